@@ -1,0 +1,91 @@
+"""What a canceller is given: the data, the roles of its rows, and when it may learn."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import kernel
+
+
+class Levels(NamedTuple):
+    """Weighted statistics of some channels, each of shape (n_epochs, n_channels)."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    mass: np.ndarray  # summed weight of the finite samples
+    n_missing: np.ndarray
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Primary and reference channels inside one array, which is never copied."""
+
+    data: np.ndarray  # (n_epochs, n_channels, n_times), C-contiguous float64
+    rows: np.ndarray  # the primaries
+    ref_rows: np.ndarray
+    weights: np.ndarray  # (n_epochs, n_times), from 0 (learn nothing) to 1
+    spans: list[tuple[int, int]]  # the stretches between joins
+    continuous: bool  # False for sweeps
+
+    @cached_property
+    def levels(self) -> list[Levels]:
+        """The levels of the primaries in each span."""
+        return self._measure(self.rows)
+
+    @cached_property
+    def ref_levels(self) -> list[Levels]:
+        """The levels of the references in each span."""
+        return self._measure(self.ref_rows)
+
+    def _measure(self, rows: np.ndarray) -> list[Levels]:
+        return [Levels(*_levels(self.data, rows, self.weights, *span)) for span in self.spans]
+
+
+def pool(levels: list[Levels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each channel's mean, and its standard deviation within and between segments."""
+    mean, variance, mass, _ = (np.concatenate(field) for field in zip(*levels, strict=True))
+    share = mass / np.maximum(mass.sum(axis=0), np.finfo(float).tiny)
+    common = np.sum(share * mean, axis=0)
+    between = np.sum(share * (mean - common) ** 2, axis=0)
+    return common, np.sqrt(np.sum(share * variance, axis=0)), np.sqrt(between)
+
+
+@kernel
+def _levels(
+    data: np.ndarray, rows: np.ndarray, weights: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    levels = np.zeros((4, data.shape[0], rows.size))
+    for epoch in range(data.shape[0]):
+        weight = weights[epoch, start:stop]
+        first_learnt = 0
+        while first_learnt < weight.size and weight[first_learnt] == 0:
+            first_learnt += 1
+        for channel in range(rows.size):
+            x = data[epoch, rows[channel], start:stop]
+            # Sums about one of the samples stay exact on a large offset.
+            origin = 0.0
+            for t in range(x.size):
+                sample = x[(first_learnt + t) % x.size]
+                if np.isfinite(sample):
+                    origin = sample
+                    break
+            mass = total = squares = missing = 0.0
+            for t in range(x.size):
+                finite = abs(x[t]) < np.inf
+                share = weight[t] if finite else 0.0
+                deviation = x[t] - origin if share > 0 else 0.0
+                mass += share
+                total += share * deviation
+                squares += share * deviation * deviation
+                missing += 0.0 if finite else 1.0
+            if mass > 0:
+                origin += total / mass
+                levels[1, epoch, channel] = max(squares / mass - (total / mass) ** 2, 0.0)
+            elif missing < x.size:
+                origin = x[np.isfinite(x)].mean()
+            levels[0, epoch, channel] = origin
+            levels[2, epoch, channel] = mass
+            levels[3, epoch, channel] = missing
+    return levels
