@@ -1,3 +1,26 @@
-"""Adaptive noise cancellation, averaging and detection of evoked potentials."""
+"""Adaptive noise cancellation, averaging and detection of evoked potentials.
+
+Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and Evoked.
+"""
+
+from . import accessor as _accessor
+from . import algorithms, datasets, metrics, simulation
+from .cancel.anc import ANC
+from .measure.average import AverageDetails, weighted_average
+from .measure.detect import Detection, detect_response
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "ANC",
+    "AverageDetails",
+    "Detection",
+    "algorithms",
+    "datasets",
+    "detect_response",
+    "metrics",
+    "simulation",
+    "weighted_average",
+]
+
+_accessor.register()

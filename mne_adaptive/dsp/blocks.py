@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .moments import Moments, block_moments, whole_segments
+from .moments import Moments, block_moments, whole_segments, without_gaps
 from .regressors import Batch
 
 MIN_BLOCKS = 8
 _MAX_VALUES = 2**22  # in the moments of all blocks together
+_SMALL_GAPS = 0.2
 _CORRELATION_TIMES = 4  # in a block, so that its neighbours cannot predict its signal
 
 
@@ -22,7 +23,7 @@ class Blocks(NamedTuple):
 
 def n_learnt(batches: list[Batch]) -> int:
     """Count the samples that are learnt from."""
-    return sum(np.count_nonzero(batch.weights) for batch in batches)
+    return sum(int(np.count_nonzero(batch.weights)) for batch in batches)
 
 
 def shortest_block(batches: list[Batch]) -> int:
@@ -46,13 +47,19 @@ def count_blocks(batches: list[Batch], length: float, most: int) -> int:
     return max(MIN_BLOCKS, min(int(n_learnt(batches) / length), most, affordable))
 
 
-def split(batches: list[Batch], n_blocks: int) -> Blocks:
-    """Sum the moments over about ``n_blocks`` blocks that hold equally many learnt samples."""
+def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
+    """Sum the moments over about ``n_blocks`` blocks that hold equally many learnt samples.
+
+    ``missing`` is the share that each primary lacks. Small gaps are skipped in all channels.
+    """
     length = max(n_learnt(batches) / n_blocks, 1.0)
     if sum(batch.n_epochs for batch in batches) > n_blocks // 2:
         pieces, segments = _deal(batches, n_blocks)
     else:
         pieces, segments = _cut(batches, length)
+    patchy = np.flatnonzero((missing > 0) & (missing < _SMALL_GAPS))
+    if patchy.size:
+        batches = [without_gaps(batch, patchy) for batch in batches]
     return Blocks(block_moments(batches, pieces, segments.size), segments, length)
 
 
@@ -66,7 +73,8 @@ def _deal(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.nda
 
 
 def _cut(batches: list[Batch], length: float) -> tuple[list[np.ndarray], np.ndarray]:
-    pieces, segments = [], []
+    pieces = []
+    segments: list[int] = []
     for batch in batches:
         table = []
         for epoch, weights in enumerate(batch.weights):

@@ -40,6 +40,16 @@ class Solution(NamedTuple):
     gram: np.ndarray  # per unit of mass, regularised
     mass: float
 
+    def channels(self, which: slice) -> "Solution":
+        """Select some of the primaries."""
+        return self._replace(weights=self.weights[which])
+
+    def leaning_on(self, prior: "Solution", share: float) -> "Solution":
+        """Mix in a trace of other evidence, which decides what this one leaves open."""
+        gram = self.gram + share * prior.gram
+        change = np.linalg.solve(gram, share * prior.gram @ (prior.weights - self.weights).T)
+        return Solution(np.ascontiguousarray(self.weights + change.T), gram, self.mass)
+
 
 def regularised(gram: np.ndarray) -> np.ndarray:
     """Add the ridge. References have about unit power, which sets it where they are flat."""

@@ -1,6 +1,7 @@
 """Running trackers over long data in bounded memory."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -12,65 +13,55 @@ CHUNK_VALUES = 2**20  # values between reports of progress, and in one scratch c
 Progress = Callable[[float], None]
 
 
-def one_way(
-    batch: Batch, tracker: Tracker, run: Pass, limits: np.ndarray, progress: Progress
+def subtract(
+    batch: Batch, trackers: list[Tracker], run: Pass, limits: np.ndarray, progress: Progress
 ) -> None:
-    """Make one pass over every segment of the batch."""
+    """Subtract a forward pass, or its mean with a backward one, whose lags cancel."""
+    share = run.share / len(trackers)
+    overwrites = len(trackers) > 1 and share != 0 and np.may_share_memory(run.out, batch.data)
     for which, group in _epoch_groups(batch):
-        current, chunks = tracker, _time_chunks(group)
-        for chunk in reversed(chunks) if run.backward else chunks:
-            part = run._replace(out=run.out[which])
-            current = _run(current, chunk, part, limits, which.start, 0)
-            progress(run.share * chunk.weights.size * chunk.rows.size)
+        chunks, out = _time_chunks(group), run.out[which]
+        with located(epoch=which.start):
+            if overwrites:
+                _both_ways_in_place(chunks, trackers, limits, progress)
+                continue
+            for tracker, backward in zip(trackers, (False, True), strict=False):
+                for chunk in reversed(chunks) if backward else chunks:
+                    tracker = tracker.run(chunk, Pass(out, share, backward), limits)
+                    progress(share * chunk.weights.size * chunk.rows.size)
 
 
-def both_ways(
-    batch: Batch,
-    trackers: tuple[Tracker, Tracker],
-    run: Pass,
-    limits: np.ndarray,
-    progress: Progress,
-) -> None:
-    """Subtract the mean of a forward and a backward pass, whose lags cancel."""
-    half = run.share / 2
-    if half == 0 or not np.may_share_memory(run.out, batch.data):
-        one_way(batch, trackers[0], Pass(run.out, half, False), limits, progress)
-        one_way(batch, trackers[1], Pass(run.out, half, True), limits, progress)
-        return
-    # Both passes need the untouched data. So the backward one is first run without writing,
-    # and then repeated a chunk at a time from the states that it passed through.
-    for which, group in _epoch_groups(batch):
-        forward, chunks, backward = trackers[0], _time_chunks(group), [trackers[1]]
-        for chunk in chunks[:0:-1]:
-            dry = Pass(chunk.data, 0.0, True)
-            backward.append(_run(backward[-1], chunk, dry, limits, which.start, 0))
-        for chunk in chunks:
-            times = slice(chunk.start, chunk.start + chunk.n_times)
-            source = np.ascontiguousarray(chunk.data[:, chunk.rows, times])
-            local, cleaned = chunk._replace(data=source, start=0), source.copy()
-            local = local._replace(rows=np.arange(chunk.rows.size))
-            place = limits, which.start, chunk.start, chunk.rows
-            forward = _run(forward, local, Pass(cleaned, half, False), *place)
-            _run(backward.pop(), local, Pass(cleaned, half, True), *place)
-            run.out[which, chunk.rows, times] = cleaned
-            progress(cleaned.size)
-
-
-def _run(
-    tracker: Tracker,
-    batch: Batch,
-    run: Pass,
-    limits: np.ndarray,
-    first_epoch: int,
-    first_sample: int,
-    rows: np.ndarray | None = None,
-) -> Tracker:
-    """Run on a part of the data, reporting any divergence at its place in the whole."""
+@contextmanager
+def located(epoch: int = 0, sample: int = 0, rows: np.ndarray | None = None) -> Iterator[None]:
+    """Report a divergence in a part of the data at its place in the whole."""
     try:
-        return tracker.run(batch, run, limits)
+        yield
     except DivergenceError as error:
         row = error.row if rows is None else int(rows[error.row])
-        raise DivergenceError(first_epoch + error.epoch, row, first_sample + error.sample) from None
+        raise DivergenceError(epoch + error.epoch, row, sample + error.sample) from None
+
+
+def _both_ways_in_place(
+    chunks: list[Batch], trackers: list[Tracker], limits: np.ndarray, progress: Progress
+) -> None:
+    """Give both passes the untouched data without copying it whole.
+
+    The backward pass is first run without writing, and then repeated a chunk at a time from
+    the states that it went through.
+    """
+    forward, backward = trackers[0], [trackers[1]]
+    for chunk in chunks[:0:-1]:
+        backward.append(backward[-1].run(chunk, Pass(chunk.data, 0.0, True), limits))
+    for chunk in chunks:
+        place = np.s_[:, chunk.rows, chunk.start : chunk.start + chunk.n_times]
+        source = np.ascontiguousarray(chunk.data[place])
+        local = chunk._replace(data=source, start=0, rows=np.arange(chunk.rows.size))
+        cleaned = source.copy()
+        with located(sample=chunk.start, rows=chunk.rows):
+            forward = forward.run(local, Pass(cleaned, 0.5, False), limits)
+            backward.pop().run(local, Pass(cleaned, 0.5, True), limits)
+        chunk.data[place] = cleaned
+        progress(cleaned.size)
 
 
 def _epoch_groups(batch: Batch) -> Iterator[tuple[slice, Batch]]:

@@ -71,27 +71,35 @@ def tap_lags(n_taps: int, causal: bool) -> np.ndarray:
 
 
 def delay_lines(
-    refs: np.ndarray, offsets: np.ndarray, scales: np.ndarray, n_taps: int, causal: bool
+    refs: list[np.ndarray], offsets: np.ndarray, scales: np.ndarray, n_taps: int, causal: bool
 ) -> np.ndarray:
-    """Centre, scale and interleave (n_epochs, n_refs, n_times); the ends are held."""
-    n_epochs, n_refs, n_times = refs.shape
+    """Centre, scale and interleave references of shape (n_epochs, n_times); hold the ends."""
+    n_refs, (n_epochs, n_times) = len(refs), refs[0].shape
     past = tap_lags(n_taps, causal)[0]
     lines = np.empty((n_epochs, n_times + n_taps - 1, n_refs))
     for ref in range(n_refs):
         inside = lines[:, past : past + n_times, ref]
-        np.subtract(refs[:, ref], offsets[:, ref, None], out=inside)
+        np.subtract(refs[ref], offsets[:, ref, None], out=inside)
         inside *= scales[ref]
     lines[:, :past] = lines[:, past, None]
     lines[:, past + n_times :] = lines[:, past + n_times - 1, None]
     return lines
 
 
-def fill_gaps(lines: np.ndarray, n_taps: int) -> np.ndarray:
-    """Zero what is not finite, and mark the samples whose regressors it reaches."""
-    missing = ~np.isfinite(lines)
-    lines[missing] = 0.0
-    windows = np.lib.stride_tricks.sliding_window_view(missing.any(axis=2), n_taps, axis=1)
-    return np.asarray(windows.any(axis=2))
+def fill_gaps(lines: np.ndarray, n_taps: int) -> np.ndarray | None:
+    """Zero what is not finite, and mark the samples whose regressors it reaches, if any."""
+    finite = np.isfinite(lines)
+    if finite.all():
+        return None
+    lines[~finite] = 0.0
+    return reached(~finite.all(axis=2), n_taps)
+
+
+def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
+    """Tell which regressors hold a marked sample of the padded lines."""
+    counts = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
+    np.cumsum(marks, axis=1, out=counts[:, 1:])
+    return np.asarray(counts[:, n_taps:] != counts[:, :-n_taps])
 
 
 @kernel

@@ -29,7 +29,9 @@ class Tracker:
     def run(self, batch: Batch, run: Pass, limits: np.ndarray) -> "Tracker":
         """Filter each segment of the batch from this moment."""
         state = State(*map(np.empty_like, self.state))
-        epoch, sample, channel = tracking.track(batch, self.settings, self.state, state, run, limits)
+        epoch, sample, channel = tracking.track(
+            batch, self.settings, self.state, state, run, limits
+        )
         if epoch >= 0:
             raise DivergenceError(epoch, int(batch.rows[channel]), sample)
         return Tracker(self.settings, state)

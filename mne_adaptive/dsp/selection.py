@@ -12,7 +12,6 @@ from .jit import kernel
 from .moments import Moments, regularised
 from .regressors import tap_lags
 
-_FALSE_COUPLING = 1e-3  # chance of finding some channel coupled to an unrelated reference
 _STANDARD_ERRORS = 2.0  # by which a richer filter must win ...
 _PLAIN_GAIN = 0.03  # ... unless it lowers the residual power by this share
 
@@ -55,11 +54,16 @@ def choose_memory(blocks: Blocks, causal: bool) -> float:
     return best if _simplest(np.array([errors[np.inf], errors[best]]), power) else np.inf
 
 
-def coupled_channels(blocks: Blocks, memory: float, causal: bool) -> np.ndarray:
-    """Mark the channels that the references explain better than chance would."""
+def coupled_channels(
+    blocks: Blocks, memory: float, causal: bool, level: float = 1e-3
+) -> np.ndarray:
+    """Mark the channels that the references explain better than chance would.
+
+    ``level`` is the chance of marking any channel when the references are unrelated.
+    """
     moments, total = blocks.moments, blocks.moments.total()
     n_blocks, size, n_channels = moments.cross.shape
-    level, dof = _FALSE_COUPLING / n_channels, max(n_blocks - 1, 1)
+    level, dof = level / n_channels, max(n_blocks - 1, 1)
     weights = total.solve()
     explained = total.removed(weights)
     # The blocks' disagreement measures chance without assuming white or steady noise.

@@ -28,6 +28,7 @@ class Signals:
     weights: np.ndarray  # (n_epochs, n_times), from 0 (learn nothing) to 1
     spans: list[tuple[int, int]]  # the stretches between joins
     continuous: bool  # False for sweeps
+    excluded: np.ndarray | None = None  # samples that no tap may reach while learning
 
     @cached_property
     def levels(self) -> list[Levels]:
@@ -38,6 +39,19 @@ class Signals:
     def ref_levels(self) -> list[Levels]:
         """The levels of the references in each span."""
         return self._measure(self.ref_rows)
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """The share of each primary's samples that is not finite."""
+        return self._share_missing(self.levels)
+
+    @cached_property
+    def ref_missing(self) -> np.ndarray:
+        """The share of each reference's samples that is not finite."""
+        return self._share_missing(self.ref_levels)
+
+    def _share_missing(self, levels: list[Levels]) -> np.ndarray:
+        return np.sum([level.n_missing for level in levels], axis=(0, 1)) / self.weights.size
 
     def _measure(self, rows: np.ndarray) -> list[Levels]:
         return [Levels(*_levels(self.data, rows, self.weights, *span)) for span in self.spans]

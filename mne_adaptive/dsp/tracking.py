@@ -152,7 +152,7 @@ def _filter_together(
 ) -> None:
     """Run the same recursion as matrix products.
 
-    With regressors U and gains K, ``e = (I + strict_lower(U K')) \\ (d - U w)`` and
+    With regressors U and gains K, ``e = inv(I + strict_lower(U K')) (d - U w)`` and
     ``w += K' e``. Channels with a missing or runaway sample are left ``unfinished``.
     """
     coupling, unmixing, targets, residuals, errors, update = work

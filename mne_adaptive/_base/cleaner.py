@@ -1,0 +1,265 @@
+"""The base of every estimator that returns signals."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from ..dsp.passes import Progress
+from ..dsp.rules import DivergenceError
+from ..dsp.signals import Signals
+from .picks import Picks, find_rows, match_rows, pick_rows
+from .recording import Recording
+from .reporting import Verbose, listed, log_level, progress_bar, warn
+from .tag import add_tag
+from .timing import Prefixes, annotated_samples, sample_weights, spans_between_joins, window_samples
+from .validate import Window, check_count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Takes data to arrays and back. A subclass supplies ``_fit``, ``_clean`` and ``_score``."""
+
+    picks: Picks
+    skip_by_annotation: Prefixes
+    sfreq: float | None
+    tmin: float
+    n_jobs: int | None
+    verbose: Verbose
+
+    _breaks_null: ClassVar[bool] = False  # True tags the output, which detection then refuses
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from the data.
+
+        Parameters
+        ----------
+        X : Raw | Epochs | Evoked | list of Epochs | array
+            An array has shape (n_channels, n_times) or (n_epochs, n_channels, n_times).
+        y : None
+            Ignored.
+        sample_weight : array, shape (n_times,) or (n_epochs, n_times) | None
+            How much each sample teaches. Only the ratios matter, and 0 stops learning.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        with log_level(self.verbose):
+            self._learn(Recording.of(X, self.sfreq, self.tmin), sample_weight)
+        return self
+
+    def transform(self, X: Any, sample_weight: Any = None) -> Any:
+        """Give a cleaned copy of the data.
+
+        Parameters
+        ----------
+        X : Raw | Epochs | Evoked | list of Epochs | array
+            Data that hold the fitted channels, which are matched by name.
+        sample_weight : array, shape (n_times,) or (n_epochs, n_times) | None
+            How much each sample teaches while the filters adapt.
+
+        Returns
+        -------
+        cleaned : Raw | Epochs | Evoked | array
+            Of the same kind as ``X``; a list gives one Epochs.
+        """
+        with log_level(self.verbose):
+            recording = self._open(X)
+            return self._apply(recording, self._fitted_signals(recording, sample_weight)).inst
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Learn from the data and give a cleaned copy; see ``fit`` and ``transform``."""
+        with log_level(self.verbose):
+            recording = Recording.of(X, self.sfreq, self.tmin)
+            return self._apply(recording, self._learn(recording, sample_weight)).inst
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Rate the cleaning of these data; higher is better. The class says how it rates."""
+        with log_level(self.verbose):
+            recording = self._open(X)
+            with self._explained(recording):
+                return self._score(recording, self._fitted_signals(recording, sample_weight))
+
+    def get_noise(self, X: Any, sample_weight: Any = None) -> Any:
+        """Give what ``transform`` subtracts, as data of the same kind and shape.
+
+        Channels that are not cleaned are zero.
+        """
+        with log_level(self.verbose):
+            recording, cleaned = self._before_and_after(X, sample_weight)
+        changed = np.isfinite(recording.data) & (recording.data != cleaned)
+        noise = np.subtract(recording.data, cleaned, out=np.zeros_like(cleaned), where=changed)
+        return recording.holding(noise).inst
+
+    def plot_noise(
+        self, X: Any, picks: Picks = None, *, window: Window | None = None, show: bool = True
+    ) -> "Figure":
+        """Plot the data before and after cleaning, above the noise that is removed.
+
+        Parameters
+        ----------
+        X : Raw | Epochs | Evoked | array
+            The data. Epochs are averaged after cleaning.
+        picks : str | list | slice | None
+            The channels to show; by default the three that lose the largest share of power.
+        window : tuple of float | None
+            The times to show, in seconds.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        with log_level(self.verbose):
+            recording, cleaned = self._before_and_after(X, None)
+        part = window_samples(recording, window)
+        before, after = (
+            np.ma.masked_invalid(data[..., part]).mean(axis=0) for data in (recording.data, cleaned)
+        )
+        if picks is None:
+            rows = match_rows(recording, self.ch_names_, self._fitted_names)
+            rows = rows[np.ma.argsort(after[rows].var(axis=1) / before[rows].var(axis=1))[:3]]
+        else:
+            rows = find_rows(recording, picks, "picks")
+        names = [recording.ch_names[row] for row in rows]
+        units = viz.channel_units(recording.info, rows)
+        return viz.plot_noise(recording.times[part], before[rows], after[rows], names, units, show)
+
+    def _find_references(self, recording: Recording) -> np.ndarray:
+        """Give the rows that are listened to and not cleaned."""
+        return np.empty(0, np.int64)
+
+    def _outside_learning(self, recording: Recording) -> np.ndarray | None:
+        """Mark the samples, besides the annotated ones, that nothing is learnt from."""
+        return None
+
+    def _fit(self, recording: Recording, signals: Signals) -> None:
+        raise NotImplementedError
+
+    def _clean(self, signals: Signals, out: np.ndarray, n_jobs: int, progress: Progress) -> bool:
+        """Clean ``out``, or warn and give False. It may raise only before its first write."""
+        raise NotImplementedError
+
+    def _score(self, recording: Recording, signals: Signals) -> float:
+        raise NotImplementedError
+
+    def _clean_in_place(self, inst: Any, sample_weight: Any = None) -> Any:
+        with log_level(self.verbose):
+            recording = Recording.for_writing(inst)
+            return self._apply(recording, self._learn(recording, sample_weight)).inst
+
+    def _learn(self, recording: Recording, sample_weight: Any) -> Signals:
+        names, ref_rows = recording.ch_names, self._find_references(recording)
+        ref_names = [names[row] for row in ref_rows]
+        rows = pick_rows(recording, self.picks, without=ref_names)
+        signals = self._signals(recording, rows, ref_rows, sample_weight)
+        self._fit(recording, signals)
+        self.ch_names_, self.ref_names_ = [names[row] for row in rows], ref_names
+        self.sfreq_, self._fitted_names = recording.sfreq, list(names)
+        return signals
+
+    def _open(self, X: Any) -> Recording:
+        check_is_fitted(self)
+        recording = Recording.of(X, self.sfreq_ if self.sfreq is None else self.sfreq, self.tmin)
+        if not np.isclose(recording.sfreq, self.sfreq_, rtol=1e-6, atol=0):
+            raise ValueError(
+                f"The data are sampled at {recording.sfreq:g} Hz, but were fitted at "
+                f"{self.sfreq_:g} Hz. Resample them, or fit again."
+            )
+        return recording
+
+    def _fitted_signals(self, recording: Recording, sample_weight: Any) -> Signals:
+        rows = match_rows(recording, self.ch_names_, self._fitted_names)
+        ref_rows = match_rows(recording, self.ref_names_, self._fitted_names)
+        return self._signals(recording, rows, ref_rows, sample_weight)
+
+    def _signals(
+        self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
+    ) -> Signals:
+        weights = sample_weights(recording, sample_weight)
+        excluded = annotated_samples(recording, self.skip_by_annotation)
+        if (outside := self._outside_learning(recording)) is not None:
+            excluded = outside if excluded is None else excluded | outside
+        if excluded is not None:
+            weights[excluded] = 0.0
+        spans = spans_between_joins(recording)
+        continuous = recording.continuous
+        signals = Signals(recording.data, rows, ref_rows, weights, spans, continuous, excluded)
+        warn_of_gaps(
+            recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0]
+        )
+        return signals
+
+    def _apply(self, recording: Recording, signals: Signals) -> Recording:
+        n_jobs = self._count_jobs()
+        target, name = recording.writable(), type(self).__name__
+        total = signals.weights.size * signals.rows.size
+        with self._explained(recording), progress_bar(total, name) as progress:
+            changed = self._clean(signals, target.data, n_jobs, progress)
+        if changed:
+            target.write_back(signals.rows)
+            if self._breaks_null and target.info is not None:
+                add_tag(target.info, name)
+        return target
+
+    def _before_and_after(self, X: Any, sample_weight: Any) -> tuple[Recording, np.ndarray]:
+        opened = self._open(X)
+        recording = Recording.of(opened.inst, opened.sfreq, opened.tmin)  # not to be overwritten
+        return recording, self._apply(
+            recording, self._fitted_signals(recording, sample_weight)
+        ).data
+
+    def _count_jobs(self) -> int:
+        if self.n_jobs is None:
+            return 1
+        if isinstance(self.n_jobs, int | np.integer) and self.n_jobs < 0:
+            return int(effective_n_jobs(int(self.n_jobs)))
+        return check_count("n_jobs", self.n_jobs, other="None, -1 for all cores, or ")
+
+    @contextmanager
+    def _explained(self, recording: Recording) -> Iterator[None]:
+        try:
+            yield
+        except DivergenceError as error:
+            time = recording.tmin + error.sample / recording.sfreq
+            epoch = f" of epoch {error.epoch}" if recording.has_sweeps else ""
+            raise diverged(recording.ch_names[error.row], f"{time:g} s{epoch}") from None
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def diverged(channel: Any, time: str) -> FloatingPointError:
+    """Make the error for a filter that ran away."""
+    return FloatingPointError(
+        f"The filter of channel {channel!r} diverged at {time}; the data are unchanged. Use a "
+        'longer memory or a smaller step, mark that span BAD, or use algorithm="rls".'
+    )
+
+
+def warn_of_gaps(names: list[Any], rows: np.ndarray, ref_rows: np.ndarray) -> None:
+    """Say what becomes of the missing samples in these primaries and references."""
+    if rows.size:
+        warn(
+            f"NaN or infinite samples in {listed([names[row] for row in rows])} are left as "
+            "they are, and nothing is learnt from them."
+        )
+    if ref_rows.size:
+        warn(
+            f"NaN or infinite samples in the reference {listed([names[row] for row in ref_rows])} "
+            "pause adaptation, and the samples within the filter's reach are not cleaned."
+        )

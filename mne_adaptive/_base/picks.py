@@ -1,0 +1,102 @@
+"""Choosing channels by name, type or index."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .recording import Recording
+from .reporting import listed
+
+Picks = str | int | slice | Sequence[str] | Sequence[int] | np.ndarray | None
+
+
+def pick_rows(
+    recording: Recording, picks: Picks, without: Sequence[Any] = (), bads: bool = False
+) -> np.ndarray:
+    """Give the picked rows in the data's order, leaving out the channels named in ``without``.
+
+    The default is the data and EMG channels. Bad channels count if named, or if ``bads``.
+    """
+    if picks is not None:
+        rows = find_rows(recording, picks, "picks", bads)
+    elif recording.info is None:
+        rows = np.arange(recording.data.shape[1])
+    else:
+        found = [_of_type(recording.info, kind, bads) for kind in ("data", "emg")]
+        rows = np.setdiff1d(np.concatenate(found), _of_type(recording.info, "ref_meg", True))
+    names = recording.ch_names
+    rows = np.array([row for row in sorted(rows) if names[row] not in without], np.int64)
+    if not rows.size:
+        raise ValueError(
+            "No channel is left to work on. By default picks covers data and EMG channels, "
+            f"without references and bads. Name others with picks=, out of {listed(names, 10)}."
+        )
+    return rows
+
+
+def find_rows(recording: Recording, picks: Picks, name: str, bads: bool = False) -> np.ndarray:
+    """Give the rows that the parameter ``name`` means, once each, in the order given."""
+    n_channels = recording.data.shape[1]
+    if isinstance(picks, slice):
+        picks = np.arange(n_channels)[picks]
+    rows: list[int] = []
+    for item in np.array(picks, dtype=object).reshape(-1):
+        if isinstance(item, str):
+            rows.extend(_named(recording, item, name, bads))
+        elif isinstance(item, bool) or not isinstance(item, int | np.integer):
+            raise TypeError(f"{name} must hold channel names, types or indices, got {item!r}.")
+        elif -n_channels <= item < n_channels:
+            rows.append(int(item) % n_channels)
+        else:
+            raise ValueError(f"{name} holds index {item}, but there are {n_channels} channels.")
+    if not rows:
+        raise ValueError(f"{name} is empty. Give at least one channel name, type or index.")
+    return np.array(list(dict.fromkeys(rows)), np.int64)
+
+
+def match_rows(recording: Recording, names: list[Any], fitted_names: list[Any]) -> np.ndarray:
+    """Find fitted channels in new data: by name, or by position where either is an array."""
+    present = recording.ch_names
+    if recording.info is None or not isinstance(fitted_names[0], str):
+        if len(present) != len(fitted_names):
+            raise ValueError(
+                f"The data have {len(present)} channels, but {len(fitted_names)} were fitted. "
+                "Arrays are matched by position: give the same channels, with time last."
+            )
+        present = fitted_names
+    rows = {name: row for row, name in enumerate(present)}
+    if missing := [name for name in names if name not in rows]:
+        raise ValueError(
+            f"The data lack the fitted channels {listed(missing)}. Fit again on these data, or "
+            "with picks= that both recordings have."
+        )
+    return np.array([rows[name] for name in names], np.int64)
+
+
+def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
+    info = recording.info
+    if info is None:
+        raise ValueError(f"An array has no channel {item!r}. Give {name} as row indices.")
+    if item in info["ch_names"]:
+        return [info["ch_names"].index(item)]
+    rows = _of_type(info, item, bads)
+    if item != "ref_meg" and item != "all":
+        rows = np.setdiff1d(rows, _of_type(info, "ref_meg", True))
+    if not rows.size:
+        raise ValueError(
+            f"{name}={item!r} is neither a channel's name nor the type of a good channel. The "
+            f"types are {listed(info.get_channel_types(unique=True), 20)}, and the names "
+            f"{listed(info['ch_names'], 10)}."
+        )
+    return list(rows)
+
+
+def _of_type(info: mne.Info, kind: str, bads: bool) -> np.ndarray:
+    try:
+        by_type = mne.channel_indices_by_type(info, kind)
+    except ValueError:  # no such type
+        return np.empty(0, np.int64)
+    rows = np.array(sorted(row for rows in by_type.values() for row in rows), np.int64)
+    return rows if bads else rows[[info["ch_names"][row] not in info["bads"] for row in rows]]

@@ -1,0 +1,141 @@
+"""Times to samples: windows, annotations, events and per-sample weights."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from .recording import Recording
+from .validate import Window, check_window
+
+Prefixes = str | Sequence[str] | None
+
+
+def window_samples(recording: Recording, window: Window | None, name: str = "window") -> slice:
+    """Round a window to the samples of an epoch, both ends included."""
+    n_times = recording.data.shape[2]
+    start, stop = (None, None) if window is None else check_window(name, window)
+    first = 0 if start is None else round((start - recording.tmin) * recording.sfreq)
+    last = n_times - 1 if stop is None else round((stop - recording.tmin) * recording.sfreq)
+    if not -1 <= first <= last <= n_times or first == n_times or last == -1:
+        raise ValueError(
+            f"{name}={window!r} reaches outside the data, which run from {recording.tmin:g} to "
+            f"{recording.times[-1]:g} s. Give it in seconds; None stands for either end."
+        )
+    return slice(max(first, 0), min(last + 1, n_times))
+
+
+def spans_between_joins(recording: Recording) -> list[tuple[int, int]]:
+    """Give the stretches that were recorded without a break."""
+    n_times = recording.data.shape[2]
+    edges = {0, n_times}
+    if isinstance(recording.inst, mne.io.BaseRaw):
+        for label, start, stop in _raw_annotations(recording):
+            if _is_join(label):
+                edges.add(start)
+            elif label == "bad_acq_skip":  # filled with zeros
+                edges.update((start, stop))
+    return list(pairwise(sorted(edge for edge in edges if 0 <= edge <= n_times)))
+
+
+def annotated_samples(recording: Recording, prefixes: Prefixes) -> np.ndarray | None:
+    """Mark the samples under annotations that start with these prefixes, if there are any."""
+    starts = _check_prefixes(prefixes)
+    marks = np.zeros(recording.data.shape[::2], bool)
+    annotations = getattr(recording.inst, "annotations", None)
+    labels = {label.lower() for label in (() if annotations is None else annotations.description)}
+    if not any(label.startswith(starts) or _is_join(label) for label in labels):
+        return None
+    if recording.continuous:
+        for label, start, stop in _raw_annotations(recording):
+            marks[0, max(start, 0) : max(stop, 0)] |= label.startswith(starts)
+    else:
+        for epoch, found in enumerate(recording.inst.get_annotations_per_epoch()):
+            for onset, duration, label in found:
+                ends = (np.array([onset, onset + duration]) - recording.tmin) * recording.sfreq
+                start, stop = np.maximum(np.round(ends), 0).astype(int)
+                marks[epoch, start:stop] |= label.lower().startswith(starts)
+                marks[epoch] |= _is_join(label.lower()) and start > 0  # two recordings in one
+    return marks if marks.any() else None
+
+
+def samples_outside(recording: Recording, window: Window, events: Any, name: str) -> np.ndarray:
+    """Mark the samples that lie in no stimulus's window."""
+    outside = np.ones(recording.data.shape[::2], bool)
+    if not recording.continuous or (events is None and recording.info is None):
+        outside[:, window_samples(recording, window, name)] = False
+        return outside
+    start, stop = check_window(name, window)
+    if events is None or start is None or stop is None:
+        raise ValueError(
+            f"On continuous data {name} needs both its ends, and events= to place it: pass the "
+            "array from mne.find_events or mne.events_from_annotations."
+        )
+    first, last = round(start * recording.sfreq), round(stop * recording.sfreq)
+    for onset in event_samples(recording, events)[0]:
+        outside[0, max(onset + first, 0) : max(onset + last + 1, 0)] = False
+    return outside
+
+
+def event_samples(recording: Recording, events: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Give the index into the data, and the code, of each event that lies within them."""
+    events = np.asarray(events)
+    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
+        raise ValueError(
+            "events must be whole numbers of shape (n_events, 3), as mne.find_events gives, got "
+            f"{events.dtype} of shape {events.shape}."
+        )
+    onsets = events[:, 0].astype(np.int64) - recording.first_samp
+    inside = (onsets >= 0) & (onsets < recording.data.shape[2])
+    if not inside.any():
+        last = recording.first_samp + recording.data.shape[2] - 1
+        raise ValueError(
+            f"No event lies within the data's samples {recording.first_samp} to {last}. Events "
+            "count from the start of the acquisition, so they include raw.first_samp."
+        )
+    return onsets[inside], events[inside, 2]
+
+
+def sample_weights(recording: Recording, sample_weight: Any) -> np.ndarray:
+    """Spread the user's weights over (n_epochs, n_times), with 1 as the largest."""
+    shape = recording.data.shape[::2]
+    if sample_weight is None:
+        return np.ones(shape)
+    weights = check_weights(sample_weight, shape)
+    return weights / (weights.max() or 1.0)
+
+
+def check_weights(sample_weight: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Give a weight for each sample, from weights by time, by epoch, or by both."""
+    weights = np.asarray(sample_weight, float)
+    if weights.shape == shape[:1] != shape[1:]:
+        weights = weights[:, None]
+    if weights.shape not in (shape, shape[1:], (shape[0], 1)):
+        raise ValueError(
+            f"sample_weight must have shape {shape[1:]}, one for each time, or {shape}, one for "
+            f"each epoch and time, got {weights.shape}."
+        )
+    if not np.all((weights >= 0) & (weights < np.inf)):
+        raise ValueError("sample_weight must be finite and not negative; 0 stops learning.")
+    return np.array(np.broadcast_to(weights, shape), order="C")
+
+
+def _check_prefixes(prefixes: Any) -> tuple[str, ...]:
+    items = () if prefixes is None else (prefixes,) if isinstance(prefixes, str) else prefixes
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise TypeError(f"skip_by_annotation must be a string or a list of them, got {prefixes!r}.")
+    return tuple(item.lower() for item in items)
+
+
+def _is_join(label: str) -> bool:
+    return label.startswith("edge") or label in ("bad boundary", "boundary")
+
+
+def _raw_annotations(recording: Recording) -> list[tuple[str, int, int]]:
+    annotations = recording.inst.annotations
+    onsets = annotations.onset - recording.inst.first_time
+    ends = np.round(np.array([onsets, onsets + annotations.duration]) * recording.sfreq)
+    labels = [label.lower() for label in annotations.description]
+    return list(zip(labels, *ends.astype(int).tolist(), strict=True))

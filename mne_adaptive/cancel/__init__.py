@@ -1,0 +1,1 @@
+"""Cancellers: methods that subtract an estimate of the noise."""

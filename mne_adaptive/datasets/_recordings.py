@@ -1,0 +1,112 @@
+"""One function a data set. The cards under ``datasets/`` give licences and details."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._base.reporting import Verbose, log_level
+from ._fetch import Folder, fetch, registry
+
+_MOUSE_LEVELS = tuple(range(0, 95, 5))
+_MOUSE_SFREQ, _MOUSE_SAMPLES = 24414.0625, 366
+_ODDBALL_EVENTS = {1: "standard", 2: "target"}
+
+
+def abr_mouse(
+    level: int | None = None, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> Any:
+    """Load a mouse's brainstem responses to 16 kHz tone pips (Wang et al. 2021; Apache-2.0).
+
+    Each record is the mean of two sweeps, unfiltered, and begins at the stimulus. About a third
+    hold a piece of a heartbeat. Empty records are left out.
+
+    Parameters
+    ----------
+    level : int | None
+        The level in dB SPL, from 0 to 90 in steps of 5. None loads them all.
+    path : path-like | None
+        The data folder, in place of the usual one.
+    download : bool
+        Whether to download a file that is missing or damaged (about 2 MB a level).
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    epochs : Epochs | dict
+        One channel, ``"ABR"``, in volts; for None, a dict of them by level.
+    """
+    if level is None:
+        return {
+            at: abr_mouse(at, path=path, download=download, verbose=verbose) for at in _MOUSE_LEVELS
+        }
+    if np.ndim(level) or level not in _MOUSE_LEVELS:
+        raise ValueError(f"level must be 0, 5, ... 90 dB, or None for all, got {level!r}.")
+    with log_level(verbose):
+        records = _read_mat(fetch(f"abr-mouse/spl{int(level):02d}.mat", path, download))["ABR"]
+    sweeps = np.array([r["p"] for r in records if np.size(r["p"]) == _MOUSE_SAMPLES], float)
+    info = mne.create_info(["ABR"], _MOUSE_SFREQ, "eeg")
+    return mne.EpochsArray(sweeps[:, None], info, event_id={f"{level:g} dB": 1}, verbose=False)
+
+
+def eeg_eog_ecg(
+    *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a minute of EEG with large blinks (Sameni, OSET; BSD-3-Clause).
+
+    The source states no units. Its numbers are taken for microvolts, which their size suggests.
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        22 EEG channels, 3 EOG and 1 ECG, at 250 Hz, in volts.
+    """
+    with log_level(verbose):
+        content = _read_mat(fetch("eeg-eog-ecg/EEGdata.mat", path, download))
+    names = [str(name).strip("\"' ") for name in content["colheaders"]]
+    kinds = [name[:3] if name[:3] in ("eog", "ecg") else "eeg" for name in names]
+    info = mne.create_info(names, 250.0, kinds)
+    return mne.io.RawArray(np.ascontiguousarray(1e-6 * content["data"].T), info, verbose=False)
+
+
+def erp_oddball(
+    run: int = 1, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load two minutes of a visual oddball task (Barachant, NeuroTechX; BSD-3-Clause).
+
+    Parameters
+    ----------
+    run : int
+        From 1 to 6. The first holds drifting mains.
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        4 EEG channels and an auxiliary input, at 256 Hz, in volts. The stimuli are the
+        annotations ``"standard"`` and ``"target"``.
+    """
+    files = sorted(name for name in registry() if name.startswith("erp-oddball/"))
+    if np.ndim(run) or run not in range(1, len(files) + 1):
+        raise ValueError(f"run must be from 1 to {len(files)}, got {run!r}.")
+    with log_level(verbose):
+        table = np.loadtxt(fetch(files[int(run) - 1], path, download), delimiter=",", skiprows=1)
+    info = mne.create_info(["TP9", "AF7", "AF8", "TP10", "AUX"], 256.0, ["eeg"] * 4 + ["misc"])
+    raw = mne.io.RawArray(np.ascontiguousarray(1e-6 * table[:, 1:6].T), info, verbose=False)
+    onsets = np.flatnonzero(table[:, 6])
+    labels = [_ODDBALL_EVENTS[code] for code in table[onsets, 6]]
+    return raw.set_annotations(mne.Annotations(onsets / info["sfreq"], 0.0, labels))
+
+
+def _read_mat(file: Path) -> dict[str, Any]:
+    from scipy.io import loadmat  # slow to import
+
+    return dict(loadmat(file, simplify_cells=True))

@@ -1,0 +1,127 @@
+"""Averages in which each sweep counts by the inverse of its noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+# A sweep's weight is 1 / (its noise + a cushion), in units of the median noise. The cushion
+# keeps the chance scatter of the noise estimates from costing more than weighting gains.
+_CUSHIONS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01])
+_ITERATIONS = 4
+_SMALLEST_GROUP = 4  # rarer event types cannot show their own average
+
+
+class Weighting(NamedTuple):
+    """The weights of one channel's sweeps, and what they achieve."""
+
+    weights: np.ndarray  # they sum to 1
+    noise: np.ndarray  # the variance in each sweep
+    residual: float  # the variance left in the average
+    nave: float  # the plain sweeps that would leave as much
+
+
+def usable_sweeps(sweeps: np.ndarray, window: slice) -> np.ndarray:
+    """Mark sweeps that are finite and, unless all are flat, not flat: those look noiseless."""
+    finite = np.isfinite(sweeps).all(axis=1)
+    alive = finite & np.any(sweeps[:, window] != sweeps[:, window][:, :1], axis=1)
+    return alive if alive.any() else finite
+
+
+def group(labels: np.ndarray, equal: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Give each sweep's group, and the groups' shares: equal, or as in a plain mean."""
+    _, groups, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    if equal:
+        return groups, np.full(counts.size, 1 / counts.size)
+    rare = counts[groups] < _SMALLEST_GROUP
+    merged = np.where(rare, -1 if rare.sum() >= _SMALLEST_GROUP else counts.argmax(), groups)
+    _, groups, counts = np.unique(merged, return_inverse=True, return_counts=True)
+    return groups, counts / counts.sum()
+
+
+def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> Weighting:
+    """Weigh finite sweeps of shape (n_sweeps, n_times) within groups that have fixed shares.
+
+    Noise is measured about each group's own average, so the weights know nothing of the
+    response and cannot shrink it.
+    """
+    members = _members(groups)
+    weights = (shares / members.sum(axis=1))[groups]
+    for iteration in range(_ITERATIONS):
+        residuals, noise = _noise(sweeps, groups, weights)
+        if not noise.any():
+            return Weighting(weights, noise, 0.0, float(len(sweeps)))
+        if iteration == 0:
+            dof = _degrees_of_freedom(residuals, noise)
+        raw, variances = _best_weights(noise, members, shares, dof)
+        weights = raw * (shares / (members @ raw))[groups]
+    residual = float(shares**2 @ variances)
+    return Weighting(weights, noise, residual, float(noise.mean()) / residual)
+
+
+def side_by_side(sweeps: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Join the channels of (n_sweeps, n_channels, n_times), each at the same typical noise."""
+    parts = []
+    for channel in sweeps.transpose(1, 0, 2):
+        typical = np.sqrt(np.median(_noise(channel, groups, np.ones(groups.size))[1]))
+        parts.append((channel - channel.mean(axis=1, keepdims=True)) / (typical or np.inf))
+    return np.hstack(parts)
+
+
+def assess(sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> Weighting:
+    """Tell what given weights achieve on these sweeps."""
+    noise = _noise(sweeps, groups, weights)[1]
+    residual = float(weights**2 @ noise)
+    return Weighting(weights, noise, residual, noise.mean() / residual if residual else noise.size)
+
+
+def sign_blind_weights(sweeps: np.ndarray) -> np.ndarray:
+    """Weigh centred sweeps by their whole power, which flipping a sweep leaves as it is."""
+    power = np.einsum("et,et->e", sweeps, sweeps)
+    alive = power > 0
+    weights = np.zeros(power.size)
+    if alive.any():
+        dof = _degrees_of_freedom(sweeps[alive], power[alive])
+        weights[alive], _ = _best_weights(power[alive], np.ones((1, alive.sum())), np.ones(1), dof)
+    return weights
+
+
+def _members(groups: np.ndarray) -> np.ndarray:
+    return (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+
+
+def _noise(
+    sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each sweep's departure from its group's average, and the noise variance behind it."""
+    members = _members(groups)
+    within = weights / (members @ weights)[groups]
+    residuals = sweeps - ((members * within) @ sweeps)[groups]
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    energy = np.einsum("et,et->e", residuals, residuals)
+    if not np.any(energy > 1e-26 * np.einsum("et,et->e", sweeps, sweeps)):  # rounding alone
+        energy[:] = 0.0
+    # A sweep pulls the average towards itself by its weight.
+    return residuals, energy / sweeps.shape[1] / np.maximum(1 - within, 1e-3)
+
+
+def _degrees_of_freedom(residuals: np.ndarray, energy: np.ndarray) -> float:
+    """Count the independent samples in a sweep, from the spread of its spectrum."""
+    scales = np.divide(1, energy, out=np.zeros(energy.size), where=energy > 0)
+    spectrum = scales @ fft.dct(residuals, norm="ortho") ** 2
+    return float(spectrum.sum() ** 2 / np.sum(spectrum**2))
+
+
+def _best_weights(
+    noise: np.ndarray, members: np.ndarray, shares: np.ndarray, dof: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the weights with the best cushion, and the variance of each group's average."""
+    typical = np.median(noise[noise > 0])
+    raw = 1 / (noise / typical + _CUSHIONS[:, None])
+    spread, total = (raw**2 * noise / typical) @ members.T, raw @ members.T
+    # The sandwich formula: weights that depend on the noise they weigh do less than they seem to.
+    variances = typical * spread / np.maximum(total - 2 * spread / dof, 0.1 * total) ** 2
+    overall = variances @ shares**2
+    # Among cushions that cannot be told apart, the largest is safest.
+    best = int(np.argmax(overall <= overall.min() * (1 + 1 / noise.size)))
+    return raw[best], variances[best]

@@ -1,0 +1,88 @@
+"""Sign-flipped copies of sweeps, each cleaned as the real ones are."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from .._base.recording import Recording
+from .._base.reporting import listed, progress_bar
+from ..dsp.detection import pooled_mean
+
+
+def with_control(recording: Recording, control: Recording) -> Recording:
+    """Append the control sweeps, with their channels in the same order."""
+    same_times = control.times.shape == recording.times.shape and np.allclose(
+        control.times, recording.times, rtol=0, atol=0.5 / recording.sfreq
+    )
+    if not same_times:
+        raise ValueError("control must have the same times as the sweeps. Crop or resample it.")
+    if missing := [name for name in recording.ch_names if name not in control.ch_names]:
+        raise ValueError(f"control lacks the channels {listed(missing)}. Pick the same in both.")
+    rows = [control.ch_names.index(name) for name in recording.ch_names]
+    data = np.concatenate([recording.data, control.data[:, rows]])
+    if recording.info is None:
+        return Recording.of(data, recording.sfreq, recording.tmin)
+    codes = np.concatenate([recording.event_codes, control.event_codes])
+    events = np.column_stack([np.arange(codes.size) * data.shape[2], 0 * codes, codes])
+    both = mne.EpochsArray(data, recording.info, events, recording.tmin, proj=False, verbose=False)
+    both.baseline = recording.inst.baseline
+    return Recording.of(both)
+
+
+class CleanedResamples:
+    """Cleans the real sweeps at once, and flipped ones on demand."""
+
+    def __init__(self, cleaner: Any, recording: Recording, is_control: np.ndarray) -> None:
+        if isinstance(cleaner, type) or not hasattr(cleaner, "fit_transform"):
+            raise TypeError(
+                "cleaner must be an estimator or pipeline with fit_transform, such as "
+                f"ANC(ref=...), got {cleaner!r}. Wrap a function in FunctionTransformer."
+            )
+        self._cleaner, self._recording = cleaner, recording
+        # Flipping about zero would turn an offset, or a shared artifact, into noise.
+        channels = recording.data.transpose(1, 0, 2)
+        if is_control.any():
+            self._pivot = np.array([pooled_mean(x, np.isfinite(x).all(axis=1)) for x in channels])
+        else:
+            means = np.ma.masked_invalid(recording.data).mean(axis=2, keepdims=True)
+            self._pivot = means.mean(axis=0).filled(0.0)
+        self.observed, fitted = self._clean(recording.data.copy())
+        self.references = _references(fitted)
+
+    def each(self, signs: np.ndarray) -> Iterator[Recording]:
+        """Give the cleaned sweeps for each row of signs, the first of which flips nothing."""
+        yield self.observed
+        centred = self._recording.data - self._pivot
+        with progress_bar(len(signs) - 1, "Cleaning resamples") as progress:
+            for flips in signs[1:]:
+                with warnings.catch_warnings(), mne.use_log_level("error"):
+                    warnings.simplefilter("ignore")  # the real sweeps have had their say
+                    cleaned, _ = self._clean(self._pivot + flips[:, None, None] * centred)
+                progress(1)
+                yield cleaned
+
+    def _clean(self, data: np.ndarray) -> tuple[Recording, Any]:
+        source, cleaner = self._recording.holding(data), clone(self._cleaner)
+        output = cleaner.fit_transform(source.inst)
+        is_array = isinstance(output, np.ndarray)
+        if is_array and output.shape == data.shape:
+            return source.holding(np.ascontiguousarray(output, float)), cleaner
+        if not isinstance(output, mne.BaseEpochs) or len(output) != len(data):
+            got = f"shape {output.shape}" if is_array else repr(output)
+            raise ValueError(
+                f"cleaner must return all {len(data)} sweeps, as Epochs or in an array of their "
+                f"shape, but returned {got}. Drop sweeps before the test."
+            )
+        return Recording.of(output), cleaner
+
+
+def _references(estimator: Any) -> list[Any]:
+    steps = [step for _, step in getattr(estimator, "steps", ())]
+    return [
+        *getattr(estimator, "ref_names_", ()),
+        *(n for step in steps for n in _references(step)),
+    ]

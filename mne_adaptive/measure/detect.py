@@ -1,0 +1,296 @@
+"""Deciding whether sweeps hold a response."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mne.utils import logger
+
+from .. import viz
+from .._base.picks import Picks, match_rows, pick_rows
+from .._base.recording import Recording
+from .._base.reporting import Verbose, listed, log_level, warn
+from .._base.result import Result
+from .._base.sweeps import read_sweeps
+from .._base.tag import read_tags
+from .._base.timing import window_samples
+from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
+from ..dsp import detection
+from ._resampling import CleanedResamples, with_control
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = ("hotelling", "fsp", "fmp", "variance_ratio", "replicate_correlation")
+_SIGNS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Detection(Result):
+    """The outcome of :func:`detect_response`.
+
+    Attributes
+    ----------
+    p_value : float
+        The chance that noise alone would stand out this much in any of the picked channels.
+    method : str
+        The test.
+    ch_names : list
+        The tested channels.
+    p_values : array, shape (n_channels,)
+        Each channel's p-value, corrected for testing them all.
+    statistics : array, shape (n_channels,)
+        Each channel's T², F ratio, variance ratio or correlation.
+    n_epochs : int
+        The number of sweeps, without the controls.
+    times : array, shape (n_times,)
+        The tested times in seconds.
+    average : array, shape (n_channels, n_times)
+        The tested average, less the controls' and less its own mean.
+    observed : float
+        The best standardised statistic over the channels.
+    null : array, shape (n_resamples,)
+        The same for each resample.
+    """
+
+    p_value: float
+    method: str
+    ch_names: list[Any]
+    p_values: np.ndarray
+    statistics: np.ndarray
+    n_epochs: int
+    times: np.ndarray
+    average: np.ndarray
+    observed: float
+    null: np.ndarray
+
+    def __repr__(self) -> str:
+        return (
+            f"<Detection | p = {self.p_value:.3g} by {self.method}, {self.n_epochs} sweeps, "
+            f"{self.times[0]:.3g} to {self.times[-1]:.3g} s, {self.null.size} resamples>"
+        )
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the best channel's average beside the null distribution; return the figure."""
+        best = int(np.argmin(self.p_values))
+        title = f"{self.ch_names[best]}: p = {self.p_value:.3g} ({self.method})"
+        return viz.plot_detection(
+            self.times, self.average[best], self.null, self.observed, title, show
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        return {"channel": self.ch_names, "statistic": self.statistics, "p_value": self.p_values}
+
+
+def detect_response(
+    epochs: Any,
+    *,
+    window: Window | None = None,
+    method: str = "hotelling",
+    cleaner: Any = None,
+    control: Any = None,
+    picks: Picks = None,
+    noise_window: Window | None = None,
+    weighted: bool = True,
+    n_resamples: int | None = None,
+    random_state: Any = 0,
+    sfreq: float | None = None,
+    tmin: float = 0.0,
+    verbose: Verbose = None,
+) -> Detection:
+    """Test whether the sweeps share a waveform that noise would not give.
+
+    Every method is compared with its values after flipping the signs of random sweeps. That
+    cancels a response and keeps the noise, whatever its spectrum and however it varies between
+    sweeps. It also cancels a stimulus artifact, which therefore counts as a response unless
+    ``window`` leaves it out or ``control`` shows it.
+
+    Parameters
+    ----------
+    epochs : Epochs | array, shape (n_epochs, n_channels, n_times)
+        At least six sweeps that do not overlap within the window.
+    window : tuple of float | None
+        The times to test in seconds; by default all from time zero on. The mean over the
+        window is ignored, so let it cover a wave's rise and fall.
+    method : str
+        ``"hotelling"``: T² on cosine features. ``"fsp"`` and ``"fmp"``: the average's variance
+        over the noise at the window's middle sample, or at all of its samples.
+        ``"variance_ratio"``: the average's variance over that in ``noise_window``.
+        ``"replicate_correlation"``: the correlation of two halves' averages.
+    cleaner : estimator | None
+        A transformer or pipeline that returns sweeps. Pass the sweeps uncleaned: a clone is
+        fitted anew on every resample, so that the null includes the cleaning.
+    control : Epochs | array | None
+        Sweeps with the same artifact and no response. The test is then of the difference.
+    picks : str | list | slice | None
+        The channels to test. The default is the good data and EMG channels, without the
+        cleaner's references.
+    noise_window : tuple of float | None
+        For ``"variance_ratio"``, times free of response; by default all before time zero.
+    weighted : bool
+        Whether noisy sweeps count for less. False gives the classical, unweighted statistics.
+    n_resamples : int | None
+        The number of sign flips: by default 999, or 199 with a cleaner. The least p-value is
+        one over one more than this.
+    random_state : int | Generator | RandomState | None
+        Seeds the flips. The default makes the p-value repeatable.
+    sfreq : float | None
+        The sample rate of an array, in Hz.
+    tmin : float
+        The time of an array's first sample, in seconds.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    detection : Detection
+        With ``p_value``, a float over all picks.
+
+    Raises
+    ------
+    ValueError
+        If the data carry the tag of a method after which noise can pass for a response.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> epochs = ma.simulation.simulate_epochs(100, snr=1.0, random_state=0).epochs
+    >>> ma.detect_response(epochs, picks="primary").p_value
+    0.001
+    """
+    with log_level(verbose):
+        check_option("method", method, _METHODS)
+        check_flag("weighted", weighted)
+        if n_resamples is None:
+            n_resamples = 999 if cleaner is None else 199
+        recording, is_control = _read(epochs, control, sfreq, tmin)
+        shape = check_count("n_resamples", n_resamples, 19) + 1, len(recording.data)
+        signs = 2 * check_random_state(random_state).integers(2, size=shape, dtype=np.int8) - 1
+        signs[0] = 1
+
+        resamples = None if cleaner is None else CleanedResamples(cleaner, recording, is_control)
+        tested = recording if resamples is None else resamples.observed
+        references = resamples.references if resamples is not None and picks is None else []
+        rows = pick_rows(tested, picks, without=references)
+        names = [tested.ch_names[row] for row in rows]
+        test = _Test(method, _windows(tested, window, noise_window, method), is_control, weighted)
+        _warn_of_gaps(tested, rows, test.windows)
+        if resamples is None:
+            values = test.statistics(tested, rows, signs)
+        else:
+            cleaned = resamples.each(signs)
+            found = ((r, match_rows(r, names, tested.ch_names)) for r in cleaned)
+            values = np.concatenate([test.statistics(*pair, signs[:1]) for pair in found])
+        result = test.conclude(tested, rows, values)
+        logger.info(f"Response: p = {result.p_value:.3g} by {method} on {result.n_epochs} sweeps")
+    return result
+
+
+@dataclass(frozen=True)
+class _Test:
+    method: str
+    windows: list[slice]  # the response's, then the noise's if the method has one
+    is_control: np.ndarray
+    weighted: bool
+
+    def statistics(self, recording: Recording, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """Give (n_resamples, n_channels, n_members)."""
+        parts = np.split(signs, range(_SIGNS_AT_ONCE, len(signs), _SIGNS_AT_ONCE))
+        channels = []
+        for row in rows:
+            terms = self._terms(recording, row)
+            terms /= np.abs(terms).max() or 1.0
+            channels.append(np.concatenate([self._statistic(terms, part) for part in parts]))
+        return np.stack(channels, axis=1)
+
+    def conclude(self, recording: Recording, rows: np.ndarray, values: np.ndarray) -> Detection:
+        scores = detection.standardise(values, skewed=self.method != "replicate_correlation")
+        p_values, best = detection.corrected_p_values(scores), scores.max(axis=(1, 2))
+        reported = scores[0, :, :-1] if self.method == "hotelling" else scores[0]
+        times = recording.times[self.windows[0]]
+        return Detection(
+            p_value=float(p_values.min()),
+            method=self.method,
+            ch_names=[recording.ch_names[row] for row in rows],
+            p_values=p_values,
+            statistics=values[0, np.arange(rows.size), reported.argmax(axis=1)],
+            n_epochs=int(np.sum(~self.is_control)),
+            times=times,
+            average=np.array([self._terms(recording, row).sum(0)[: times.size] for row in rows]),
+            observed=float(best[0]),
+            null=best[1:],
+        )
+
+    def _terms(self, recording: Recording, row: int) -> np.ndarray:
+        centred = detection.centre(recording.data[:, row], self.windows)
+        return detection.terms(centred, self.is_control, self.weighted)
+
+    def _statistic(self, terms: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        n_times = self.windows[0].stop - self.windows[0].start
+        match self.method:
+            case "hotelling":
+                return detection.hotelling(terms, signs)
+            case "fsp":
+                return detection.f_ratio(terms, signs, slice(n_times // 2, n_times // 2 + 1))
+            case "fmp":
+                return detection.f_ratio(terms, signs, slice(None))
+            case "variance_ratio":
+                return detection.variance_ratio(terms, signs, n_times)
+        return detection.replicate_correlation(terms, signs)
+
+
+def _read(
+    epochs: Any, control: Any, sfreq: float | None, tmin: float
+) -> tuple[Recording, np.ndarray]:
+    """Give the sweeps followed by the controls, and which are which."""
+    given = {"detect_response": epochs} | ({} if control is None else {"control": control})
+    parts = [read_sweeps(inst, sfreq, tmin, name) for name, inst in given.items()]
+    for name, part in zip(given, parts, strict=True):
+        if tags := read_tags(part.info):
+            raise ValueError(
+                f"These sweeps went through {listed(tags)}, after which noise can pass for a "
+                "response. Pass the uncleaned sweeps, and that estimator as cleaner=."
+            )
+        if len(part.data) < detection.MIN_SWEEPS:
+            raise ValueError(
+                f"{name} needs at least {detection.MIN_SWEEPS} sweeps for a p-value, got "
+                f"{len(part.data)}. Record more, or reject fewer."
+            )
+    recording = parts[0] if control is None else with_control(*parts)
+    return recording, np.arange(len(recording.data)) >= len(parts[0].data)
+
+
+def _windows(
+    recording: Recording, window: Window | None, noise_window: Window | None, method: str
+) -> list[slice]:
+    n_before = int(np.sum(recording.times < -0.5 / recording.sfreq))
+    n_times = recording.data.shape[2]
+    windows = [slice(n_before if n_before < n_times - 2 else 0, n_times)]
+    if window is not None:
+        windows = [window_samples(recording, window)]
+    if method == "variance_ratio":
+        noise = slice(0, min(n_before, windows[0].start))
+        if noise_window is not None:
+            noise = window_samples(recording, noise_window, "noise_window")
+        overlap = min(noise.stop, windows[0].stop) - max(noise.start, windows[0].start)
+        if noise.stop - noise.start < 3 or overlap > 1:
+            raise ValueError(
+                "The variance ratio needs times free of response, outside the window. Cut the "
+                "epochs from before the stimulus, give noise_window, or use another method."
+            )
+        windows.append(noise)
+    elif noise_window is not None:
+        raise ValueError('noise_window serves method="variance_ratio" alone. Leave it out.')
+    if windows[0].stop - windows[0].start < 3:
+        raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
+    return windows
+
+
+def _warn_of_gaps(recording: Recording, rows: np.ndarray, windows: list[slice]) -> None:
+    names = [
+        recording.ch_names[row]
+        for row in rows
+        if not all(np.isfinite(recording.data[:, row, window]).all() for window in windows)
+    ]
+    if names:
+        warn(f"Sweeps with NaN or infinite samples in {listed(names)} are left out of the test.")

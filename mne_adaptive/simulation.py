@@ -1,0 +1,295 @@
+"""Seeded recordings, with their truth beside them.
+
+The muscle noise, the somatosensory response and the path to the reference follow Parsa (1996,
+ch. 3). A recording has the EEG channel ``"primary"``, which holds the response, and the
+reference ``"ref"``, of type ``misc``.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ._base.validate import (
+    check_count,
+    check_finite,
+    check_option,
+    check_positive,
+    check_random_state,
+)
+
+__all__ = [
+    "SimulatedEpochs",
+    "SimulatedRaw",
+    "abr",
+    "muscle_noise",
+    "sep",
+    "simulate_epochs",
+    "simulate_raw",
+]
+
+_SEP_RATE, _MUSCLE_RATE = 2500.0, 500.0  # per second
+_PATH_TO_REFERENCE = (1.0, 0.2, -0.075, -0.076, 0.112)  # the denominator of an all-pole filter
+# Latency (s), height and width (s) of waves I to V and of the trough that follows.
+_ABR_WAVES = (
+    (1.6e-3, 0.55, 0.18e-3),
+    (2.7e-3, 0.25, 0.18e-3),
+    (3.7e-3, 0.6, 0.2e-3),
+    (4.9e-3, 0.45, 0.2e-3),
+    (5.6e-3, 1.0, 0.25e-3),
+    (6.7e-3, -0.8, 0.45e-3),
+)
+_SEP_ONSET = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedEpochs:
+    """Sweeps, and what went into them.
+
+    Attributes
+    ----------
+    epochs : Epochs
+        The channels ``"primary"`` and ``"ref"``.
+    response : Evoked
+        The response in ``"primary"``.
+    noise : array, shape (n_epochs, n_times)
+        All else in ``"primary"``, in volts.
+    """
+
+    epochs: mne.BaseEpochs
+    response: mne.Evoked
+    noise: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRaw:
+    """A continuous recording, and what went into it.
+
+    Attributes
+    ----------
+    raw : Raw
+        The channels ``"primary"`` and ``"ref"``.
+    events : array of int, shape (n_events, 3)
+        The stimuli.
+    response : Evoked
+        The response in ``"primary"``, from one stimulus up to the next.
+    noise : array, shape (n_times,)
+        All else in ``"primary"``, in volts.
+    """
+
+    raw: mne.io.BaseRaw
+    events: np.ndarray
+    response: mne.Evoked
+    noise: np.ndarray
+
+
+def sep(times: Any, *, onset: float = _SEP_ONSET) -> np.ndarray:
+    """Give Parsa's biphasic somatosensory response, which lasts about 4 ms.
+
+    Parameters
+    ----------
+    times : array
+        Seconds from the stimulus.
+    onset : float
+        When the response begins, in seconds.
+
+    Returns
+    -------
+    response : array
+        With a peak of 1.
+    """
+    peak = _action_potential(np.array((2 - np.sqrt(2)) / _SEP_RATE), _SEP_RATE)
+    return _action_potential(np.asarray(times, float) - onset, _SEP_RATE) / peak
+
+
+def abr(times: Any, *, delay: float = 0.0) -> np.ndarray:
+    """Give a stylised human click ABR, with waves I to V at 1.6, 2.7, 3.7, 4.9 and 5.6 ms.
+
+    Parameters
+    ----------
+    times : array
+        Seconds from the stimulus.
+    delay : float
+        Added to every latency, in seconds.
+
+    Returns
+    -------
+    response : array
+        A sum of Gaussians, in which wave V is about 1 high.
+    """
+    latencies, heights, widths = np.transpose(_ABR_WAVES)
+    distances = (np.asarray(times, float)[..., None] - delay - latencies) / widths
+    return np.exp(-(distances**2) / 2) @ heights
+
+
+def muscle_noise(
+    shape: int | tuple[int, ...], sfreq: float, *, random_state: Any = None
+) -> np.ndarray:
+    """Give Parsa's muscle noise: white noise shaped by a motor unit's action potential.
+
+    Parameters
+    ----------
+    shape : int | tuple of int
+        The shape of the result, with time last.
+    sfreq : float
+        The sample rate in Hz. The spectrum peaks near 80 Hz.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    noise : array
+        Stationary from its first sample, with an expected variance of 1.
+    """
+    from scipy import signal  # slow to import
+
+    sfreq = check_positive("sfreq", sfreq, "a sample rate in Hz")
+    n_pulse = max(2, round(20 / _MUSCLE_RATE * sfreq))
+    pulse = _action_potential(np.arange(n_pulse) / max(sfreq, 100), _MUSCLE_RATE)
+    *leading, n_times = np.atleast_1d(shape)
+    white = check_random_state(random_state).standard_normal((*leading, n_times + n_pulse - 1))
+    pulse = np.expand_dims(pulse / np.linalg.norm(pulse), tuple(range(len(leading))))
+    return np.asarray(signal.oaconvolve(white, pulse, "valid", axes=-1))
+
+
+def simulate_epochs(
+    n_epochs: int = 400,
+    *,
+    response: str | None = "sep",
+    snr: float = 0.025,
+    sensor_noise: float = 0.001,
+    burstiness: float = 0.0,
+    noise_rms: float = 1e-5,
+    sfreq: float = 10_000.0,
+    window: tuple[float, float] = (-0.02, 0.02),
+    random_state: Any = None,
+) -> SimulatedEpochs:
+    """Simulate independent sweeps of a response under muscle noise.
+
+    Parameters
+    ----------
+    n_epochs : int
+        The number of sweeps.
+    response : "sep" | "abr" | None
+        The waveform; None gives noise alone.
+    snr : float
+        The response's squared peak over the muscle noise's variance, in one sweep.
+    sensor_noise : float
+        The variance of each channel's own white noise, over that of the muscle noise. No
+        canceller can remove it.
+    burstiness : float
+        The standard deviation of the log of the noise's amplitude, from sweep to sweep.
+    noise_rms : float
+        The muscle noise in ``"primary"``, in volts; the median, if it comes in bursts.
+    sfreq : float
+        The sample rate in Hz.
+    window : tuple of float
+        The first and last time of a sweep, in seconds.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    simulated : SimulatedEpochs
+        The sweeps and their truth.
+    """
+    rng, sfreq = check_random_state(random_state), check_positive("sfreq", sfreq, "a rate in Hz")
+    first, last = (round(check_finite("window", end, "a pair of times") * sfreq) for end in window)
+    times = first / sfreq + np.arange(check_count("The window's length", last - first + 1)) / sfreq
+    truth = _response(response, times, snr, noise_rms, sfreq)
+    shape = check_count("n_epochs", n_epochs), times.size
+    noise, ref = _noise(shape, sfreq, sensor_noise, 1.0, rng)
+    sizes = noise_rms * np.exp(
+        _not_negative("burstiness", burstiness) * rng.standard_normal((n_epochs, 1))
+    )
+    data = np.stack([truth.data + sizes * noise, sizes * ref], axis=1)
+    epochs = mne.EpochsArray(data, _info(sfreq), tmin=times[0], verbose=False)
+    return SimulatedEpochs(epochs, truth, sizes * noise)
+
+
+def simulate_raw(
+    duration: float = 20.0,
+    *,
+    response: str | None = "sep",
+    snr: float = 0.025,
+    sensor_noise: float = 0.001,
+    drift: float = 0.0,
+    stimulus_rate: float = 20.0,
+    noise_rms: float = 1e-5,
+    sfreq: float = 10_000.0,
+    random_state: Any = None,
+) -> SimulatedRaw:
+    """Simulate a continuous recording of repeated responses under muscle noise.
+
+    Parameters
+    ----------
+    duration : float
+        The length in seconds.
+    response, snr, sensor_noise
+        As in :func:`simulate_epochs`.
+    drift : float
+        The muscle's coupling to ``"primary"`` rises steadily from ``1 - drift`` to ``1 + drift``.
+    stimulus_rate : float
+        Stimuli a second. The first comes after one interval.
+    noise_rms, sfreq, random_state
+        As in :func:`simulate_epochs`.
+
+    Returns
+    -------
+    simulated : SimulatedRaw
+        The recording and its truth.
+    """
+    rng, sfreq = check_random_state(random_state), check_positive("sfreq", sfreq, "a rate in Hz")
+    n_times = round(check_positive("duration", duration, "a time in seconds") * sfreq)
+    interval = round(sfreq / check_positive("stimulus_rate", stimulus_rate, "a rate in Hz"))
+    if not 1 <= interval <= n_times / 2:
+        raise ValueError("No whole sweep fits. Raise duration, or choose another stimulus_rate.")
+    truth = _response(response, np.arange(interval) / sfreq, snr, noise_rms, sfreq)
+    coupling = 1 + check_finite("drift", drift, "a number") * np.linspace(-1, 1, n_times)
+    data = noise_rms * _noise((n_times,), sfreq, sensor_noise, coupling, rng)
+    noise, onsets = data[0].copy(), np.arange(interval, n_times - interval + 1, interval)
+    data[0, onsets[:, None] + np.arange(interval)] += truth.data
+    events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
+    return SimulatedRaw(mne.io.RawArray(data, _info(sfreq), verbose=False), events, truth, noise)
+
+
+def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:
+    times = np.maximum(times, 0)
+    return np.asarray(times * (2 - rate * times) * np.exp(-rate * times))
+
+
+def _response(
+    kind: str | None, times: np.ndarray, snr: float, noise_rms: float, sfreq: float
+) -> mne.Evoked:
+    peak = np.sqrt(_not_negative("snr", snr)) * check_positive("noise_rms", noise_rms, "in volts")
+    wave = np.zeros(times.size)
+    if kind is not None:
+        wave = sep(times) if check_option("response", kind, ("sep", "abr")) == "sep" else abr(times)
+    info = mne.create_info(["primary"], sfreq, "eeg")
+    return mne.EvokedArray(peak * wave[None], info, times[0], comment="truth", verbose=False)
+
+
+def _noise(
+    shape: tuple[int, ...],
+    sfreq: float,
+    sensor_noise: float,
+    coupling: float | np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Give the noise in the primary and in the reference, stacked."""
+    from scipy import signal
+
+    settling = 50  # samples of the path's own transient
+    muscle = muscle_noise((*shape[:-1], settling + shape[-1]), sfreq, random_state=rng)
+    heard = signal.lfilter([1.0], _PATH_TO_REFERENCE, muscle)
+    own = np.sqrt(_not_negative("sensor_noise", sensor_noise)) * rng.standard_normal((2, *shape))
+    return np.stack([coupling * muscle[..., settling:], heard[..., settling:]]) + own
+
+
+def _not_negative(name: str, value: float) -> float:
+    return 0.0 if value == 0 else check_positive(name, value, "zero or a positive number")
+
+
+def _info(sfreq: float) -> mne.Info:
+    return mne.create_info(["primary", "ref"], sfreq, ["eeg", "misc"])

@@ -1,0 +1,7 @@
+"""Figures from arrays, for the ``plot()`` methods. Internal: these names may change."""
+
+from ._common import channel_units
+from ._filters import plot_filters, plot_noise
+from ._sweeps import plot_detection, plot_weights
+
+__all__ = ["channel_units", "plot_detection", "plot_filters", "plot_noise", "plot_weights"]
