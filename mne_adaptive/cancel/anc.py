@@ -214,10 +214,11 @@ class ANC(Cleaner):
     def _clean(self, signals: Signals, out: np.ndarray, n_jobs: int, progress: Progress) -> bool:
         frames = cancelling.frame(self._canceller, signals)
         if not scoring.helps(self._canceller, signals, frames):
+            flat = not any(levels.variance.any() for levels in signals.ref_levels)
+            advice = "Check that they hear the noise; if these are not the fitted data, fit again."
             warn(
-                f"ANC found nothing to remove with {listed(self.ref_names_)}, so the data pass "
-                "unchanged. Check that the references hear the noise; if these are not the "
-                "fitted data, fit again."
+                f"ANC found nothing to remove with the references {listed(self.ref_names_)}, so "
+                f"the data pass unchanged. {'They are flat: choose others.' if flat else advice}"
             )
             return False
         cancelling.cancel(self._canceller, signals, frames, out, n_jobs, progress)

@@ -19,6 +19,7 @@ class Blocks(NamedTuple):
     moments: Moments
     segments: np.ndarray  # blocks of one segment follow each other in time
     length: float  # the samples learnt from, in each
+    shortest: float = 0.0  # below this length, neighbours predict each other's signal
 
 
 def n_learnt(batches: list[Batch]) -> int:

@@ -50,22 +50,22 @@ def feature_counts(n_sweeps: int, n_times: int) -> np.ndarray:
     return np.append(counts[counts < 0.75 * most], most)
 
 
-def hotelling(sweeps: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Give T² on ever more cosines, then the sum of all cosines' squared t values.
+def hotelling(sweeps: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Give T² on each count of cosines, then two forms of it with a simpler covariance.
 
     The uncentred covariance does not change with the signs, so it is factorised only once. The
-    last member serves when there are too few sweeps for a covariance of the response's band.
+    simpler forms serve when sweeps are too few for a covariance of the response's band: one
+    takes it as diagonal, and the other as white, which is the energy of the average.
     """
-    n_sweeps, counts = len(sweeps), feature_counts(*sweeps.shape)
-    cosines = fft.dct(sweeps, norm="ortho")[:, 1:]
-    sizes = np.sqrt(np.sum(cosines**2, axis=0))
-    cosines /= np.maximum(sizes, 1e-9 * sizes.max() + _TINY)
+    n_sweeps, cosines = len(sweeps), fft.dct(sweeps, norm="ortho")[:, 1:]
+    power = np.einsum("ek,ek->k", cosines, cosines)
+    cosines /= np.sqrt(np.maximum(power, 1e-18 * power.max() + _TINY))
     sums, features = signs @ cosines, cosines[:, : counts[-1]]
     factor = np.linalg.cholesky(features.T @ features + 1e-10 * np.eye(counts[-1]))
     whitened = linalg.solve_triangular(factor, sums[:, : counts[-1]].T, lower=True).T
     shares = np.cumsum(whitened**2, axis=1)[:, counts - 1]
     t_squared = (n_sweeps - 1) * shares / np.maximum(n_sweeps - shares, 1e-9)
-    return np.column_stack([t_squared, np.sum(sums**2, axis=1)])
+    return np.column_stack([t_squared, np.sum(sums**2, axis=1), sums**2 @ power])
 
 
 def f_ratio(sweeps: np.ndarray, signs: np.ndarray, points: slice) -> np.ndarray:
@@ -107,7 +107,7 @@ def locked_p_value(sweeps: np.ndarray) -> float:
     """Bound the p-value of the Hotelling tests from their distribution, with no resampling."""
     scaled = terms(centre(sweeps, [slice(None)]), np.zeros(len(sweeps), bool), True)
     n_sweeps, counts = len(sweeps), feature_counts(*sweeps.shape)
-    t_squared = hotelling(scaled, np.ones((1, n_sweeps)))[0, :-1]
+    t_squared = hotelling(scaled, np.ones((1, n_sweeps)), counts)[0, : counts.size]
     ratios = t_squared * (n_sweeps - counts) / (counts * (n_sweeps - 1))
     return float(min(1.0, counts.size * special.fdtrc(counts, n_sweeps - counts, ratios).min()))
 

@@ -11,7 +11,7 @@ from .framing import Framing
 from .moments import Solution, least_squares
 from .regressors import Batch
 from .rules import Rule
-from .selection import choose_memory, choose_taps, coupled_channels
+from .selection import choose_memory, choose_taps, coupled_channels, predicted_channels
 from .signals import Signals, pool
 
 MAX_WEIGHTS = 1024  # taps times references
@@ -74,7 +74,7 @@ def fit(
     incomplete = np.flatnonzero(signals.missing)
     total = None if incomplete.size else blocks.moments.total()
     solution = least_squares(batches, incomplete, total)
-    coupled = coupled_channels(blocks, rule.memory, causal)
+    coupled = coupled_channels(blocks, rule.memory, causal) | predicted_channels(blocks)
     if not coupled.any():  # start from nothing, and learn at once if a coupling appears
         mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
         solution = Solution(np.zeros_like(solution.weights), solution.gram, mass)
@@ -85,8 +85,9 @@ def fit(
 def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks]:
     """Frame the signals, and cut them into the shortest blocks that can be held out."""
     batches = _learnable(signals, framing)
-    length = max(shortest_block(batches), 4 * framing.n_weights, 32)
-    return batches, split(batches, count_blocks(batches, length, _FINE_BLOCKS), signals.missing)
+    shortest = max(shortest_block(batches), 4 * framing.n_weights, 32)
+    blocks = split(batches, count_blocks(batches, shortest, _FINE_BLOCKS), signals.missing)
+    return batches, blocks._replace(shortest=shortest)
 
 
 def _learnable(signals: Signals, framing: Framing) -> list[Batch]:

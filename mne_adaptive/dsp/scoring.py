@@ -9,7 +9,7 @@ from .cancelling import can_relearn, cancel, frame
 from .fitting import Canceller, TooFewSamplesError, fine_blocks
 from .framing import Frame
 from .moments import Moments, block_moments
-from .selection import coupled_channels
+from .selection import coupled_channels, predicted_channels
 from .signals import Signals
 
 _GLANCES, _GLANCE_SAMPLES, _GLANCE_CHANNELS = 8, 512, 8
@@ -34,7 +34,9 @@ def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
     if gains.sum() + _STANDARD_ERRORS * gains.std() * np.sqrt(gains.size) > 0:
         return True
     memory, causal = canceller.rule.memory, canceller.framing.causal
-    return can_relearn(canceller, signals) and bool(coupled_channels(blocks, memory, causal).any())
+    if not can_relearn(canceller, signals):
+        return False
+    return bool(coupled_channels(blocks, memory, causal).any() or predicted_channels(blocks).any())
 
 
 def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from .jit import kernel
 from .moments import Moments, regularised
 from .regressors import tap_lags
 
+_LARGE_SHARE = 0.5
 _STANDARD_ERRORS = 2.0  # by which a richer filter must win ...
 _PLAIN_GAIN = 0.03  # ... unless it lowers the residual power by this share
 
@@ -35,9 +36,12 @@ def choose_taps(blocks: Blocks, n_refs: int, memory: float, causal: bool) -> int
 
 
 def choose_memory(blocks: Blocks, causal: bool) -> float:
-    """Give the memory that predicts held-out blocks best; infinite unless tracking pays."""
+    """Give the longest memory that predicts held-out blocks about as well as any.
+
+    Erring long is safer: a short memory also follows the signal, which held-out blocks hide.
+    """
     longest = np.bincount(blocks.segments).max()
-    if longest < MIN_BLOCKS:
+    if longest < MIN_BLOCKS or blocks.length < blocks.shortest / 2:
         return np.inf
     power = blocks.moments.power
     errors = {np.inf: _held_out_errors(blocks, np.inf, causal)}
@@ -47,11 +51,13 @@ def choose_memory(blocks: Blocks, causal: bool) -> float:
         return list(errors)[_losses(np.array(list(errors.values())), power).argmin()]
 
     best = best_of(blocks.length * 4.0 ** np.arange(np.log2(longest) / 2))
-    for ratio in (2, np.sqrt(2)):
-        if np.isfinite(best):
-            neighbours = best * np.array([1 / ratio, ratio])
-            best = best_of(neighbours[neighbours >= blocks.length / 2])
-    return best if _simplest(np.array([errors[np.inf], errors[best]]), power) else np.inf
+    if np.isfinite(best):
+        best = best_of(best * np.array([0.5, 2]))
+    if not _simplest(np.array([errors[np.inf], errors[best]]), power):
+        return np.inf
+    best_of(best * np.sqrt([2, 8]))
+    memories = sorted(errors, reverse=True)[1:]
+    return memories[_simplest(np.array([errors[memory] for memory in memories]), power, 1.0)]
 
 
 def coupled_channels(
@@ -77,6 +83,15 @@ def coupled_channels(
         scatter = gains.std(axis=0) * n_blocks / np.sqrt(dof)
         coupled |= gains.sum(axis=0) > special.stdtrit(dof, 1 - level) * scatter
     return coupled
+
+
+def predicted_channels(blocks: Blocks) -> np.ndarray:
+    """Mark the channels that lose much of their held-out power.
+
+    In a second or two of data no coupling is significant, but one this large is worth removing.
+    """
+    errors = _held_out_errors(blocks, np.inf, False).sum(axis=0)
+    return np.asarray(errors < (1 - _LARGE_SHARE) * blocks.moments.power.sum(axis=0))
 
 
 def _held_out_errors(blocks: Blocks, memory: float, causal: bool) -> np.ndarray:
@@ -146,11 +161,11 @@ def _losses(errors: np.ndarray, power: np.ndarray) -> np.ndarray:
     return np.log(_totals(errors, power)).mean(axis=1)
 
 
-def _simplest(errors: np.ndarray, power: np.ndarray) -> int:
+def _simplest(errors: np.ndarray, power: np.ndarray, n_errors: float = _STANDARD_ERRORS) -> int:
     """Give the first candidate that the best does not clearly beat."""
     losses = _losses(errors, power)
     best = int(losses.argmin())
     excess = np.mean((errors - errors[best]) / _totals(errors, power)[best], axis=2)
     scatter = excess.std(axis=1) * np.sqrt(excess.shape[1])
-    margin = np.minimum(_STANDARD_ERRORS * scatter, np.maximum(_PLAIN_GAIN, scatter / 2))
+    margin = np.minimum(n_errors * scatter, np.maximum(_PLAIN_GAIN, scatter / 2))
     return int(np.argmax(losses - losses[best] <= np.minimum(margin, 0.2) + 1e-6))

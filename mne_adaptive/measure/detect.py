@@ -206,7 +206,7 @@ class _Test:
     def conclude(self, recording: Recording, rows: np.ndarray, values: np.ndarray) -> Detection:
         scores = detection.standardise(values, skewed=self.method != "replicate_correlation")
         p_values, best = detection.corrected_p_values(scores), scores.max(axis=(1, 2))
-        reported = scores[0, :, :-1] if self.method == "hotelling" else scores[0]
+        reported = scores[0, :, :-2] if self.method == "hotelling" else scores[0]
         times = recording.times[self.windows[0]]
         return Detection(
             p_value=float(p_values.min()),
@@ -229,7 +229,8 @@ class _Test:
         n_times = self.windows[0].stop - self.windows[0].start
         match self.method:
             case "hotelling":
-                return detection.hotelling(terms, signs)
+                fewest = min(filter(None, np.bincount(self.is_control)))
+                return detection.hotelling(terms, signs, detection.feature_counts(fewest, n_times))
             case "fsp":
                 return detection.f_ratio(terms, signs, slice(n_times // 2, n_times // 2 + 1))
             case "fmp":
