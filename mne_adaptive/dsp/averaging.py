@@ -7,7 +7,7 @@ from scipy import fft
 
 # A sweep's weight is 1 / (its noise + a cushion), in units of the median noise. The cushion
 # keeps the chance scatter of the noise estimates from costing more than weighting gains.
-_CUSHIONS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01])
+_CUSHIONS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
 _ITERATIONS = 4
 _SMALLEST_GROUP = 4  # rarer event types cannot show their own average
 

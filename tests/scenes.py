@@ -1,0 +1,66 @@
+"""Small recordings with a known truth."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from scipy import signal
+
+NAMES = ["a", "b", "muscle", "ref", "sti"]
+TYPES = ["eeg", "eeg", "emg", "eog", "stim"]
+PRIMARIES, REF = slice(0, 3), 3
+
+
+@dataclass
+class Scene:
+    """Three primaries, a reference and a stimulus channel; epochs, if any, come first."""
+
+    data: np.ndarray
+    truth: np.ndarray  # what the primaries should be after cleaning
+    sfreq: float = 1000.0
+
+    @property
+    def info(self):
+        return mne.create_info(NAMES, self.sfreq, TYPES)
+
+    def raw(self, **options):
+        return mne.io.RawArray(self.data.copy(), self.info, **options)
+
+    def epochs(self, tmin=-0.1, **options):
+        return mne.EpochsArray(self.data.copy(), self.info, tmin=tmin, **options)
+
+    def evoked(self, tmin=-0.1):
+        return mne.EvokedArray(self.data.copy(), self.info, tmin=tmin)
+
+    def gain(self, cleaned, times=slice(None)):
+        """The dB by which the error fell, in the primary where it fell least."""
+        before, after = (
+            np.var((samples(x)[..., PRIMARIES, :] - self.truth)[..., times], axis=-1)
+            for x in (self.data, cleaned)
+        )
+        ratios = before.reshape(-1, 3).mean(axis=0) / after.reshape(-1, 3).mean(axis=0)
+        return 10 * np.log10(ratios.min())
+
+
+def samples(inst):
+    return inst if isinstance(inst, np.ndarray) else inst.get_data()
+
+
+def decibels(before, after):
+    return 10 * np.log10(np.mean(before**2) / np.mean(after**2))
+
+
+def assemble(primaries, ref, truth):
+    data = np.concatenate([primaries, ref[..., None, :], np.zeros_like(ref)[..., None, :]], -2)
+    return Scene(1e-5 * data, 1e-5 * truth)
+
+
+def reference_noise(*shape, seed=0, strength=1.0, drift=0.0):
+    """Noise that reaches each primary through its own short filter, 30 dB over the signal."""
+    rng = np.random.default_rng(seed)
+    ref = signal.lfilter([1], [1, -0.3], rng.standard_normal(shape))
+    paths = [[1.0, 0.5], [-0.8, 0.0, 0.3], [0.0, 1.2]]
+    noise = np.stack([signal.lfilter(path, 1, ref) for path in paths], axis=-2)
+    noise *= strength * (1 + drift * np.linspace(-1, 1, shape[-1]))
+    truth = 0.03 * rng.standard_normal(noise.shape)
+    return assemble(truth + noise, ref, truth)

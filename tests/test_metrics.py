@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from mne_adaptive import metrics, simulation
+
+WAVE = np.sin(np.linspace(0, 2 * np.pi, 100, endpoint=False))
+
+
+def test_known_ratios():
+    assert metrics.distortion_index(0.5 * WAVE, WAVE) == pytest.approx(0.25)
+    assert metrics.power_reduction(3 + WAVE, 0.1 * WAVE) == pytest.approx(100)
+    assert metrics.power_reduction(WAVE, 0 * WAVE) == np.inf
+    assert metrics.snr_gain(WAVE, 0.5 * WAVE, WAVE, 0.1 * WAVE) == pytest.approx(25)
+    assert metrics.sweeps_saved(2 * WAVE, 1.5 * WAVE, truth=WAVE) == pytest.approx(4)
+
+
+def test_sweeps_saved_from_the_scatter_of_epochs():
+    plain, improved = (
+        simulation.simulate_epochs(50, noise_rms=size, snr=snr, random_state=0).epochs
+        for size, snr in ((3e-5, 1), (1e-5, 9))
+    )
+    assert metrics.sweeps_saved(plain, improved) == pytest.approx(9)
+    with pytest.raises(ValueError, match="Give truth"):
+        metrics.sweeps_saved(plain.average(), improved.average())
+
+
+@pytest.mark.parametrize(
+    ("truth", "message"), [(WAVE[:50], "differ"), (0 * WAVE, "flat"), (np.nan * WAVE, "NaN")]
+)
+def test_bad_input_is_refused(truth, message):
+    with pytest.raises(ValueError, match=message):
+        metrics.distortion_index(WAVE, truth)

@@ -1,0 +1,71 @@
+"""The layers, the public names, and the examples in the documentation."""
+
+import ast
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+import mne_adaptive as ma
+
+PACKAGE = Path(ma.__file__).parent
+PROJECT = Path(__file__).parents[1]
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+LAYERS = [
+    {"__init__"},
+    {"accessor", "datasets", "simulation"},
+    {"cancel", "enhance", "measure", "metrics", "theory"},
+    {"_base"},
+    {"viz"},
+    {"algorithms"},
+    {"dsp"},
+]
+BARRED = {"dsp": {"mne", "sklearn", "matplotlib"}, "algorithms": {"mne"}, "viz": {"mne", "sklearn"}}
+
+
+def parts(source):
+    return source.relative_to(PACKAGE.parent).with_suffix("").parts
+
+
+def imports(source):
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*parts(source)[: -node.level], *filter(None, (node.module or "").split("."))]
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def depth(name):
+    return next(i for i, layer in enumerate(LAYERS) if name in layer)
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda source: ".".join(parts(source)[1:]))
+def test_imports_point_down_and_at_nothing_private_in_mne(source):
+    home = parts(source)[1]
+    for package, *names in imports(source):
+        assert package not in BARRED.get(home, ())
+        if package == "mne_adaptive":
+            assert depth(names[0]) >= depth(home), names
+        if package == "mne":
+            assert not any(name.startswith("_") for name in names), names
+
+
+def test_docstring_examples():
+    names = (".".join(parts(source)).removesuffix(".__init__") for source in SOURCES)
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) >= 10
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize(
+    "page", [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_manual_runs_and_its_links_lead_somewhere(page):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, names)
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target

@@ -1,0 +1,50 @@
+"""Figures, tables and reprs show the numbers that they stand for."""
+
+import dataclasses
+import sys
+
+import pytest
+from numpy.testing import assert_allclose
+from scenes import reference_noise
+
+import mne_adaptive as ma
+
+
+@pytest.fixture
+def epochs():
+    return reference_noise(20, 300).epochs()
+
+
+def test_filters_are_drawn_as_lines_or_bars(epochs):
+    anc = ma.ANC("ref", n_taps=5).fit(epochs)
+    assert_allclose(anc.plot().axes[0].lines[1].get_xydata().T, [range(-2, 3), anc.filters_[0, 0]])
+    bars = anc.set_params(n_taps=1).fit(epochs).plot().axes[0].patches
+    assert_allclose([bar.get_height() for bar in bars], anc.filters_.ravel())
+
+
+def test_the_noise_figure_shows_before_and_after(epochs):
+    anc = ma.ANC("ref").fit(epochs)
+    (axis,) = anc.plot_noise(epochs, "b", window=(0, None)).axes
+    assert axis.get_ylabel() == "b (µV)"
+    for line, inst in zip(axis.lines, (epochs, anc.transform(epochs)), strict=False):
+        assert_allclose(line.get_ydata(), 1e6 * inst.average().data[1, 100:])
+    assert len(anc.plot_noise(epochs).axes) == 3
+
+
+def test_details_of_an_average(epochs):
+    _, details = ma.weighted_average(epochs, return_details=True)
+    assert "20 sweeps" in repr(details)
+    assert_allclose(details.plot().axes[1].lines[0].get_ydata(), 20 * details.weights[:, 0])
+    assert_allclose(details.to_data_frame()["residual_noise"], details.residual_noise)
+
+
+def test_a_detection(epochs, monkeypatch):
+    found = ma.detect_response(epochs)
+    assert f"p = {found.p_value:.3g} by hotelling" in repr(found)
+    assert found.plot().axes[1].lines[0].get_xdata()[0] == found.observed
+    assert found.to_data_frame()["p_value"].min() == found.p_value
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        found.p_value = 0.0
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match=r"mne-adaptive\[pandas\]"):
+        found.to_data_frame()
