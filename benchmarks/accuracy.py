@@ -1,0 +1,75 @@
+"""Measure sweeps saved, amplitude kept and false alarms. It downloads 4 MB the first time."""
+
+import mne
+import numpy as np
+
+import mne_adaptive as ma
+
+N_NULLS = 1000
+METHODS = ("hotelling", "fsp", "fmp", "variance_ratio", "replicate_correlation")
+
+
+def centred_mouse(level):
+    epochs = ma.datasets.abr_mouse(level).apply_baseline((None, None))
+    return epochs.get_data(), epochs.info["sfreq"]
+
+
+def draw(noise, count, rng):
+    """Draw real sweeps; random signs cancel whatever follows the stimulus in them."""
+    return rng.choice(noise, count, replace=False) * rng.choice([-1, 1], (count, 1, 1))
+
+
+def averaging(rng):
+    (noise, sfreq), response = centred_mouse(0), centred_mouse(80)[0].mean(axis=0)
+    sources = {
+        "real mouse noise": lambda: draw(noise, 100, rng),
+        "steady muscle noise": lambda: (
+            1e-5 * ma.simulation.muscle_noise((100, *response.shape), sfreq, random_state=rng)
+        ),
+    }
+    for name, source in sources.items():
+        sets = response + np.array([source() for _ in range(200)])
+        sets -= sets.mean(axis=-1, keepdims=True)
+        weighted = np.array([ma.weighted_average(sweeps, sfreq=sfreq) for sweeps in sets])
+        truth = np.broadcast_to(response, weighted.shape)
+        saved = ma.metrics.sweeps_saved(sets.mean(axis=1), weighted, truth)
+        kept = np.sum(weighted * truth) / np.sum(truth**2)
+        print(f"Weighted average, {name}: {saved:.2f} times fewer sweeps, amplitude {kept:.3f}")
+
+
+def drifting_coupling():
+    simulated = ma.simulation.simulate_raw(response=None, drift=0.8, random_state=0)
+    raw = simulated.raw
+    regressed, _ = mne.preprocessing.regress_artifact(
+        raw.copy().set_eeg_reference([]), picks="primary", picks_artifact="ref"
+    )
+    for name, clean in ("regress_artifact", regressed), ("ANC", ma.ANC("ref").fit_transform(raw)):
+        reduction = ma.metrics.power_reduction(simulated.noise, clean.get_data("primary"))
+        print(f"Drifting coupling, {name}: {10 * np.log10(reduction):.1f} dB removed")
+
+
+def false_alarms(rng):
+    noise, sfreq = centred_mouse(0)
+    for method in METHODS:
+        options = {"method": method, "sfreq": sfreq, "tmin": -0.005, "n_resamples": 199}
+        nulls = (draw(noise, 100, rng) for _ in range(N_NULLS))
+        report(method, [ma.detect_response(null, **options) for null in nulls])
+    nulls = [
+        ma.simulation.simulate_epochs(50, response=None, random_state=rng).epochs
+        for _ in range(N_NULLS)
+    ]
+    anc = ma.ANC("ref", n_taps=9)
+    report("after ANC", [ma.detect_response(anc.fit_transform(null)) for null in nulls])
+    report("cleaner=ANC", [ma.detect_response(null, cleaner=anc, n_resamples=19) for null in nulls])
+
+
+def report(name, detections):
+    rate = np.mean([detection.p_value <= 0.05 for detection in detections])
+    print(f"False alarms at 5%, {name}: {rate:.1%} of {len(detections)}")
+
+
+if __name__ == "__main__":
+    mne.set_log_level("warning")
+    averaging(np.random.default_rng(0))
+    drifting_coupling()
+    false_alarms(np.random.default_rng(1))
