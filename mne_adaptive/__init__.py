@@ -4,14 +4,16 @@ Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and E
 """
 
 from . import accessor as _accessor
-from . import algorithms, datasets, metrics, simulation
+from . import algorithms, datasets, metrics, simulation, theory
 from .cancel.anc import ANC
+from .enhance.ale import ALE
 from .measure.average import AverageDetails, weighted_average
 from .measure.detect import Detection, detect_response
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ALE",
     "ANC",
     "AverageDetails",
     "Detection",
@@ -20,6 +22,7 @@ __all__ = [
     "detect_response",
     "metrics",
     "simulation",
+    "theory",
     "weighted_average",
 ]
 

@@ -6,6 +6,7 @@ import mne
 
 from ._base.picks import Picks
 from .cancel.anc import ANC
+from .enhance.ale import ALE
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
 
@@ -38,6 +39,23 @@ class AdaptiveAccessor:
             The same object, loaded and cleaned. After an error its data are unchanged.
         """
         return ANC(ref, **params)._clean_in_place(self._inst, sample_weight)
+
+    def enhance_lines(self, *, sample_weight: Any = None, **params: Any) -> Any:
+        """Keep only the narrow-band part of each channel, in place.
+
+        Parameters
+        ----------
+        sample_weight : array | None
+            How much each sample teaches.
+        **params
+            Any parameter of :class:`mne_adaptive.ALE`.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same object, loaded, enhanced and tagged. After an error its data are unchanged.
+        """
+        return ALE(**params)._clean_in_place(self._inst, sample_weight)
 
     def average(self, **params: Any) -> Any:
         """Average the sweeps by their noise; see :func:`mne_adaptive.weighted_average`."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-__all__ = ["distortion_index", "power_reduction", "snr_gain", "sweeps_saved"]
+__all__ = ["distortion_index", "m_index", "power_reduction", "snr_gain", "sweeps_saved"]
 
 
 def distortion_index(estimate: Any, truth: Any) -> float:
@@ -26,6 +26,23 @@ def distortion_index(estimate: Any, truth: Any) -> float:
     """
     estimate, truth = _alike(estimate=estimate, truth=truth)
     return float(np.sum((estimate - truth) ** 2) / _positive(np.sum(truth**2), "truth"))
+
+
+def m_index(primary: Any, estimate: Any, truth: Any) -> float:
+    """Divide the primary's squared error by the estimate's (Madhavan 1985, section 5.2).
+
+    Parameters
+    ----------
+    primary, estimate, truth : array | Raw | Epochs | Evoked
+        The signal in its noise, after cleaning, and alone, of one shape.
+
+    Returns
+    -------
+    index : float
+        Above 1 where cleaning helped. Any harm to the signal counts against it.
+    """
+    primary, estimate, truth = _alike(primary=primary, estimate=estimate, truth=truth)
+    return _ratio(np.sum((primary - truth) ** 2), np.sum((estimate - truth) ** 2))
 
 
 def power_reduction(before: Any, after: Any) -> float:
@@ -91,8 +108,7 @@ def sweeps_saved(plain: Any, improved: Any, truth: Any = None) -> float:
         For example, 4 where a quarter of the sweeps suffice.
     """
     if truth is not None:
-        plain, improved, truth = _alike(plain=plain, improved=improved, truth=truth)
-        return _ratio(np.sum((plain - truth) ** 2), np.sum((improved - truth) ** 2))
+        return m_index(*_alike(plain=plain, improved=improved, truth=truth))
     averaged = hasattr(plain, "nave")
     plain, improved = _alike(plain=plain, improved=improved)
     if averaged or plain.ndim < 2 or len(plain) < 2:

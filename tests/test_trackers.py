@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from mne_adaptive.dsp import passes, rules
 from mne_adaptive.dsp.moments import Solution
 from mne_adaptive.dsp.regressors import Batch
-from mne_adaptive.dsp.tracking import Pass
+from mne_adaptive.dsp.state import Pass
 
 MASS, MEMORY = 50.0, 200.0
 RULES = {
     "fixed": (rules.Rule(), lambda size: filters.fixed()),
-    "nlms": (rules.NLMSRule(MEMORY, 0.3, 0.01), lambda size: filters.nlms(0.3, 0.01 * size)),
+    "nlms": (rules.ProjectionRule(MEMORY, 0.3, 0.01), lambda size: filters.nlms(0.3, 0.01 * size)),
     "rls": (rules.RLSRule(MEMORY), lambda size: filters.rls(1 - 1 / MEMORY, MASS * np.eye(size))),
     "growing": (rules.RLSRule(np.inf), lambda size: filters.rls(1.0, MASS * np.eye(size))),
 }
@@ -30,7 +30,13 @@ def problem(rng, n_channels, n_refs, n_taps, patchy, n_times=203):
     offsets = rng.standard_normal((2, n_channels))
     batch = Batch(data, 1 + np.arange(n_channels), 5, offsets, refs, weights)
     size = n_refs * n_taps
-    return batch, Solution(0.1 * rng.standard_normal((n_channels, size)), np.eye(size), MASS)
+    return batch, Solution(
+        0.1 * rng.standard_normal((n_channels, size)),
+        np.eye(size),
+        MASS,
+        np.ones(n_channels),
+        n_refs,
+    )
 
 
 def expected_noise(batch, solution, make_update, backward):

@@ -147,8 +147,11 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
     def _fit(self, recording: Recording, signals: Signals) -> None:
         raise NotImplementedError
 
-    def _clean(self, signals: Signals, out: np.ndarray, n_jobs: int, progress: Progress) -> bool:
-        """Clean ``out``, or warn and give False. It may raise only before its first write."""
+    def _clean(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
+        """Write cleaned primaries to ``out``, mark which, and warn of the others.
+
+        ``out`` may be the data, so this may raise only before its first write.
+        """
         raise NotImplementedError
 
     def _score(self, recording: Recording, signals: Signals) -> float:
@@ -194,21 +197,23 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         if excluded is not None:
             weights[excluded] = 0.0
         spans = spans_between_joins(recording)
-        continuous = recording.continuous
-        signals = Signals(recording.data, rows, ref_rows, weights, spans, continuous, excluded)
+        data, continuous, n_jobs = recording.data, recording.continuous, self._count_jobs()
+        signals = Signals(data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs)
         warn_of_gaps(
             recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0]
         )
         return signals
 
     def _apply(self, recording: Recording, signals: Signals) -> Recording:
-        n_jobs = self._count_jobs()
-        target, name = recording.writable(), type(self).__name__
+        target, name = recording.writable(signals.rows), type(self).__name__
         total = signals.weights.size * signals.rows.size
         with self._explained(recording), progress_bar(total, name) as progress:
-            changed = self._clean(signals, target.data, n_jobs, progress)
-        if changed:
-            target.write_back(signals.rows)
+            changed = self._clean(signals, target.data, progress)
+        if target is not recording:
+            for row in signals.rows[~changed]:
+                target.data[:, row] = recording.data[:, row]
+        if changed.any():
+            target.write_back(signals.rows[changed])
             if self._breaks_null and target.info is not None:
                 add_tag(target.info, name)
         return target
@@ -219,6 +224,10 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         return recording, self._apply(
             recording, self._fitted_signals(recording, sample_weight)
         ).data
+
+    def _named(self, marks: Any) -> str:
+        """List the fitted channels that are marked."""
+        return listed([name for name, marked in zip(self.ch_names_, marks, strict=True) if marked])
 
     def _count_jobs(self) -> int:
         if self.n_jobs is None:

@@ -94,9 +94,17 @@ class Recording:
         inst = new if self.info is None else copy.deepcopy(self.inst, {id(old): new})
         return replace(self, inst=inst, data=data, owned=True)
 
-    def writable(self) -> "Recording":
-        """Give a recording that may be overwritten, copying only if this one is the user's."""
-        return self if self.owned else self.holding(self.data.copy())
+    def writable(self, rows: np.ndarray) -> "Recording":
+        """Give a recording in which these rows are to be written.
+
+        If this one is the user's, that is a copy in which they are left empty.
+        """
+        if self.owned:
+            return self
+        data, others = np.empty_like(self.data), np.delete(np.arange(self.data.shape[1]), rows)
+        for row in others:
+            data[:, row] = self.data[:, row]
+        return self.holding(data)
 
     def write_back(self, rows: np.ndarray) -> None:
         """Reapply the baseline to changed rows, and make sure that the object holds them."""

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dsp.lines import LineStreamer
 from ..dsp.rules import DivergenceError
 from ..dsp.streaming import Streamer
 from .cleaner import diverged, warn_of_gaps
@@ -23,9 +24,12 @@ class Stream:
         The sample rate in Hz.
     """
 
-    def __init__(self, streamer: Streamer, ch_names: list[Any], sfreq: float) -> None:
+    def __init__(
+        self, streamer: Streamer | LineStreamer, ch_names: list[Any], sfreq: float
+    ) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
-        self._streamer, self._moment = streamer, streamer.begin()
+        self._streamer = streamer
+        self._moment: Any = streamer.begin()
 
     def __repr__(self) -> str:
         seconds = self._moment.n_seen / self.sfreq

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .recording import Recording
-from .validate import Window, check_window
+from .validate import Window, check_positive, check_window
 
 Prefixes = str | Sequence[str] | None
 
@@ -25,6 +25,17 @@ def window_samples(recording: Recording, window: Window | None, name: str = "win
             f"{recording.times[-1]:g} s. Give it in seconds; None stands for either end."
         )
     return slice(max(first, 0), min(last + 1, n_times))
+
+
+def delay_samples(recording: Recording, delay: Any, name: str) -> int:
+    """Round a delay to at least one sample, and to fewer than a segment has."""
+    samples = round(check_positive(name, delay, "a positive time in seconds") * recording.sfreq)
+    if not 1 <= samples < recording.data.shape[2]:
+        raise ValueError(
+            f"{name}={delay!r} s must be from one sample ({1 / recording.sfreq:g} s) to less than "
+            f"the data's length ({recording.data.shape[2] / recording.sfreq:g} s)."
+        )
+    return samples
 
 
 def spans_between_joins(recording: Recording) -> list[tuple[int, int]]:

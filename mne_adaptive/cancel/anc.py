@@ -7,20 +7,19 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .. import algorithms, viz
-from .._base.cleaner import Cleaner
+from .. import viz
+from .._base.adaptive import AdaptiveCleaner
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
 from .._base.stream import Stream
 from .._base.sweeps import after_stimuli, without_locked_average
-from .._base.timing import Prefixes, annotated_samples, samples_outside
-from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
-from ..dsp import cancelling, fitting, scoring
+from .._base.timing import Prefixes, delay_samples, samples_outside
+from .._base.validate import Window
 from ..dsp.detection import MIN_SWEEPS, locked_p_value
+from ..dsp.models import PastModel, ReferenceModel
 from ..dsp.passes import Progress
 from ..dsp.regressors import tap_lags
-from ..dsp.rules import Rule
 from ..dsp.signals import Signals
 from ..dsp.streaming import Streamer
 
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 _CROSSTALK_LEVEL = 1e-3
 
 
-class ANC(Cleaner):
+class ANC(AdaptiveCleaner):
     """Subtract from each channel the noise that reference channels predict.
 
     Each channel gets a filter on every reference (Parsa 1996, ch. 3), which can follow a
@@ -40,6 +39,8 @@ class ANC(Cleaner):
     ----------
     ref : str | int | list
         The references, by name, type (such as ``"eog"``) or index. They are not changed.
+        ``"prestimulus"`` makes each channel's own past its reference (Madhavan 1985, section
+        5.3); the filters then learn from, and draw on, only the samples outside the responses.
     algorithm : str | object
         The update rule: a name, or an object from :mod:`mne_adaptive.algorithms`.
     n_taps : int | "auto"
@@ -57,9 +58,12 @@ class ANC(Cleaner):
         backward pass, so that tracking has no lag.
     adapt_window : tuple of float | None
         Learn only at these times around each stimulus, in seconds. All samples are cleaned.
+    ref_delay : float | None
+        For ``ref="prestimulus"``, the lag of the nearest tap in seconds, which is also how far
+        past the stimulus can be cleaned. On Epochs it defaults to all of that time.
     events : array of int, shape (n_events, 3) | None
-        The stimuli of continuous data: for ``adapt_window``, ``score``, and the check that
-        no reference holds a response.
+        The stimuli of continuous data: for ``adapt_window``, ``ref_delay``, ``score``, and the
+        check that no reference holds a response.
     picks : str | list | slice | None
         The channels to clean. The default is the good data and EMG channels.
     skip_by_annotation : str | list of str | None
@@ -80,9 +84,9 @@ class ANC(Cleaner):
     lags_ : array, shape (n_taps,)
         The lag of each tap in seconds, rising.
     n_taps_ : int
-        The filter length in use.
+        The filter length in use; with ``"prestimulus"``, the longest of any channel.
     memory_ : float
-        The tracking time in use, in seconds.
+        The tracking time in use, in seconds; likewise the shortest.
     ch_names_, ref_names_ : list
         The cleaned channels and the references; indices, for an array.
     sfreq_ : float
@@ -114,6 +118,7 @@ class ANC(Cleaner):
         adapt: bool = True,
         causal: bool = False,
         adapt_window: Window | None = None,
+        ref_delay: float | None = None,
         events: np.ndarray | None = None,
         picks: Picks = None,
         skip_by_annotation: Prefixes = "bad",
@@ -129,6 +134,7 @@ class ANC(Cleaner):
         self.adapt = adapt
         self.causal = causal
         self.adapt_window = adapt_window
+        self.ref_delay = ref_delay
         self.events = events
         self.picks = picks
         self.skip_by_annotation = skip_by_annotation
@@ -147,19 +153,20 @@ class ANC(Cleaner):
             the fitted data. It knows no events or annotations: pass it ``sample_weight``.
         """
         check_is_fitted(self)
-        if not self._canceller.framing.causal:
-            raise ValueError("A stream cannot see the future. Fit with causal=True.")
-        if not self._canceller.coupled.any():
+        if isinstance(self._model, PastModel):
+            raise ValueError(
+                'A stream knows no stimuli, which ref="prestimulus" needs. Use transform.'
+            )
+        canceller = self._model.canceller
+        rows, ref_rows = (
+            self._stream_rows(x, canceller) for x in (self.ch_names_, self.ref_names_)
+        )
+        if not canceller.coupled.any():
             warn(
                 f"The fit found nothing to remove with {listed(self.ref_names_)}. The stream "
                 "passes data unchanged while it watches for noise."
             )
-        names = self._fitted_names
-        rows, ref_rows = (
-            np.array([names.index(name) for name in group], np.int64)
-            for group in (self.ch_names_, self.ref_names_)
-        )
-        return Stream(Streamer(self._canceller, rows, ref_rows), names, self.sfreq_)
+        return Stream(Streamer(canceller, rows, ref_rows), self._fitted_names, self.sfreq_)
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the fitted filters, a panel for each reference.
@@ -175,94 +182,89 @@ class ANC(Cleaner):
             The figure.
         """
         check_is_fitted(self)
-        return viz.plot_filters(self.lags_, self.filters_, self.ch_names_, self.ref_names_, show)
+        sources = self.ref_names_ or ["its own past"]
+        return viz.plot_filters(self.lags_, self.filters_, self.ch_names_, sources, show)
+
+    @property
+    def _is_prestimulus(self) -> bool:
+        return isinstance(self.ref, str) and self.ref == "prestimulus"
 
     def _find_references(self, recording: Recording) -> np.ndarray:
+        if self._is_prestimulus:
+            return super()._find_references(recording)
+        if self.ref_delay is not None:
+            raise ValueError('ref_delay serves ref="prestimulus" alone. Leave it out.')
         return find_rows(recording, self.ref, "ref")
 
     def _outside_learning(self, recording: Recording) -> np.ndarray | None:
+        if self._is_prestimulus:
+            length = (self._delay(recording) - 1) / recording.sfreq
+            window = (0.0, length if recording.continuous else None)
+            return ~samples_outside(recording, window, self.events, "The response's window")
         if self.adapt_window is None:
             return None
         return samples_outside(recording, self.adapt_window, self.events, "adapt_window")
 
-    def _fit(self, recording: Recording, signals: Signals) -> None:
-        causal, n_taps = check_flag("causal", self.causal), self._check_taps(signals.ref_rows.size)
-        memory, make_rule = self._check_pace(recording.sfreq)
-        try:
-            canceller = fitting.fit(signals, n_taps, memory, causal, make_rule)
-        except fitting.TooFewSamplesError as error:
+    def _delay(self, recording: Recording) -> int:
+        """Give the delay of a pre-stimulus reference in samples, if the data allow one."""
+        if self.adapt_window is not None:
+            raise ValueError('ref="prestimulus" learns between responses. Leave adapt_window out.')
+        if recording.continuous and (self.events is None or self.ref_delay is None):
+            raise ValueError('On continuous data ref="prestimulus" needs events= and ref_delay=.')
+        n_after = int(np.sum(recording.times >= -0.5 / recording.sfreq))
+        delay = n_after
+        if self.ref_delay is not None:
+            delay = delay_samples(recording, self.ref_delay, "ref_delay")
+        if not recording.continuous and not 0 < delay < recording.times.size - n_after:
             raise ValueError(
-                f"Only {error.n_samples} samples can be learnt from, too few for "
-                f"{error.n_weights} filter weights. Use more data or fewer taps, or look at what "
-                "leaves samples out: BAD annotations (see skip_by_annotation), adapt_window, "
-                "zero weights in sample_weight, and NaN in a reference."
-            ) from None
-        if canceller.coupled.any():
+                f'ref="prestimulus" needs more time before the stimulus than its delay of '
+                f"{delay / recording.sfreq:g} s, but the epochs run from {recording.tmin:g} to "
+                f"{recording.times[-1]:g} s. Cut them from earlier, or give a shorter ref_delay."
+            )
+        return delay
+
+    def _fit(self, recording: Recording, signals: Signals) -> None:
+        n_refs, delay = max(signals.ref_rows.size, 1), 0
+        advice = "adapt_window, ref_delay, and NaN in a reference"
+        with self._fitting(recording.sfreq, n_refs, advice) as recipe:
+            if self._is_prestimulus:
+                delay = self._delay(recording)
+                model: PastModel | ReferenceModel = PastModel.fit(
+                    signals, np.full(signals.rows.size, delay), recipe
+                )
+            else:
+                model = ReferenceModel(recipe.fit(signals))
+        n_found = sum(canceller.coupled.sum() for canceller in model.cancellers)
+        if n_found:
             self._warn_of_crosstalk(recording, signals.ref_rows)
-        self._canceller, self.filters_ = canceller, canceller.filters
-        self.n_taps_, self.memory_ = (
-            canceller.framing.n_taps,
-            canceller.rule.memory / recording.sfreq,
-        )
-        self.lags_ = tap_lags(self.n_taps_, causal)[::-1] / recording.sfreq
+        longest = max((canceller.framing for canceller in model.cancellers), key=lambda f: f.n_taps)
+        self._model, self.n_taps_ = model, longest.n_taps
+        self.memory_ = min(c.rule.memory for c in model.cancellers) / recording.sfreq
+        self.lags_ = (delay + tap_lags(self.n_taps_, longest.past_only)[::-1]) / recording.sfreq
+        self.filters_ = np.zeros((signals.rows.size, n_refs, self.n_taps_))
+        for row, taps in enumerate(taps for c in model.cancellers for taps in c.filters):
+            self.filters_[row, :, : taps.shape[1]] = taps
         logger.info(
-            f"ANC: {self.n_taps_} taps on each of {signals.ref_rows.size} references, memory "
-            f"{self.memory_:.3g} s; noise found in {canceller.coupled.sum()} of "
-            f"{signals.rows.size} channels"
+            f"ANC: {self.n_taps_} taps on each of {n_refs} references, memory "
+            f"{self.memory_:.3g} s; noise found in {n_found} of {signals.rows.size} channels"
         )
 
-    def _clean(self, signals: Signals, out: np.ndarray, n_jobs: int, progress: Progress) -> bool:
-        frames = cancelling.frame(self._canceller, signals)
-        if not scoring.helps(self._canceller, signals, frames):
-            flat = not any(levels.variance.any() for levels in signals.ref_levels)
+    def _clean(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
+        def warn_of(idle: np.ndarray) -> None:
+            source = f"with the references {listed(self.ref_names_)}"
             advice = "Check that they hear the noise; if these are not the fitted data, fit again."
-            warn(
-                f"ANC found nothing to remove with the references {listed(self.ref_names_)}, so "
-                f"the data pass unchanged. {'They are flat: choose others.' if flat else advice}"
-            )
-            return False
-        cancelling.cancel(self._canceller, signals, frames, out, n_jobs, progress)
-        return True
+            if not self.ref_names_:
+                source = f"from {self._named(idle)} by its past"
+                advice = "Only rhythmic noise stays predictable for as long as ref_delay."
+            elif not any(levels.variance.any() for levels in signals.ref_levels):
+                advice = "They are flat: choose others."
+            warn(f"ANC found nothing to remove {source}, so the data pass unchanged. {advice}")
+
+        return self._model.clean(signals, out, progress, warn_of)
 
     def _score(self, recording: Recording, signals: Signals) -> float:
         noise = replace(signals, data=without_locked_average(recording, self.events))
-        bad = annotated_samples(recording, self.skip_by_annotation)
-        counted = np.ones(signals.weights.shape, bool) if bad is None else ~bad
-        return scoring.held_out_reduction(self._canceller, noise, counted)
-
-    def _check_taps(self, n_refs: int) -> int | None:
-        n_taps = (
-            None if is_auto(self.n_taps) else check_count("n_taps", self.n_taps, 1, '"auto" or ')
-        )
-        if (n_taps or 1) * n_refs > fitting.MAX_WEIGHTS:
-            raise ValueError(
-                f"n_taps={self.n_taps!r} on {n_refs} references passes the limit of "
-                f"{fitting.MAX_WEIGHTS} filter weights. Use fewer taps or references, or "
-                "resample the data to a lower rate."
-            )
-        return n_taps
-
-    def _check_pace(self, sfreq: float) -> tuple[float | None, fitting.MakeRule]:
-        """Give the memory in samples, or None to choose it, and what makes the rule from it."""
-        algorithm = algorithms._resolve(self.algorithm)
-        memory = None if algorithm._chooses_memory() else np.inf
-        if not is_auto(self.memory):
-            if own := algorithm._own_pace():
-                raise ValueError(f'Give memory or {own}, not both: leave memory="auto".')
-            meaning = '"auto" or a positive time in seconds'
-            memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)
-        if not check_flag("adapt", self.adapt):
-            return np.inf, lambda memory, n_weights: Rule()
-
-        def make_rule(memory: float, n_weights: int) -> Rule:
-            if memory < max(n_weights, 2):
-                raise ValueError(
-                    f"memory={self.memory!r} s is too short to learn {n_weights} filter weights. "
-                    f"Give at least {max(n_weights, 2) / sfreq:g} s, or fewer taps."
-                )
-            return algorithm._rule(memory, n_weights)
-
-        return memory, make_rule
+        return self._model.reduction(noise, self._scored_samples(recording))
 
     def _warn_of_crosstalk(self, recording: Recording, ref_rows: np.ndarray) -> None:
         names = [

@@ -1,6 +1,5 @@
 """Cleaning signals with a fitted canceller."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,9 @@ from .passes import Progress, located, subtract
 from .regressors import Batch
 from .rules import Rule
 from .signals import Signals
-from .tracking import Pass
+from .state import Pass
+from .stretches import GROUP
+from .threads import share_out
 
 _SHORT_EPOCH = 1000  # samples; up to here an epoch starts from the fitted state
 _SAMPLES_PER_WEIGHT = 10  # that a segment needs to warm up on itself
@@ -56,20 +57,19 @@ def cancel(
     signals: Signals,
     frames: list[Frame],
     out: np.ndarray,
-    n_jobs: int = 1,
     progress: Progress = lambda count: None,
 ) -> None:
-    """Subtract the noise from ``out``, which is the data or a copy of them."""
+    """Write the cleaned primaries to their rows of ``out``, which may be the data."""
     tasks = [task for batch, _ in frames for task in _plan(canceller, signals, batch)]
     rule = canceller.rule
     if not canceller.framing.causal and np.isinf(rule.memory):
         rule = Rule()
     limits = canceller.limits
     if rule.can_diverge and np.may_share_memory(out, signals.data):
-        _spread(tasks, rule, Pass(out, 0.0), limits, n_jobs, progress)
+        _spread(tasks, rule, Pass(out, 0.0), limits, signals.n_jobs, progress)
     places = [_places(batch, gaps) for batch, gaps in frames if gaps is not None]
-    untouched = [out[place] for place in places]
-    _spread(tasks, rule, Pass(out), limits, n_jobs, progress)
+    untouched = [signals.data[place] for place in places]
+    _spread(tasks, rule, Pass(out), limits, signals.n_jobs, progress)
     for place, values in zip(places, untouched, strict=True):
         out[place] = values
 
@@ -100,10 +100,10 @@ def _plan(canceller: Canceller, signals: Signals, batch: Batch) -> list[_Task]:
         if not _is_long(canceller, n_learnt([segment]), signals.continuous):
             starts = from_fit
         elif np.isinf(rule.memory):
-            starts = (least_squares([segment], incomplete),)
+            starts = (rule.settle(least_squares([segment], incomplete)),)
         else:
             ends = (_end(segment, rule.memory, last) for last in (False, True))
-            own = (least_squares([end], incomplete) for end in ends)
+            own = (rule.settle(least_squares([end], incomplete)) for end in ends)
             starts = tuple(solution.leaning_on(fitted, _FITTED_SHARE) for solution in own)
         tasks.append(_Task(segment, epoch, starts))
     return tasks
@@ -123,18 +123,14 @@ def _end(segment: Batch, memory: float, last: bool) -> Batch:
 def _spread(
     tasks: list[_Task], rule: Rule, run: Pass, limits: np.ndarray, n_jobs: int, progress: Progress
 ) -> None:
-    """Share the channels among threads; the kernels release the interpreter's lock."""
+    """Share the channels among threads, in whole groups so that not even rounding differs."""
 
     def work(channels: slice) -> None:
         for batch, first_epoch, starts in tasks:
-            trackers = [rule.start(solution.channels(channels)) for solution in starts]
+            ends = zip(starts, (False, True), strict=False)
+            trackers = [rule.start(start.channels(channels), backward) for start, backward in ends]
             part = run._replace(out=run.out[first_epoch : first_epoch + batch.n_epochs])
             with located(epoch=first_epoch):
                 subtract(batch.channels(channels), trackers, part, limits[channels], progress)
 
-    edges = np.linspace(0, limits.size, min(n_jobs, limits.size) + 1).astype(int)
-    groups = list(map(slice, edges[:-1], edges[1:]))
-    if len(groups) == 1:
-        return work(groups[0])
-    with ThreadPoolExecutor(len(groups)) as pool:
-        list(pool.map(work, groups))
+    share_out(work, limits.size, n_jobs, GROUP)

@@ -9,7 +9,7 @@ from .anchors import Anchors
 from .blocks import Blocks, count_blocks, n_learnt, shortest_block, split
 from .framing import Framing
 from .moments import Solution, least_squares
-from .regressors import Batch
+from .regressors import Batch, tap_lags
 from .rules import Rule
 from .selection import choose_memory, choose_taps, coupled_channels, predicted_channels
 from .signals import Signals, pool
@@ -56,10 +56,15 @@ class Canceller:
 
 
 def fit(
-    signals: Signals, n_taps: int | None, memory: float | None, causal: bool, make_rule: MakeRule
+    signals: Signals,
+    n_taps: int | None,
+    memory: float | None,
+    causal: bool,
+    make_rule: MakeRule,
+    past_only: bool = False,
 ) -> Canceller:
     """Learn from the signals; what is None is chosen on held-out blocks."""
-    framing = Framing(n_taps or 1, causal, _scales(signals))
+    framing = Framing(n_taps or 1, causal, _scales(signals), causal or past_only)
     if n_taps is None:
         framing = _with_best_taps(signals, framing, np.inf, memory or np.inf)
     batches, blocks = fine_blocks(signals, framing)
@@ -77,7 +82,9 @@ def fit(
     coupled = coupled_channels(blocks, rule.memory, causal) | predicted_channels(blocks)
     if not coupled.any():  # start from nothing, and learn at once if a coupling appears
         mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
-        solution = Solution(np.zeros_like(solution.weights), solution.gram, mass)
+        solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)
+    rule.check(solution)
+    solution = rule.settle(solution)
     anchors = Anchors.learn(signals, framing.dc_gains(solution.weights), causal)
     return Canceller(replace(framing, gram=solution.gram), solution, rule, anchors, coupled)
 
@@ -113,9 +120,8 @@ def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: fl
         batches = _learnable(signals, replace(framing, n_taps=tried))
         length = max(shortest_block(batches), memory / 2 if tracking else 0)
         n_blocks = count_blocks(batches, length, _FINE_BLOCKS // 2 if tracking else _COARSE_BLOCKS)
-        best = choose_taps(
-            split(batches, n_blocks, signals.missing), n_refs, memory, framing.causal
-        )
+        blocks, lags = split(batches, n_blocks, signals.missing), tap_lags(tried, framing.past_only)
+        best = choose_taps(blocks, lags, memory, framing.causal)
         if best < 0.8 * tried or tried == most:
             return replace(framing, n_taps=best)
         tried = 2 * tried - 1

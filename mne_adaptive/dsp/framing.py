@@ -23,6 +23,7 @@ class Framing:
     n_taps: int
     causal: bool
     scales: np.ndarray  # bring each reference to unit power
+    past_only: bool  # the taps; true of all causal filters, and of some that track both ways
     gram: np.ndarray | None = None  # once known, it predicts the references past their ends
 
     @property
@@ -33,7 +34,7 @@ class Framing:
     @property
     def past(self) -> int:
         """The lag of the oldest tap."""
-        return int(tap_lags(self.n_taps, self.causal)[0])
+        return int(tap_lags(self.n_taps, self.past_only)[0])
 
     def centred(self, signals: Signals) -> list[Batch]:
         """Frame each segment about its own mean, as learning needs."""
@@ -46,7 +47,7 @@ class Framing:
         """Frame one span about the given offsets, each of shape (n_epochs, n_channels)."""
         start, stop = signals.spans[span]
         refs = [signals.data[:, row, start:stop] for row in signals.ref_rows]
-        lines = delay_lines(refs, ref_offsets, self.scales, self.n_taps, self.causal)
+        lines = delay_lines(refs, ref_offsets, self.scales, self.n_taps, self.past_only)
         gaps = fill_gaps(lines, self.n_taps)
         self.pad(lines)
         past, future = self.past, self.n_taps - 1 - self.past
@@ -66,7 +67,7 @@ class Framing:
         n_refs, gram = self.scales.size, self.gram
         if gram is None or self.n_taps == 1:
             return
-        if self.causal:
+        if self.past_only:
             earlier = np.linalg.solve(gram[-n_refs:, -n_refs:], gram[-n_refs:, :-n_refs])
             lines[:, : self.past] = (lines[:, self.past] @ earlier).reshape(len(lines), -1, n_refs)
         elif lines.shape[1] >= 2 * self.n_taps:

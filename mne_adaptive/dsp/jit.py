@@ -27,7 +27,8 @@ def kernel(function: _Function) -> _Function:
 
 def _fingerprint(function: Callable[..., Any]) -> str:
     """Hash this file and the files of all kernels that the function's module imports."""
-    files, pending = {__file__, inspect.getfile(function)}, [function]
+    vectors = str(Path(__file__).with_name("simd.py"))  # its operations are not kernels
+    files, pending = {__file__, vectors, inspect.getfile(function)}, [function]
     while pending:
         for value in list(pending.pop().__globals__.values()):
             if numba.extending.is_jitted(value) and inspect.getfile(value.py_func) not in files:

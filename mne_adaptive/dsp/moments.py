@@ -39,16 +39,24 @@ class Solution(NamedTuple):
     weights: np.ndarray  # (n_channels, n_weights)
     gram: np.ndarray  # per unit of mass, regularised
     mass: float
+    errors: np.ndarray  # the RMS that the filters leave in each channel
+    n_refs: int = 1
+
+    @property
+    def tap_power(self) -> float:
+        """The mean power of a tap; a flat reference is taken to come back at its usual one."""
+        power = float(np.trace(self.gram)) / len(self.gram)
+        return power if power > 1e-12 else 1.0
 
     def channels(self, which: slice) -> "Solution":
         """Select some of the primaries."""
-        return self._replace(weights=self.weights[which])
+        return self._replace(weights=self.weights[which], errors=self.errors[which])
 
     def leaning_on(self, prior: "Solution", share: float) -> "Solution":
         """Mix in a trace of other evidence, which decides what this one leaves open."""
         gram = self.gram + share * prior.gram
         change = np.linalg.solve(gram, share * prior.gram @ (prior.weights - self.weights).T)
-        return Solution(np.ascontiguousarray(self.weights + change.T), gram, self.mass)
+        return self._replace(weights=np.ascontiguousarray(self.weights + change.T), gram=gram)
 
 
 def regularised(gram: np.ndarray) -> np.ndarray:
@@ -91,11 +99,15 @@ def least_squares(
     """Solve for every channel; the ``incomplete`` ones leave out their own missing samples."""
     moments = total_moments(batches) if moments is None else moments
     weights = np.ascontiguousarray(moments.solve().T)
+    left = (moments.power - moments.removed(weights.T)) / moments.mass
     for channel in incomplete:
         alone = [without_gaps(batch.channels(slice(channel, channel + 1))) for batch in batches]
-        weights[channel] = total_moments(alone).solve()[:, 0]
-    mass = float(moments.mass)
-    return Solution(weights, regularised(moments.gram / mass), mass)
+        own = total_moments(alone)
+        weights[channel] = (solved := own.solve())[:, 0]
+        left[channel] = (own.power - own.removed(solved))[0] / (own.mass or 1.0)
+    mass, errors = float(moments.mass), np.sqrt(np.maximum(left, 0.0))
+    gram = regularised(moments.gram / mass)
+    return Solution(weights, gram, mass, errors, batches[0].refs.shape[2])
 
 
 def without_gaps(batch: Batch, channels: slice | np.ndarray = slice(None)) -> Batch:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .regressors import Batch
 from .rules import DivergenceError, Tracker
-from .tracking import Pass
+from .state import Pass
 
 CHUNK_VALUES = 2**20  # values between reports of progress, and in one scratch copy
 Progress = Callable[[float], None]
@@ -27,7 +27,7 @@ def subtract(
                 continue
             for tracker, backward in zip(trackers, (False, True), strict=False):
                 for chunk in reversed(chunks) if backward else chunks:
-                    tracker = tracker.run(chunk, Pass(out, share, backward), limits)
+                    tracker = tracker.run(chunk, Pass(out, share, backward, backward), limits)
                     progress(share * chunk.weights.size * chunk.rows.size)
 
 
@@ -56,10 +56,10 @@ def _both_ways_in_place(
         place = np.s_[:, chunk.rows, chunk.start : chunk.start + chunk.n_times]
         source = np.ascontiguousarray(chunk.data[place])
         local = chunk._replace(data=source, start=0, rows=np.arange(chunk.rows.size))
-        cleaned = source.copy()
+        cleaned = np.empty_like(source)
         with located(sample=chunk.start, rows=chunk.rows):
             forward = forward.run(local, Pass(cleaned, 0.5, False), limits)
-            backward.pop().run(local, Pass(cleaned, 0.5, True), limits)
+            backward.pop().run(local, Pass(cleaned, 0.5, True, True), limits)
         chunk.data[place] = cleaned
         progress(cleaned.size)
 

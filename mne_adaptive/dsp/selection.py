@@ -10,17 +10,16 @@ from scipy import special
 from .blocks import MIN_BLOCKS, Blocks
 from .jit import kernel
 from .moments import Moments, regularised
-from .regressors import tap_lags
 
 _LARGE_SHARE = 0.5
 _STANDARD_ERRORS = 2.0  # by which a richer filter must win ...
 _PLAIN_GAIN = 0.03  # ... unless it lowers the residual power by this share
 
 
-def choose_taps(blocks: Blocks, n_refs: int, memory: float, causal: bool) -> int:
+def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool) -> int:
     """Give the fewest taps that predict held-out blocks about as well as any number."""
     held_out, training = blocks.moments, _training(blocks, memory, causal)
-    lags = tap_lags(held_out.gram.shape[1] // n_refs, causal)
+    n_refs = held_out.gram.shape[1] // lags.size
     # With taps in the order in which a growing filter gains them, one factorisation serves all.
     taps = np.argsort(2 * np.abs(lags) - (lags > 0))
     order = (taps[:, None] * n_refs + np.arange(n_refs)).ravel()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
+from .threads import share_out
 
 
 class Levels(NamedTuple):
@@ -29,6 +30,7 @@ class Signals:
     spans: list[tuple[int, int]]  # the stretches between joins
     continuous: bool  # False for sweeps
     excluded: np.ndarray | None = None  # samples that no tap may reach while learning
+    n_jobs: int = 1  # the threads that may work on them
 
     @cached_property
     def levels(self) -> list[Levels]:
@@ -54,7 +56,11 @@ class Signals:
         return np.sum([level.n_missing for level in levels], axis=(0, 1)) / self.weights.size
 
     def _measure(self, rows: np.ndarray) -> list[Levels]:
-        return [Levels(*_levels(self.data, rows, self.weights, *span)) for span in self.spans]
+        def work(part: slice) -> list[np.ndarray]:
+            return [_levels(self.data, rows[part], self.weights, *span) for span in self.spans]
+
+        parts = share_out(work, rows.size, self.n_jobs)
+        return [Levels(*np.concatenate(span, axis=2)) for span in zip(*parts, strict=True)]
 
 
 def pool(levels: list[Levels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from .regressors import Batch, delay_lines, fill_gaps
 from .rules import Tracker
 from .selection import coupled_channels
 from .signals import Signals
-from .tracking import Pass
+from .state import Pass
 
 _WATCH_SAMPLES, _WATCH_SAMPLES_PER_WEIGHT = 1024, 40  # in each look for a coupling
 

@@ -1,7 +1,16 @@
 """Figures from arrays, for the ``plot()`` methods. Internal: these names may change."""
 
 from ._common import channel_units
-from ._filters import plot_filters, plot_noise
+from ._filters import plot_filters, plot_gains, plot_noise
+from ._spectra import plot_prediction
 from ._sweeps import plot_detection, plot_weights
 
-__all__ = ["channel_units", "plot_detection", "plot_filters", "plot_noise", "plot_weights"]
+__all__ = [
+    "channel_units",
+    "plot_detection",
+    "plot_filters",
+    "plot_gains",
+    "plot_noise",
+    "plot_prediction",
+    "plot_weights",
+]

@@ -36,6 +36,20 @@ def plot_filters(
     return finish(figure, show)
 
 
+def plot_gains(
+    filters: list[np.ndarray], sfreq: float, ch_names: list[Any], show: bool
+) -> "Figure":
+    """Draw the gain of each channel's filter over frequency."""
+    figure, axes = new_figure(1, 1, 3.0)
+    n_points = 16 * max(256, *map(len, filters))
+    gains = np.abs([np.fft.rfft(taps, n_points) for taps in filters])
+    lines = axes[0, 0].plot(np.fft.rfftfreq(n_points, 1 / sfreq), gains.T, linewidth=1)
+    axes[0, 0].set(xlabel="Frequency (Hz)", ylabel="Gain", xlim=(0, sfreq / 2), ylim=(0, None))
+    if len(ch_names) <= MOST_LABELS:
+        figure.legend(lines, list(map(literal, ch_names)), loc="outside right upper")
+    return finish(figure, show)
+
+
 def plot_noise(
     times: np.ndarray,
     before: np.ndarray,

@@ -1,0 +1,78 @@
+"""The base of the cleaners that take ``algorithm``, ``n_taps`` and ``memory``."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .. import algorithms
+from ..dsp import fitting
+from ..dsp.models import Recipe
+from ..dsp.rules import Rule
+from .cleaner import Cleaner
+from .recording import Recording
+from .timing import annotated_samples
+from .validate import check_count, check_flag, check_positive, is_auto
+
+
+class AdaptiveCleaner(Cleaner):
+    """Checks the parameters that all adaptive filters share."""
+
+    algorithm: Any
+    n_taps: int | str
+    memory: float | str
+    adapt: bool
+    causal: bool
+
+    @contextmanager
+    def _fitting(self, sfreq: float, n_refs: int, advice: str) -> Iterator[Recipe]:
+        """Give what to fit; ``advice`` names the method's own causes of too few samples."""
+        causal, n_taps = check_flag("causal", self.causal), self._check_taps(n_refs)
+        memory, make_rule = self._check_pace(sfreq)
+        try:
+            yield Recipe(n_taps, memory, causal, make_rule)
+        except fitting.TooFewSamplesError as error:
+            raise ValueError(
+                f"Only {error.n_samples} samples can be learnt from, too few for "
+                f"{error.n_weights} filter weights. Use more data or fewer taps, or look at what "
+                "leaves samples out: BAD annotations (see skip_by_annotation), zero weights in "
+                f"sample_weight, {advice}."
+            ) from None
+
+    def _scored_samples(self, recording: Recording) -> np.ndarray:
+        bad = annotated_samples(recording, self.skip_by_annotation)
+        return np.ones(recording.data.shape[::2], bool) if bad is None else ~bad
+
+    def _stream_rows(self, names: list[Any], canceller: fitting.Canceller) -> np.ndarray:
+        """Find fitted channels in a stream's chunks."""
+        if not canceller.framing.causal:
+            raise ValueError("A stream cannot see the future. Fit with causal=True.")
+        return np.array([self._fitted_names.index(name) for name in names], np.int64)
+
+    def _check_taps(self, n_refs: int) -> int | None:
+        n_taps = (
+            None if is_auto(self.n_taps) else check_count("n_taps", self.n_taps, 1, '"auto" or ')
+        )
+        if (n_taps or 1) * n_refs > fitting.MAX_WEIGHTS:
+            raise ValueError(
+                f"n_taps={self.n_taps!r} on {n_refs} references passes the limit of "
+                f"{fitting.MAX_WEIGHTS} filter weights. Use fewer taps or references, or "
+                "resample the data to a lower rate."
+            )
+        return n_taps
+
+    def _check_pace(self, sfreq: float) -> tuple[float | None, fitting.MakeRule]:
+        """Give the memory in samples, or None to choose it, and what makes the rule from it."""
+        algorithm = algorithms._resolve(self.algorithm)
+        if self.causal and getattr(algorithm, "robust", False):
+            raise ValueError("robust=True needs two passes over the data. Use causal=False.")
+        memory = None if algorithm._chooses_memory() else np.inf
+        if not is_auto(self.memory):
+            if own := algorithm._own_pace():
+                raise ValueError(f'Give memory or {own}, not both: leave memory="auto".')
+            meaning = '"auto" or a positive time in seconds'
+            memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)
+        if not check_flag("adapt", self.adapt):
+            return np.inf, lambda memory, n_weights: Rule()
+        return memory, lambda memory, n_weights: algorithm._paced_rule(memory, n_weights, sfreq)

@@ -1,0 +1,19 @@
+"""Sharing work among threads. The kernels release the interpreter's lock."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+
+
+def share_out(
+    work: Callable[[slice], _Result], count: int, n_jobs: int, unit: int = 1
+) -> list[_Result]:
+    """Run ``work`` on parts of ``range(count)`` that begin at multiples of ``unit``."""
+    n_parts = max(1, min(n_jobs, count // unit))
+    if n_parts == 1:
+        return [work(slice(0, count))]
+    starts = [unit * (count // unit * part // n_parts) for part in range(n_parts)]
+    with ThreadPoolExecutor(n_parts) as pool:
+        return list(pool.map(work, map(slice, starts, [*starts[1:], count])))

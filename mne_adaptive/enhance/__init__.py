@@ -1,0 +1,1 @@
+"""Methods that keep a predictable part of the data and drop the rest."""

@@ -1,0 +1,224 @@
+"""What a canceller can gain at best, from a model or from a recording (Parsa 1996, section 3.4).
+
+The predictions hold for filters of unlimited length that have converged on steady noise. They
+are plain ratios of power; for decibels take ``10 * np.log10``.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import viz
+from ._base.picks import Picks, find_rows, pick_rows
+from ._base.recording import Recording
+from ._base.reporting import listed
+from ._base.result import Result
+from ._base.sweeps import without_locked_average
+from ._base.timing import Prefixes, annotated_samples, spans_between_joins
+from ._base.validate import check_count, check_positive
+from .dsp import spectra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Prediction", "muscle_spectrum", "predict_anc", "predict_from_data"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Result):
+    """The noise before and after the best possible canceller.
+
+    From a model each attribute describes one primary. From data it has a first axis of
+    channels, and those that need the shared noise on its own are None.
+
+    Attributes
+    ----------
+    power_reduction : float | array
+        Parsa's I: all noise before over all noise after (eqs. 3.8 and 3.16). The response
+        passes unchanged, so this is also the gain in SNR, and the factor of sweeps saved.
+    residue_reduction : float | None
+        Parsa's R: the same for the shared noise alone (eqs. 3.9 and 3.17).
+    freqs : array, shape (n_freqs,)
+        In Hz.
+    before, after : array, shape (..., n_freqs)
+        The density of all noise in the primary. Their ratio is eqs. 3.6 and 3.14.
+    residue : array, shape (n_freqs,) | None
+        The density of the shared noise that is left (eq. 3.4).
+    filters : array of complex, shape (..., n_refs, n_freqs)
+        The best filter on each reference (eq. 3.3).
+    ch_names : list
+        The primaries.
+    """
+
+    power_reduction: Any
+    residue_reduction: float | None
+    freqs: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    residue: np.ndarray | None
+    filters: np.ndarray
+    ch_names: list[Any]
+
+    def __repr__(self) -> str:
+        ends = 10 * np.log10([np.min(self.power_reduction), np.max(self.power_reduction)])
+        gain = " to ".join(dict.fromkeys(f"{end:.1f}" for end in ends))
+        return f"<Prediction | {gain} dB less noise with {self.filters.shape[-2]} references>"
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the noise before and after over frequency, and return the figure."""
+        before, after = np.atleast_2d(self.before, self.after)
+        return viz.plot_prediction(self.freqs, before, after, self.ch_names, show)
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {"channel": self.ch_names, "power_reduction": self.power_reduction}
+        extra = {"residue_reduction": self.residue_reduction}
+        return columns | ({} if self.residue_reduction is None else extra)
+
+
+def muscle_spectrum(freqs: Any, *, shape: float = 500.0) -> np.ndarray:
+    """Give the spectrum of Parsa's muscle noise (eq. 3.11).
+
+    Parameters
+    ----------
+    freqs : array
+        In Hz.
+    shape : float
+        The decay rate of a motor unit's action potential, per second.
+
+    Returns
+    -------
+    density : array
+        One-sided, per Hz, of noise with a variance of 1.
+    """
+    ratio = (
+        2 * np.pi * np.asarray(freqs, float) / check_positive("shape", shape, "a rate per second")
+    )
+    return np.asarray(32 / shape * ratio**2 / (1 + ratio**2) ** 3)
+
+
+def predict_anc(
+    freqs: Any, shared: Any, primary_noise: Any, ref_noise: Any, paths: Any = 1.0
+) -> Prediction:
+    """Predict what one or more references can remove, from the spectra of the noise's parts.
+
+    Parameters
+    ----------
+    freqs : array, shape (n_freqs,)
+        Rising frequencies in Hz, over the band that matters.
+    shared : array, shape (n_freqs,) | float
+        The density, in the primary, of the noise that the references hear too.
+    primary_noise : array, shape (n_freqs,) | float
+        The density of the primary's own noise, which no canceller can remove.
+    ref_noise : array, shape (n_freqs,) or (n_refs, n_freqs) | float
+        The density of each reference's own noise, unrelated to that of any other channel.
+    paths : array of complex, shape (n_freqs,) or (n_refs, n_freqs) | float
+        The frequency response from the shared noise in the primary to each reference.
+
+    Returns
+    -------
+    prediction : Prediction
+        With Parsa's two indices.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_adaptive import theory
+    >>> theory.predict_anc(np.linspace(0, 500, 50), 1.0, 0.01, 0.01)
+    <Prediction | 17.1 dB less noise with 1 references>
+    """
+    freqs = np.asarray(freqs, float)
+    if freqs.ndim != 1 or freqs.size < 2 or not np.all(np.diff(freqs) > 0):
+        raise ValueError("freqs must be two or more rising frequencies in Hz.")
+    shared = _spectrum("shared", shared, freqs)
+    own = _spectrum("primary_noise", primary_noise, freqs)
+    ref_noise, paths = _spectrum("ref_noise", ref_noise, freqs, 2), np.atleast_2d(paths)
+    heard = shared * _spectrum("paths", np.abs(paths), freqs, 2) ** 2
+    if len(heard) != len(ref_noise) and min(len(heard), len(ref_noise)) > 1:
+        raise ValueError(f"paths has {len(heard)} references and ref_noise {len(ref_noise)}.")
+    if not shared.any():
+        raise ValueError("shared is zero throughout, so there is nothing to cancel.")
+    # A reference without noise of its own is taken to have 300 dB less than it hears.
+    ref_noise = np.maximum(ref_noise, 1e-30 * heard.max(axis=1, keepdims=True) + 1e-300)
+    left = 1 / (1 + np.sum(heard / ref_noise, axis=0))
+    before, after, residue = shared + own, shared * left + own, shared * left**2
+    return Prediction(
+        power_reduction=float(spectra.power_ratio(before, after, freqs)),
+        residue_reduction=float(spectra.power_ratio(shared, residue, freqs)),
+        freqs=freqs,
+        before=before,
+        after=after,
+        residue=residue,
+        filters=shared * left * np.conj(paths) / ref_noise + 0j,
+        ch_names=["primary"],
+    )
+
+
+def predict_from_data(
+    inst: Any,
+    ref: Picks,
+    *,
+    picks: Picks = None,
+    n_fft: int | None = None,
+    events: np.ndarray | None = None,
+    skip_by_annotation: Prefixes = "bad",
+    sfreq: float | None = None,
+) -> Prediction:
+    """Predict what references can remove, from the cross-spectra of a short recording.
+
+    This tells whether a reference is worth recording. The chance likeness of short data is
+    taken out, so an unrelated reference gives about 1. A coupling that drifts reads too low.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | array
+        The recording. Any stimulus-locked average is set aside.
+    ref : str | int | list
+        The references, by name, type or index.
+    n_fft : int | None
+        The length of a Welch segment in samples, which should be many times that of the
+        couplings. By default it is the longest, up to 1024, that gives 16 for each reference.
+    picks, events, skip_by_annotation, sfreq
+        As in :class:`mne_adaptive.ANC`. Segments with NaN in any channel are left out.
+
+    Returns
+    -------
+    prediction : Prediction
+        With ``power_reduction`` for each picked channel.
+    """
+    recording = Recording.of(inst, sfreq)
+    ref_rows, names = find_rows(recording, ref, "ref"), recording.ch_names
+    rows = pick_rows(recording, picks, without=[names[row] for row in ref_rows])
+    data = without_locked_average(recording, events)
+    usable = np.all([np.isfinite(data[:, row]) for row in (*rows, *ref_rows)], axis=0)
+    if (bad := annotated_samples(recording, skip_by_annotation)) is not None:
+        usable &= ~bad
+    spans = spans_between_joins(recording)
+    if n_fft is None:
+        n_fft = spectra.longest_segment(usable, spans, 16 * ref_rows.size)
+    segments = spectra.find_segments(usable, spans, check_count("n_fft", n_fft, 8))
+    if len(segments) < 4 * ref_rows.size:
+        raise ValueError(
+            f"Only {len(segments)} whole segments of {n_fft} samples lie outside NaN and BAD "
+            f"spans, and {listed([names[row] for row in ref_rows])} need {4 * ref_rows.size}. "
+            "Use more data, or a smaller n_fft."
+        )
+    before, after, filters = spectra.partial_spectra(data, rows, ref_rows, segments, n_fft)
+    freqs, density = np.fft.rfftfreq(n_fft, 1 / recording.sfreq), 2 / recording.sfreq
+    reduction, primaries = spectra.power_ratio(before, after, freqs), [names[row] for row in rows]
+    return Prediction(
+        reduction, None, freqs, density * before, density * after, None, filters, primaries
+    )
+
+
+def _spectrum(name: str, values: Any, freqs: np.ndarray, n_axes: int = 1) -> np.ndarray:
+    """Give finite densities, none negative, with this many axes and frequency last."""
+    if np.iscomplexobj(values) or not np.all((np.asarray(values) >= 0) & np.isfinite(values)):
+        raise ValueError(f"{name} must be finite, and a density must be real and not negative.")
+    array = np.array(values, float, ndmin=n_axes)
+    if array.ndim > n_axes or array.shape[-1] not in (1, freqs.size):
+        raise ValueError(
+            f"{name} must be a number, or have a last axis of {freqs.size} frequencies, got shape "
+            f"{np.shape(values)}."
+        )
+    return array * np.ones(freqs.size)
