@@ -73,7 +73,7 @@ def against_rls():
 
 
 def threads():
-    raw = noisy_raw(256, 100_000)
+    raw = noisy_raw(256, 300_000)
     anc = ma.ANC("ref", n_taps=N_TAPS, memory=5.0, causal=True).fit(raw)
 
     def transform(n_jobs):

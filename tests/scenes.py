@@ -64,3 +64,12 @@ def reference_noise(*shape, seed=0, strength=1.0, drift=0.0):
     noise *= strength * (1 + drift * np.linspace(-1, 1, shape[-1]))
     truth = 0.03 * rng.standard_normal(noise.shape)
     return assemble(truth + noise, ref, truth)
+
+
+def lines_in_noise(*shape, seed=0, strength=1.0):
+    """Two tones in each primary, as strong as its white noise, with new phases in each epoch."""
+    rng = np.random.default_rng(seed)
+    freqs = np.array([[0.05, 0.17], [0.08, 0.31], [0.12, 0.23]])[..., None]
+    phases = rng.uniform(0, 2 * np.pi, (*shape[:-1], 3, 2, 1))
+    truth = strength * np.sin(2 * np.pi * freqs * np.arange(shape[-1]) + phases).sum(axis=-2)
+    return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)

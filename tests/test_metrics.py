@@ -30,3 +30,9 @@ def test_sweeps_saved_from_the_scatter_of_epochs():
 def test_bad_input_is_refused(truth, message):
     with pytest.raises(ValueError, match=message):
         metrics.distortion_index(WAVE, truth)
+
+
+def test_the_m_index_counts_what_is_left_and_any_harm():
+    truth, noise = np.array([1.0, -1.0, 2.0]), np.array([3.0, 0.0, -4.0])
+    assert metrics.m_index(truth + noise, truth + noise / 10, truth) == pytest.approx(100)
+    assert metrics.m_index(truth + noise, np.zeros(3), truth) == pytest.approx(25 / 6)

@@ -16,6 +16,20 @@ RULES = {
     "nlms": (rules.ProjectionRule(MEMORY, 0.3, 0.01), lambda size: filters.nlms(0.3, 0.01 * size)),
     "rls": (rules.RLSRule(MEMORY), lambda size: filters.rls(1 - 1 / MEMORY, MASS * np.eye(size))),
     "growing": (rules.RLSRule(np.inf), lambda size: filters.rls(1.0, MASS * np.eye(size))),
+    "lms": (rules.LMSRule(MEMORY, 0.02), lambda size: filters.lms(0.02)),
+    "guarded": (rules.LMSRule(MEMORY, 0.1, True), lambda size: filters.guarded_lms(0.1)),
+    "leaky": (rules.LMSRule(MEMORY, 0.02, leakage=0.5), lambda size: filters.lms(0.02, 0.5)),
+    "block": (rules.LMSRule(MEMORY, 0.1, block_size=7), lambda size: filters.block_lms(0.1, 7)),
+    "affine": (
+        rules.ProjectionRule(MEMORY, 0.3, 0.01, 3),
+        lambda size: filters.affine_projection(0.3, 0.01 * size, 3),
+    ),
+} | {
+    f"signs-{error}-{regressor}": (
+        rules.LMSRule(MEMORY, 0.01, signed_error=error, signed_regressor=regressor),
+        lambda size, signs=(error, regressor): filters.signed_lms(0.01, *signs),
+    )
+    for error, regressor in [(True, False), (False, True), (True, True)]
 }
 
 

@@ -19,7 +19,7 @@ def track_apart(
 ) -> tuple[int, int, int]:
     """Run LMS with signed errors, leakage or blocks; see :mod:`.state`.
 
-    ``settings.n_samples`` samples make a block, at whose end the weights lose ``settings.decay`` and
+    ``settings.n_samples`` make a block, at whose end the weights lose ``settings.decay`` and
     gain the block's corrections. A channel's own row holds those, padded to whole vectors, and
     then the size of a signed error. The counter is the number of samples in the block so far.
     """

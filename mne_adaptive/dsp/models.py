@@ -98,8 +98,8 @@ class PastModel:
 
         channels = np.arange(signals.rows.size)
         changed = np.array(_each(partial(self._helps, signals), channels, signals.n_jobs))
-        if not changed.all():
-            on_idle(~changed)
+        if (idle := ~changed & (signals.missing < 1)).any():
+            on_idle(idle)
         if any(c.rule.can_diverge for c in self.cancellers) and out is signals.data:
             for channel in channels[changed]:
                 self._result(signals, channel)

@@ -58,6 +58,21 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for an element to be brought into the second cache. Any index is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        reading, locality, is_data = map(cgutils.int32_t, (0, 2, 1))
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, reading, locality, is_data])
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp), build) if _is_flat(array) else None
+
+
+@intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """Repeat a number."""
     return _vector(types.float64), lambda context, builder, _, args: _repeat(builder, args[0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import kernel
 from .regressors import Batch
-from .simd import LANES, first, fma, load, splat, spread, store, total
+from .simd import LANES, first, fma, load, prefetch, splat, spread, store, total
 from .state import Pass
 
 GROUP = 4  # channels that are filtered side by side
@@ -190,6 +190,10 @@ def _run_tiles(
         t = LANES * (n_tiles - 1 - tile if run.backward else tile)
         if t + LANES > stretch.n_samples:
             return tile
+        # Rows lie too far apart for the processor to foresee the next group's.
+        for channel in range(group + GROUP, min(group + 2 * GROUP, batch.rows.size)):
+            prefetch(data, origin + batch.rows[channel] * n_times + t)
+            prefetch(out, origin + batch.rows[channel] * n_times + t)
         y0 = y1 = y2 = y3 = splat(0.0)
         for m in range(stretch.n_weights):
             column = load(columns, t * width + m * LANES)

@@ -36,3 +36,77 @@ def rls(forgetting, gram):
         return np.linalg.solve(gram, weight * error * u)
 
     return update
+
+
+def lms(step, leakage=0.0):
+    """An error of exactly zero marks a missing target, in which nothing leaks either."""
+    return lambda u, error, weight, w: step * weight * (error * u - (error != 0) * leakage * w)
+
+
+def guarded_lms(step):
+    return lambda u, error, weight, w: min(step, 1 / (u @ u)) * weight * error * u
+
+
+def signed_lms(step, of_error, of_regressor):
+    def update(u, error, weight, w):
+        return (
+            step
+            * weight
+            * (np.sign(error) if of_error else error)
+            * (np.sign(u) if of_regressor else u)
+        )
+
+    return update
+
+
+def block_lms(step, size):
+    gradients = []
+
+    def update(u, error, weight, w):
+        gradients.append(weight * error * u)
+        return step * np.mean(gradients[-size:], axis=0) if len(gradients) % size == 0 else 0.0
+
+    return update
+
+
+def affine_projection(step, floor, order):
+    """Keep the last regressors and targets, and find their errors anew at every sample."""
+    rows, targets = [], []
+
+    def update(u, error, weight, w):
+        rows.append(u)
+        targets.append(w @ u + weight * error)
+        recent = np.array(rows[-order:])
+        overlaps = recent @ recent.T + floor * np.eye(len(recent))
+        return step * recent.T @ np.linalg.solve(overlaps, targets[-order:] - recent @ w)
+
+    return update
+
+
+def direct_least_squares(refs, target, n_taps, forgetting, prior):
+    """Solve anew before and after every sample; give both errors. All is zero before the start."""
+    lines = np.pad(refs.T, ((n_taps - 1, 0), (0, 0)))
+    lags = np.arange(n_taps)[::-1].repeat(len(refs))
+    gram = np.diag(prior * np.tile(np.mean(refs**2, axis=1), n_taps) / forgetting**lags)
+    cross, errors = np.zeros(len(gram)), np.empty((2, len(target)))
+    for t, u in enumerate(lag_matrix(lines, n_taps)):
+        errors[0, t] = target[t] - u @ np.linalg.solve(gram, cross)
+        gram, cross = forgetting * gram + np.outer(u, u), forgetting * cross + u * target[t]
+        errors[1, t] = target[t] - u @ np.linalg.solve(gram, cross)
+    return errors
+
+
+def partial_correlations(ref, n_stages, forgetting, prior):
+    """Run the three equations of the square-root normalized lattice; give its last coefficients."""
+    rho, delayed, energy = np.zeros(n_stages), np.zeros(n_stages), prior
+    for sample in ref:
+        energy = forgetting * energy + sample**2
+        f = b = sample / np.sqrt(energy)
+        for m in range(n_stages):
+            old, delayed[m] = delayed[m], b
+            rho[m] = rho[m] * np.sqrt((1 - f**2) * (1 - old**2)) + f * old
+            f, b = (
+                (f - rho[m] * old) / np.sqrt((1 - rho[m] ** 2) * (1 - old**2)),
+                (old - rho[m] * f) / np.sqrt((1 - rho[m] ** 2) * (1 - f**2)),
+            )
+    return rho

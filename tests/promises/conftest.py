@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import pytest
-from scenes import REF, reference_noise
+from scenes import REF, lines_in_noise, reference_noise
 from sklearn.base import clone
 
 import mne_adaptive as ma
@@ -34,6 +34,13 @@ CASES = {
     "anc-causal": Case(ma.ANC("ref", memory=1.0, causal=True), "cancel_noise"),
     "anc-nlms": Case(ma.ANC("ref", algorithm="nlms", memory=1.0), "cancel_noise"),
     "anc-fixed": Case(ma.ANC("ref", algorithm="wiener"), "cancel_noise"),
+    "anc-descent": Case(ma.ANC("ref", algorithm="steepest_descent"), "cancel_noise"),
+    "anc-lattice": Case(ma.ANC("ref", algorithm="lattice", memory=1.0), "cancel_noise"),
+    "anc-block": Case(ma.ANC("ref", algorithm="block_lms", memory=1.0), "cancel_noise"),
+    "anc-signs": Case(ma.ANC("ref", algorithm="sign_sign", memory=1.0), "cancel_noise"),
+    "anc-affine": Case(ma.ANC("ref", algorithm="affine_projection", memory=1.0), "cancel_noise"),
+    "ale": Case(ma.ALE(n_taps=32), "enhance_lines", lines_in_noise, 6),
+    "ale-tracking": Case(ma.ALE(n_taps=32, memory=2.0), "enhance_lines", lines_in_noise, 6),
 }
 
 
