@@ -76,7 +76,7 @@ class Prediction(Result):
         return columns | ({} if self.residue_reduction is None else extra)
 
 
-def muscle_spectrum(freqs: Any, *, shape: float = 500.0) -> np.ndarray:
+def muscle_spectrum(freqs: Any, *, shape: float = 500.0, sfreq: float | None = None) -> np.ndarray:
     """Give the spectrum of Parsa's muscle noise (eq. 3.11).
 
     Parameters
@@ -85,16 +85,24 @@ def muscle_spectrum(freqs: Any, *, shape: float = 500.0) -> np.ndarray:
         In Hz.
     shape : float
         The decay rate of a motor unit's action potential, per second.
+    sfreq : float | None
+        Given, the spectrum is that of eq. 3.10 sampled at this rate, as ``simulation`` samples
+        it. Aliasing lifts its tail, which at 10 kHz lowers R by up to 1.3 dB.
 
     Returns
     -------
     density : array
         One-sided, per Hz, of noise with a variance of 1.
     """
-    ratio = (
-        2 * np.pi * np.asarray(freqs, float) / check_positive("shape", shape, "a rate per second")
-    )
-    return np.asarray(32 / shape * ratio**2 / (1 + ratio**2) ** 3)
+    omega = 2 * np.pi * np.asarray(freqs, float)
+    shape = check_positive("shape", shape, "a rate per second")
+    if sfreq is None:
+        return np.asarray(32 / shape * (omega / shape) ** 2 / (1 + (omega / shape) ** 2) ** 3)
+    decay = shape / check_positive("sfreq", sfreq, "None or a rate in Hz")
+    samples, z = np.arange(2 + 30 / decay), np.exp(-decay - 1j * omega / sfreq)
+    energy = np.sum((samples * (2 - decay * samples) * np.exp(-decay * samples)) ** 2)
+    transform = 2 * z / (1 - z) ** 2 - decay * z * (1 + z) / (1 - z) ** 3
+    return np.asarray(2 / sfreq * np.abs(transform) ** 2 / energy)
 
 
 def predict_anc(

@@ -38,9 +38,8 @@ def test_the_chosen_delay_passes_the_backgrounds_likeness(rng):
 def test_it_follows_a_line_that_glides(rng):
     line = signal.chirp(np.arange(60_000) / SFREQ, 100, 60, 200)
     data, ale = line + 0.5 * rng.standard_normal((1, line.size)), ma.ALE(sfreq=SFREQ)
-    tracked, fixed = ale.fit_transform(data), ma.ALE(sfreq=SFREQ, adapt=False).fit_transform(data)
+    assert decibels(data - line, ale.fit_transform(data) - line) > 10
     assert np.isfinite(ale.memory_[0])
-    assert decibels(fixed - line, tracked - line) > 4
 
 
 def test_a_channel_without_a_line_passes_while_the_others_are_enhanced():

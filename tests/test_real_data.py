@@ -59,6 +59,23 @@ def test_blinks_leave_the_eeg(real_data):
     assert np.abs(after).max() < 0.05
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "seconds", "span"),
+    [
+        ("ecg_5_min", "ecg", 300, 2.7e-4),
+        ("emg_bursts", "emg", 28.519, 1.4e-3),
+        ("emg_fatigue", "emg", 126.9, 3e-3),
+        ("respiration", "resp", 60, 1.25),
+    ],
+)
+def test_the_plux_recordings_load_in_volts(real_data, name, kind, seconds, span):
+    real_data("emg-ecg-resp")
+    data = ma.datasets.emg_ecg_resp(name, download=False).get_data(kind)
+    assert data.shape == (1, round(1000 * seconds))
+    assert np.ptp(data) == pytest.approx(span, rel=0.02)
+    assert abs(data.mean()) < span / 20
+
+
 def test_the_oddball_targets_evoke_more_than_the_standards(real_data):
     real_data("erp-oddball")
     runs = [ma.datasets.erp_oddball(run, download=False) for run in range(1, 7)]

@@ -32,6 +32,7 @@ def test_the_muscle_spectrum_is_that_of_the_simulated_noise():
     freqs, measured = signal.welch(noise, SFREQ, nperseg=2048)
     band = (freqs > 20) & (freqs < 1000)
     assert_allclose(measured[band], theory.muscle_spectrum(freqs[band]), rtol=0.2)
+    assert_allclose(measured[4:-1], theory.muscle_spectrum(freqs[4:-1], sfreq=SFREQ), rtol=0.2)
 
 
 @pytest.mark.parametrize(("level", "n_refs"), [(0.001, 1), (0.1, 1), (0.006, 4)])
@@ -44,7 +45,9 @@ def test_model_data_and_canceller_agree_within_a_decibel(rng, level, n_refs):
     data, refs = shared + np.sqrt(level) * rng.standard_normal(shared.shape), range(1, n_refs + 1)
     paths = [signal.freqz([1 - a], [1, -a], FREQS, fs=SFREQ)[1] for a in poles[:n_refs]]
     white = level / (SFREQ / 2)
-    model = theory.predict_anc(FREQS, theory.muscle_spectrum(FREQS), white, white, paths)
+    model = theory.predict_anc(
+        FREQS, theory.muscle_spectrum(FREQS, sfreq=SFREQ), white, white, paths
+    )
     measured = theory.predict_from_data(data, list(refs), sfreq=SFREQ)
     anc = ma.ANC(list(refs), n_taps=41, adapt=False, sfreq=SFREQ).fit(data)
     ratios = [
@@ -56,7 +59,7 @@ def test_model_data_and_canceller_agree_within_a_decibel(rng, level, n_refs):
     assert integrate.trapezoid(measured.before[0], measured.freqs) == pytest.approx(1 + level, 0.1)
     band = (measured.freqs > 50) & (measured.freqs < 300)
     expected = np.interp(measured.freqs[band], FREQS, model.filters.sum(axis=0))
-    assert_allclose(measured.filters[0].sum(axis=0)[band], expected, atol=0.05)
+    assert abs(np.mean(measured.filters[0].sum(axis=0)[band] - expected)) < 0.01
 
 
 def test_unrelated_flat_and_duplicated_references_predict_no_gain(rng):

@@ -7,11 +7,19 @@ import mne
 import numpy as np
 
 from .._base.reporting import Verbose, log_level
+from .._base.validate import check_option, import_extra
 from ._fetch import Folder, fetch, registry
 
 _MOUSE_LEVELS = tuple(range(0, 95, 5))
 _MOUSE_SFREQ, _MOUSE_SAMPLES = 24414.0625, 366
 _ODDBALL_EVENTS = {1: "standard", 2: "target"}
+# The type of each PLUX recording, and the volts that its converter's range stands for.
+_PLUX = {
+    "ecg_5_min": ("ecg", 3e-3),
+    "emg_bursts": ("emg", 3e-3),
+    "emg_fatigue": ("emg", 3e-3),
+    "respiration": ("resp", 3.0),
+}
 
 
 def abr_mouse(
@@ -74,6 +82,36 @@ def eeg_eog_ecg(
     kinds = [name[:3] if name[:3] in ("eog", "ecg") else "eeg" for name in names]
     info = mne.create_info(names, 250.0, kinds)
     return mne.io.RawArray(np.ascontiguousarray(1e-6 * content["data"].T), info, verbose=False)
+
+
+def emg_ecg_resp(
+    name: str, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a clean recording of heart, muscle or breathing (PLUX, biosignalsnotebooks; MIT).
+
+    The files hold converter counts. Volts follow from the nominal range of 3 V and, for ECG and
+    EMG, the nominal gain of 1000. This needs the ``h5py`` extra.
+
+    Parameters
+    ----------
+    name : "ecg_5_min" | "emg_bursts" | "emg_fatigue" | "respiration"
+        The recording.
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        One channel, ``"ECG"``, ``"EMG"`` or ``"RESP"``, at 1000 Hz, in volts.
+    """
+    kind, full_range = _PLUX[check_option("name", name, _PLUX)]
+    h5py = import_extra("h5py", "emg_ecg_resp")
+    with log_level(verbose), h5py.File(fetch(f"emg-ecg-resp/{name}.h5", path, download)) as file:
+        (device,) = file.values()
+        counts = device[f"raw/channel_{device.attrs['channels'][0]}"][:].T
+        n_steps, sfreq = 2 ** int(device.attrs["resolution"][0]), device.attrs["sampling rate"]
+    info = mne.create_info([kind.upper()], float(sfreq), kind)
+    return mne.io.RawArray(full_range * (counts / n_steps - 0.5), info, verbose=False)
 
 
 def erp_oddball(
