@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmark
 
 demo: $(VENV)/.with-test
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,9 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+benchmark: $(VENV)/.with-benchmark
+	$(BIN)/python benchmarks/speed.py
 
 # Installs the package with the extra that the stamp is named after.
 $(VENV)/.with-%: pyproject.toml

@@ -79,13 +79,12 @@ def threads():
     def transform(n_jobs):
         return anc.set_params(n_jobs=n_jobs).transform(raw)
 
-    # Taking turns gives both the same share of a busy machine's quiet moments.
-    turns = [
-        [seconds(partial(transform, n), 1, time.perf_counter) for n in (1, 2)] for _ in range(20)
-    ]
-    one, two = np.min(turns, axis=0)
+    # Taking turns gives both the same share of a busy machine.
+    one, two = np.transpose(
+        [[seconds(partial(transform, n), 1, time.perf_counter) for n in (1, 2)] for _ in range(30)]
+    )
     same = np.array_equal(transform(1).get_data(), transform(2).get_data())
-    print(f"two threads, 256 channels: {one / two:.2f} x one; the same output: {same}")
+    print(f"two threads, 256 channels: {np.median(one / two):.2f} x one; the same output: {same}")
 
 
 def short_epochs():

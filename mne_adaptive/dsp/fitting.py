@@ -61,10 +61,10 @@ def fit(
     memory: float | None,
     causal: bool,
     make_rule: MakeRule,
-    past_only: bool = False,
+    own_past: bool = False,
 ) -> Canceller:
     """Learn from the signals; what is None is chosen on held-out blocks."""
-    framing = Framing(n_taps or 1, causal, _scales(signals), causal or past_only)
+    framing = Framing(n_taps or 1, causal, _scales(signals), own_past)
     if n_taps is None:
         framing = _with_best_taps(signals, framing, np.inf, memory or np.inf)
     batches, blocks = fine_blocks(signals, framing)
@@ -121,7 +121,7 @@ def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: fl
         length = max(shortest_block(batches), memory / 2 if tracking else 0)
         n_blocks = count_blocks(batches, length, _FINE_BLOCKS // 2 if tracking else _COARSE_BLOCKS)
         blocks, lags = split(batches, n_blocks, signals.missing), tap_lags(tried, framing.past_only)
-        best = choose_taps(blocks, lags, memory, framing.causal)
+        best = choose_taps(blocks, lags, memory, framing.causal, framing.own_past)
         if best < 0.8 * tried or tried == most:
             return replace(framing, n_taps=best)
         tried = 2 * tried - 1

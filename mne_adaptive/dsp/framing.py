@@ -23,13 +23,18 @@ class Framing:
     n_taps: int
     causal: bool
     scales: np.ndarray  # bring each reference to unit power
-    past_only: bool  # the taps; true of all causal filters, and of some that track both ways
+    own_past: bool  # whether the reference is the primary, delayed
     gram: np.ndarray | None = None  # once known, it predicts the references past their ends
 
     @property
     def n_weights(self) -> int:
         """The length of a regressor."""
         return self.n_taps * self.scales.size
+
+    @property
+    def past_only(self) -> bool:
+        """Whether no tap reaches into the future, whichever way the filter tracks."""
+        return self.causal or self.own_past
 
     @property
     def past(self) -> int:

@@ -26,9 +26,9 @@ class Recipe:
     causal: bool
     make_rule: fitting.MakeRule
 
-    def fit(self, signals: Signals, past_only: bool = False) -> fitting.Canceller:
+    def fit(self, signals: Signals, own_past: bool = False) -> fitting.Canceller:
         """Fit a canceller, and once more without the outliers if its rule asks for that."""
-        options = self.n_taps, self.memory, self.causal, self.make_rule, past_only
+        options = self.n_taps, self.memory, self.causal, self.make_rule, own_past
         canceller = fitting.fit(signals, *options)
         if is_robust(canceller):
             canceller = fitting.fit(without_outliers(canceller, signals), *options)
@@ -83,7 +83,7 @@ class PastModel:
             pair = cls._pair(signals, channel, delays[channel])
             if signals.missing[channel] == 1:
                 pair.data[:] = 0.0
-            return recipe.fit(pair, past_only=True)
+            return recipe.fit(pair, own_past=True)
 
         return cls(_each(fit_one, np.arange(delays.size), signals.n_jobs), delays)
 

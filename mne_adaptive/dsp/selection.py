@@ -16,8 +16,12 @@ _STANDARD_ERRORS = 2.0  # by which a richer filter must win ...
 _PLAIN_GAIN = 0.03  # ... unless it lowers the residual power by this share
 
 
-def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool) -> int:
-    """Give the fewest taps that predict held-out blocks about as well as any number."""
+def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, best: bool) -> int:
+    """Give the fewest taps that predict held-out blocks about as well as any, or the ``best``.
+
+    Where a signal is predicted from its own past, most of the error cannot be removed, and a
+    small change in it is a large change in the noise that the prediction carries.
+    """
     held_out, training = blocks.moments, _training(blocks, memory, causal)
     n_refs = held_out.gram.shape[1] // lags.size
     # With taps in the order in which a growing filter gains them, one factorisation serves all.
@@ -31,7 +35,9 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool) -
     gram *= 2 * np.tri(order.size, k=-1) + np.eye(order.size)
     removed = np.cumsum(weights * (2 * whiten @ held_out.cross - gram @ weights), axis=1)
     errors = held_out.power[:, None] - removed[:, n_refs - 1 :: n_refs]
-    return 1 + _simplest(errors.transpose(1, 0, 2), held_out.power)
+    return 1 + _simplest(
+        errors.transpose(1, 0, 2), held_out.power, 0.0 if best else _STANDARD_ERRORS
+    )
 
 
 def choose_memory(blocks: Blocks, causal: bool) -> float:

@@ -13,7 +13,8 @@ from .selection import coupled_channels
 from .signals import Signals
 from .state import Pass
 
-_WATCH_SAMPLES, _WATCH_SAMPLES_PER_WEIGHT = 1024, 40  # in each look for a coupling
+_WATCH_SAMPLES, _WATCH_SAMPLES_PER_WEIGHT = 1024, 40  # between looks for a coupling
+_LOOKS = (1, 4, 16)  # periods to look back: a strong coupling shows soon, a faint one later
 
 
 class Moment(NamedTuple):
@@ -23,7 +24,7 @@ class Moment(NamedTuple):
     tracker: Tracker | None = None  # None while there is nothing to remove
     offsets: tuple[np.ndarray, np.ndarray] | None = None  # of references and primaries
     tail: np.ndarray | None = None  # the end of the delay lines, gaps included
-    watched: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # data and weights since the last look
+    watched: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # the latest data and weights
 
 
 class Streamer(NamedTuple):
@@ -47,28 +48,39 @@ class Streamer(NamedTuple):
             stop = min(done + period - moment.n_seen % period, n_times)
             piece = data[..., done:stop].copy(), weights[:, done:stop].copy()
             moment = Moment(moment.n_seen + stop - done, watched=(*moment.watched, piece))
-            moment, done = self._look(moment) if moment.n_seen % period == 0 else moment, stop
+            moment, done = (
+                self._look(moment, period) if moment.n_seen % period == 0 else moment,
+                stop,
+            )
         if done == n_times:
             return moment
         with located(sample=moment.n_seen - done):
             return self._clean(moment, data, done, weights[:, done:].copy())
 
-    def _look(self, moment: Moment) -> Moment:
-        """Start from the least-squares filters of the watched samples if they hold noise."""
+    def _look(self, moment: Moment, period: int) -> Moment:
+        """Start cleaning if the latest samples hold noise, or else keep them for the next look."""
         data, weights = (np.concatenate(part, -1) for part in zip(*moment.watched, strict=True))
+        for count in _LOOKS:
+            latest = data[..., -count * period :].copy(), weights[:, -count * period :].copy()
+            if (found := self._start_from(*latest)) is not None:
+                return found._replace(n_seen=moment.n_seen)
+        return Moment(moment.n_seen, watched=(latest,))
+
+    def _start_from(self, data: np.ndarray, weights: np.ndarray) -> Moment | None:
+        """Start from the least-squares filters of these samples if they hold noise."""
         signals = Signals(data, self.rows, self.ref_rows, weights, [(0, data.shape[2])], True)
-        framing, rule, idle = self.canceller.framing, self.canceller.rule, Moment(moment.n_seen)
+        framing, rule = self.canceller.framing, self.canceller.rule
         try:
             batches, blocks = fine_blocks(signals, framing)
         except TooFewSamplesError:
-            return idle
+            return None
         # Looks are repeated without end, so each must be far stricter than a single test.
         if not rule.adapts or not coupled_channels(blocks, np.inf, True, level=1e-7).any():
-            return idle
-        tracker = rule.start(least_squares(batches, np.flatnonzero(signals.missing)))
+            return None
+        tracker = rule.start(rule.settle(least_squares(batches, np.flatnonzero(signals.missing))))
         offsets = signals.ref_levels[0].mean, signals.levels[0].mean
         tail = self._lines(data[..., data.shape[2] - framing.n_taps :], offsets[0])[:, 1:]
-        return Moment(moment.n_seen, tracker, offsets, tail)
+        return Moment(0, tracker, offsets, tail)
 
     def _clean(self, moment: Moment, data: np.ndarray, start: int, weights: np.ndarray) -> Moment:
         assert moment.tracker is not None

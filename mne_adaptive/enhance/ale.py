@@ -42,7 +42,7 @@ class ALE(AdaptiveCleaner):
         The filter's length in samples, 1024 at most. More taps give narrower bands.
     memory : float | "auto"
         The tracking time in seconds. ``"auto"``, here and for ``n_taps``, takes for each
-        channel the simplest filter that predicts held-out blocks about as well as any.
+        channel the filter that best predicts held-out blocks.
     adapt : bool
         False keeps the fitted least-squares filters.
     causal : bool
