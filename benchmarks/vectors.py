@@ -9,6 +9,7 @@ from timing import noisy_raw
 import mne_adaptive as ma
 
 KERNELS = {
+    "fused": ["filter_fused"],
     "gains": ["lms_gains", "rls_gains"],
     "stretches": ["filter_alone", "prepare_tiles", "_run_tiles"],
     "gradient": ["_filter"],

@@ -180,3 +180,15 @@ def test_a_stream_pauses_at_gaps_and_at_zero_weights():
     second = stream.process(scene.data[:, 1000:], weights[1000:])
     assert_allclose(np.hstack([first, second]), expected, atol=1e-16)
     assert_array_equal(second[0, :3], scene.data[0, 1000:1003])
+
+
+@pytest.mark.parametrize("algorithm", ["rls", "nlms", "lattice"])
+@pytest.mark.parametrize("causal", [False, True])
+def test_threads_give_the_very_same_output(rng, monkeypatch, algorithm, causal):
+    monkeypatch.setattr(ma.dsp.passes, "CHUNK_VALUES", 2**13)
+    data = rng.standard_normal(5003) + 0.1 * rng.standard_normal((23, 5003))
+    options = {"algorithm": algorithm, "n_taps": 6, "memory": 0.5, "causal": causal, "sfreq": 1000}
+    anc, weights = ma.ANC(0, **options).fit(data), np.arange(5003) % 900 > 300
+    one, three = (anc.set_params(n_jobs=n).transform(data, sample_weight=weights) for n in (1, 3))
+    assert_array_equal(one, three)
+    assert one[1:].std() < 0.15

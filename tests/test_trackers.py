@@ -70,7 +70,9 @@ def expected_noise(batch, solution, make_update, backward):
 
 
 @pytest.mark.parametrize("name", RULES)
-@pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 1, 32), (2, 3, 4), (9, 2, 5), (40, 1, 9)])
+@pytest.mark.parametrize(
+    "sizes", [(1, 1, 1), (1, 1, 32), (1, 3, 7), (2, 3, 4), (9, 2, 5), (40, 1, 9)]
+)
 @pytest.mark.parametrize("backward", [False, True])
 @pytest.mark.parametrize("patchy", [False, True])
 def test_a_pass_equals_the_naive_recursion(rng, name, sizes, backward, patchy):

@@ -8,13 +8,13 @@ from .blocks import n_learnt
 from .fitting import Canceller
 from .framing import Frame
 from .moments import Solution, least_squares
-from .passes import Progress, located, subtract
+from .passes import Progress, located, make_relays, subtract
 from .regressors import Batch
-from .rules import Rule
+from .rules import Rule, Tracker
 from .signals import Signals
 from .state import Pass
 from .stretches import GROUP
-from .threads import share_out
+from .threads import count_parts, share_out
 
 _SHORT_EPOCH = 1000  # samples; up to here an epoch starts from the fitted state
 _SAMPLES_PER_WEIGHT = 10  # that a segment needs to warm up on itself
@@ -125,12 +125,20 @@ def _spread(
 ) -> None:
     """Share the channels among threads, in whole groups so that not even rounding differs."""
 
-    def work(channels: slice) -> None:
-        for batch, first_epoch, starts in tasks:
-            ends = zip(starts, (False, True), strict=False)
-            trackers = [rule.start(start.channels(channels), backward) for start, backward in ends]
-            part = run._replace(out=run.out[first_epoch : first_epoch + batch.n_epochs])
-            with located(epoch=first_epoch):
-                subtract(batch.channels(channels), trackers, part, limits[channels], progress)
+    def trackers(task: _Task, channels: slice) -> list[Tracker]:
+        ends = zip(task.starts, (False, True), strict=False)
+        return [rule.start(start.channels(channels), backward) for start, backward in ends]
 
+    def work(channels: slice) -> None:
+        for task, shared in zip(tasks, relays, strict=True):
+            batch, first = task.batch.channels(channels), task.first_epoch
+            part = run._replace(out=run.out[first : first + batch.n_epochs])
+            with located(epoch=first):
+                subtract(batch, trackers(task, channels), part, limits[channels], progress, shared)
+
+    n_threads = count_parts(limits.size, n_jobs, GROUP)
+    relays = [
+        make_relays(task.batch, trackers(task, slice(0)), run, n_threads) if n_threads > 1 else []
+        for task in tasks
+    ]
     share_out(work, limits.size, n_jobs, GROUP)

@@ -1,12 +1,13 @@
 """Running trackers over long data in bounded memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from .regressors import Batch
-from .rules import DivergenceError, Tracker
+from .relay import Relay
+from .rules import DivergenceError, RLSRule, Tracker
 from .state import Pass
 
 CHUNK_VALUES = 2**20  # values between reports of progress, and in one scratch copy
@@ -14,21 +15,43 @@ Progress = Callable[[float], None]
 
 
 def subtract(
-    batch: Batch, trackers: list[Tracker], run: Pass, limits: np.ndarray, progress: Progress
+    batch: Batch,
+    trackers: list[Tracker],
+    run: Pass,
+    limits: np.ndarray,
+    progress: Progress,
+    relays: Sequence[Relay] = (),
 ) -> None:
     """Subtract a forward pass, or its mean with a backward one, whose lags cancel."""
     share = run.share / len(trackers)
-    overwrites = len(trackers) > 1 and share != 0 and np.may_share_memory(run.out, batch.data)
     for which, group in _epoch_groups(batch):
         chunks, out = _time_chunks(group), run.out[which]
         with located(epoch=which.start):
-            if overwrites:
+            if _overwrites(batch, trackers, run):
                 _both_ways_in_place(chunks, trackers, limits, progress)
                 continue
             for tracker, backward in zip(trackers, (False, True), strict=False):
-                for chunk in reversed(chunks) if backward else chunks:
-                    tracker = tracker.run(chunk, Pass(out, share, backward, backward), limits)
+                way = Pass(out, share, backward, again=backward)
+                for index, chunk in enumerate(chunks[:: -1 if backward else 1]):
+                    way = way._replace(gains=relays[backward].take(index)) if relays else way
+                    tracker = tracker.run(chunk, way, limits)
                     progress(share * chunk.weights.size * chunk.rows.size)
+
+
+def make_relays(batch: Batch, trackers: list[Tracker], run: Pass, n_threads: int) -> list[Relay]:
+    """Let threads that subtract from parts of a long batch share its gains, where that pays."""
+    costly = isinstance(trackers[0].rule, RLSRule) and batch.n_weights <= batch.rows.size
+    chunks = _time_chunks(batch)
+    if len(chunks) == 1 or not costly or _overwrites(batch, trackers, run):
+        return []
+    return [
+        Relay(tracker, chunks[:: -1 if backward else 1], backward, n_threads)
+        for tracker, backward in zip(trackers, (False, True), strict=False)
+    ]
+
+
+def _overwrites(batch: Batch, trackers: list[Tracker], run: Pass) -> bool:
+    return len(trackers) > 1 and run.share != 0 and np.may_share_memory(run.out, batch.data)
 
 
 @contextmanager
@@ -73,7 +96,7 @@ def _epoch_groups(batch: Batch) -> Iterator[tuple[slice, Batch]]:
 
 def _time_chunks(batch: Batch) -> list[Batch]:
     """Split a lone long segment; groups of several are small enough as they are."""
-    length = 64 * max(1, CHUNK_VALUES // (64 * batch.rows.size))
+    length = 64 * max(1, CHUNK_VALUES // (64 * batch.data.shape[1]))
     if batch.n_epochs > 1:
         return [batch]
     starts = range(0, batch.n_times, length)

@@ -41,6 +41,7 @@ class Pass(NamedTuple):
     share: float = 1.0  # 0 writes nothing
     backward: bool = False
     again: bool = False  # True subtracts from what an earlier pass wrote
+    gains: np.ndarray = np.empty((0, 0))  # those of a lone segment, if they are known already
 
 
 @kernel

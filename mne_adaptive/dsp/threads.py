@@ -7,11 +7,16 @@ from typing import TypeVar
 _Result = TypeVar("_Result")
 
 
+def count_parts(count: int, n_jobs: int, unit: int) -> int:
+    """Count the threads that ``share_out`` uses."""
+    return max(1, min(n_jobs, count // unit))
+
+
 def share_out(
     work: Callable[[slice], _Result], count: int, n_jobs: int, unit: int = 1
 ) -> list[_Result]:
     """Run ``work`` on parts of ``range(count)`` that begin at multiples of ``unit``."""
-    n_parts = max(1, min(n_jobs, count // unit))
+    n_parts = count_parts(count, n_jobs, unit)
     if n_parts == 1:
         return [work(slice(0, count))]
     starts = [unit * (count // unit * part // n_parts) for part in range(n_parts)]

@@ -6,6 +6,7 @@ stretch: a few by the plain recursion, and many by its block form.
 
 import numpy as np
 
+from .fused import filter_fused
 from .gains import lms_gains, rls_gains, signed_gains
 from .jit import kernel
 from .regressors import Batch
@@ -37,8 +38,17 @@ def track(
             begin = length * (n_stretches - 1 - done if run.backward else done)
             weights = batch.weights[epoch, begin : begin + length]
             count, learns = weights.size, settings.kind != FIXED and weights.sum() > 0
+            fits = (begin + count - 1) * batch.refs.shape[2] + width <= batch.refs[epoch].size
+            if n_channels == 1 and settings.kind == LMS and fits:
+                stop = begin + count
+                sample = filter_fused(batch, epoch, begin, stop, settings, filters, run, limits[0])
+                if sample >= 0:
+                    return epoch, sample, 0
+                continue
             fill_stretch(batch.refs[epoch], begin, count, size, regressors)
-            if learns:
+            if run.gains.size:
+                gains = run.gains[begin:]
+            elif learns:
                 _fill_gains(regressors, weights, run.backward, settings, size, work, gains)
             stretch = Stretch(epoch, batch.start + begin, count, size, learns, regressors, gains)
             if together:
@@ -56,6 +66,22 @@ def track(
     copy_corner(filters, state.weights)
     copy_corner(shared, state.shared)
     return FINISHED
+
+
+@kernel
+def find_gains(batch: Batch, settings: Settings, state: State, backward: bool) -> np.ndarray:
+    """Give the gains of a lone segment, and advance the shared part of ``state`` over it."""
+    n_times, size = batch.weights.shape[1], state.weights.shape[1]
+    gains, regressors = aligned_zeros(n_times, padded(size)), aligned_zeros(LANES, padded(size))
+    work = State(state.weights, state.own, aligned_zeros(*state.shared.shape), state.counters)
+    copy_corner(state.shared, work.shared)
+    for done in range(0, n_times, LANES):
+        begin = padded(n_times) - LANES - done if backward else done
+        weights = batch.weights[0, begin : begin + LANES]
+        fill_stretch(batch.refs[0], begin, weights.size, size, regressors)
+        _fill_gains(regressors, weights, backward, settings, size, work, gains[begin:])
+    copy_corner(work.shared, state.shared)
+    return gains
 
 
 @kernel
