@@ -6,6 +6,11 @@ Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and E
 from . import accessor as _accessor
 from . import algorithms, datasets, metrics, simulation, theory
 from .cancel.anc import ANC
+from .cancel.constrained import ConstrainedCRANC
+from .cancel.cranc import CRANC, ECRANC, MCRANC
+from .cancel.ddap import DDAP
+from .cancel.gsc import GSC
+from .cancel.mvdr import MVDR
 from .enhance.ale import ALE
 from .measure.average import AverageDetails, weighted_average
 from .measure.detect import Detection, detect_response
@@ -15,7 +20,14 @@ __version__ = "0.1.0"
 __all__ = [
     "ALE",
     "ANC",
+    "CRANC",
+    "DDAP",
+    "ECRANC",
+    "GSC",
+    "MCRANC",
+    "MVDR",
     "AverageDetails",
+    "ConstrainedCRANC",
     "Detection",
     "algorithms",
     "datasets",

@@ -5,10 +5,26 @@ from typing import Any
 import mne
 
 from ._base.picks import Picks
+from ._base.validate import check_option
 from .cancel.anc import ANC
+from .cancel.constrained import ConstrainedCRANC
+from .cancel.cranc import CRANC, ECRANC, MCRANC
+from .cancel.ddap import DDAP
+from .cancel.gsc import GSC
+from .cancel.mvdr import MVDR
 from .enhance.ale import ALE
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
+
+_CROSSTALK_METHODS: dict[str, Any] = {
+    "mvdr": MVDR,
+    "cranc": CRANC,
+    "ecranc": ECRANC,
+    "mcranc": MCRANC,
+    "constrained": ConstrainedCRANC,
+    "ddap": DDAP,
+    "gsc": GSC,
+}
 
 
 class AdaptiveAccessor:
@@ -39,6 +55,30 @@ class AdaptiveAccessor:
             The same object, loaded and cleaned. After an error its data are unchanged.
         """
         return ANC(ref, **params)._clean_in_place(self._inst, sample_weight)
+
+    def cancel_crosstalk(
+        self, ref: Picks, *, method: str = "mvdr", sample_weight: Any = None, **params: Any
+    ) -> Any:
+        """Subtract the noise that references predict when they hold the response too, in place.
+
+        Parameters
+        ----------
+        ref : str | int | list
+            The references, by name, type or index.
+        method : "mvdr" | "cranc" | "ecranc" | "mcranc" | "constrained" | "ddap" | "gsc"
+            The estimator.
+        sample_weight : array | None
+            How much each sample teaches.
+        **params
+            Any other parameter of that estimator. Raw needs ``events``.
+
+        Returns
+        -------
+        inst : Raw | Epochs
+            The same object, loaded and cleaned. After an error its data are unchanged.
+        """
+        estimator = _CROSSTALK_METHODS[check_option("method", method, _CROSSTALK_METHODS)]
+        return estimator(ref, **params)._clean_in_place(self._inst, sample_weight)
 
     def enhance_lines(self, *, sample_weight: Any = None, **params: Any) -> Any:
         """Keep only the narrow-band part of each channel, in place.

@@ -18,6 +18,7 @@ from ._base.validate import (
     check_positive,
     check_random_state,
 )
+from .dsp import fir
 
 __all__ = [
     "SimulatedEpochs",
@@ -25,6 +26,7 @@ __all__ = [
     "abr",
     "muscle_noise",
     "sep",
+    "simulate_array",
     "simulate_epochs",
     "simulate_raw",
 ]
@@ -50,7 +52,7 @@ class SimulatedEpochs:
     Attributes
     ----------
     epochs : Epochs
-        The channels ``"primary"`` and ``"ref"``.
+        The channel ``"primary"`` and its references.
     response : Evoked
         The response in ``"primary"``.
     noise : array, shape (n_epochs, n_times)
@@ -160,6 +162,8 @@ def simulate_epochs(
     snr: float = 0.025,
     sensor_noise: float = 0.001,
     burstiness: float = 0.0,
+    crosstalk: Any = 0.0,
+    latency_shifts: Any = 0.0,
     noise_rms: float = 1e-5,
     sfreq: float = 10_000.0,
     window: tuple[float, float] = (-0.02, 0.02),
@@ -180,6 +184,10 @@ def simulate_epochs(
         canceller can remove it.
     burstiness : float
         The standard deviation of the log of the noise's amplitude, from sweep to sweep.
+    crosstalk : float | array
+        The response's gain in ``"ref"``, or the taps of its filter to there from lag 0.
+    latency_shifts : float | array, shape (n_epochs,)
+        Added to each sweep's latency, in seconds. The truth is then the sweeps' mean response.
     noise_rms : float
         The muscle noise in ``"primary"``, in volts; the median, if it comes in bursts.
     sfreq : float
@@ -195,15 +203,18 @@ def simulate_epochs(
         The sweeps and their truth.
     """
     rng, sfreq = check_random_state(random_state), check_positive("sfreq", sfreq, "a rate in Hz")
-    first, last = (round(check_finite("window", end, "a pair of times") * sfreq) for end in window)
-    times = first / sfreq + np.arange(check_count("The window's length", last - first + 1)) / sfreq
-    truth = _response(response, times, snr, noise_rms, sfreq)
+    times = _times(window, sfreq)
     shape = check_count("n_epochs", n_epochs), times.size
     noise, ref = _noise(shape, sfreq, sensor_noise, 1.0, rng)
     sizes = noise_rms * np.exp(
         _not_negative("burstiness", burstiness) * rng.standard_normal((n_epochs, 1))
     )
-    data = np.stack([truth.data + sizes * noise, sizes * ref], axis=1)
+    if np.shape(latency_shifts) not in ((), shape[:1]) or not np.isfinite(latency_shifts).all():
+        raise ValueError("latency_shifts must be a time in seconds, or one for each epoch.")
+    shifts = np.broadcast_to(latency_shifts, shape[:1])[:, None]
+    waves = _wave(response, times - shifts, snr, noise_rms)
+    truth = _as_truth(waves.mean(axis=0), times, sfreq)
+    data = np.stack([waves + sizes * noise, _leaked(waves, crosstalk) + sizes * ref], axis=1)
     epochs = mne.EpochsArray(data, _info(sfreq), tmin=times[0], verbose=False)
     return SimulatedEpochs(epochs, truth, sizes * noise)
 
@@ -214,6 +225,7 @@ def simulate_raw(
     response: str | None = "sep",
     snr: float = 0.025,
     sensor_noise: float = 0.001,
+    crosstalk: Any = 0.0,
     drift: float = 0.0,
     stimulus_rate: float = 20.0,
     noise_rms: float = 1e-5,
@@ -226,7 +238,7 @@ def simulate_raw(
     ----------
     duration : float
         The length in seconds.
-    response, snr, sensor_noise
+    response, snr, sensor_noise, crosstalk
         As in :func:`simulate_epochs`.
     drift : float
         The muscle's coupling to ``"primary"`` rises steadily from ``1 - drift`` to ``1 + drift``.
@@ -245,13 +257,63 @@ def simulate_raw(
     interval = round(sfreq / check_positive("stimulus_rate", stimulus_rate, "a rate in Hz"))
     if not 1 <= interval <= n_times / 2:
         raise ValueError("No whole sweep fits. Raise duration, or choose another stimulus_rate.")
-    truth = _response(response, np.arange(interval) / sfreq, snr, noise_rms, sfreq)
+    times = np.arange(interval) / sfreq
+    truth = _as_truth(_wave(response, times, snr, noise_rms), times, sfreq)
     coupling = 1 + check_finite("drift", drift, "a number") * np.linspace(-1, 1, n_times)
     data = noise_rms * _noise((n_times,), sfreq, sensor_noise, coupling, rng)
     noise, onsets = data[0].copy(), np.arange(interval, n_times - interval + 1, interval)
     data[0, onsets[:, None] + np.arange(interval)] += truth.data
+    data[1, onsets[:, None] + np.arange(interval)] += _leaked(truth.data, crosstalk)
     events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
     return SimulatedRaw(mne.io.RawArray(data, _info(sfreq), verbose=False), events, truth, noise)
+
+
+def simulate_array(
+    n_epochs: int = 400,
+    *,
+    n_refs: int = 2,
+    delay: float = 0.0002,
+    noise_delay: float = 0.002,
+    response: str | None = "sep",
+    snr: float = 0.025,
+    sensor_noise: float = 0.001,
+    noise_rms: float = 1e-5,
+    sfreq: float = 10_000.0,
+    window: tuple[float, float] = (-0.02, 0.02),
+    random_state: Any = None,
+) -> SimulatedEpochs:
+    """Simulate a row of sensors that a response and muscle noise pass at different speeds.
+
+    Parameters
+    ----------
+    n_epochs : int
+        The number of sweeps.
+    n_refs : int
+        The number of sensors after ``"primary"``, named ``"ref1"`` onwards and of type ``misc``.
+    delay, noise_delay : float
+        The seconds that the response and the noise take from one sensor to the next. They need
+        not be whole samples.
+    response, snr, sensor_noise, noise_rms, sfreq, window, random_state
+        As in :func:`simulate_epochs`.
+
+    Returns
+    -------
+    simulated : SimulatedEpochs
+        The sweeps and their truth.
+    """
+    rng, sfreq = check_random_state(random_state), check_positive("sfreq", sfreq, "a rate in Hz")
+    times, places = _times(window, sfreq), np.arange(1 + check_count("n_refs", n_refs))
+    shifts = places[:, None] * check_finite("delay", delay, "a time in seconds")
+    paths = fir.delay_filters(places * check_finite("noise_delay", noise_delay, "a time") * sfreq)
+    reach, waves = paths.shape[1] // 2, _wave(response, times - shifts, snr, noise_rms)
+    shape = check_count("n_epochs", n_epochs), times.size + 2 * reach
+    muscle = muscle_noise(shape, sfreq, random_state=rng)
+    noise = np.stack([fir.convolve(muscle, taps)[:, reach:][:, : times.size] for taps in paths], 1)
+    noise += np.sqrt(_not_negative("sensor_noise", sensor_noise)) * rng.standard_normal(noise.shape)
+    names = ["primary", *(f"ref{place}" for place in places[1:])]
+    info = mne.create_info(names, sfreq, ["eeg"] + ["misc"] * n_refs)
+    epochs = mne.EpochsArray(waves + noise_rms * noise, info, tmin=times[0], verbose=False)
+    return SimulatedEpochs(epochs, _as_truth(waves[0], times, sfreq), noise_rms * noise[:, 0])
 
 
 def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:
@@ -259,15 +321,29 @@ def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:
     return np.asarray(times * (2 - rate * times) * np.exp(-rate * times))
 
 
-def _response(
-    kind: str | None, times: np.ndarray, snr: float, noise_rms: float, sfreq: float
-) -> mne.Evoked:
+def _times(window: tuple[float, float], sfreq: float) -> np.ndarray:
+    first, last = (round(check_finite("window", end, "a pair of times") * sfreq) for end in window)
+    return first / sfreq + np.arange(check_count("The window's length", last - first + 1)) / sfreq
+
+
+def _wave(kind: str | None, times: np.ndarray, snr: float, noise_rms: float) -> np.ndarray:
     peak = np.sqrt(_not_negative("snr", snr)) * check_positive("noise_rms", noise_rms, "in volts")
-    wave = np.zeros(times.size)
-    if kind is not None:
-        wave = sep(times) if check_option("response", kind, ("sep", "abr")) == "sep" else abr(times)
+    if kind is None:
+        return np.zeros(times.shape)
+    return peak * (sep if check_option("response", kind, ("sep", "abr")) == "sep" else abr)(times)
+
+
+def _as_truth(wave: np.ndarray, times: np.ndarray, sfreq: float) -> mne.Evoked:
     info = mne.create_info(["primary"], sfreq, "eeg")
-    return mne.EvokedArray(peak * wave[None], info, times[0], comment="truth", verbose=False)
+    return mne.EvokedArray(wave[None], info, times[0], comment="truth", verbose=False)
+
+
+def _leaked(waves: np.ndarray, crosstalk: Any) -> np.ndarray:
+    from scipy import signal
+
+    if np.ndim(crosstalk) > 1 or not np.size(crosstalk) or not np.isfinite(crosstalk).all():
+        raise ValueError(f"crosstalk must be a gain or a filter's taps, got {crosstalk!r}.")
+    return np.asarray(signal.lfilter(np.atleast_1d(crosstalk), 1.0, waves))
 
 
 def _noise(

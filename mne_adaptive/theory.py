@@ -1,4 +1,4 @@
-"""What a canceller can gain at best, from a model or from a recording (Parsa 1996, section 3.4).
+"""What a canceller can gain at best, from a model or from a recording (Parsa 1996, ch. 3 and 4).
 
 The predictions hold for filters of unlimited length that have converged on steady noise. They
 are plain ratios of power; for decibels take ``10 * np.log10``.
@@ -22,7 +22,14 @@ from .dsp import spectra
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Prediction", "muscle_spectrum", "predict_anc", "predict_from_data"]
+__all__ = [
+    "CrosstalkPrediction",
+    "Prediction",
+    "muscle_spectrum",
+    "predict_anc",
+    "predict_cranc",
+    "predict_from_data",
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,6 +81,39 @@ class Prediction(Result):
         columns = {"channel": self.ch_names, "power_reduction": self.power_reduction}
         extra = {"residue_reduction": self.residue_reduction}
         return columns | ({} if self.residue_reduction is None else extra)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrosstalkPrediction(Result):
+    """What a canceller makes of a response that its reference holds too.
+
+    Attributes
+    ----------
+    distortion : float
+        The distortion index of the response alone, without any noise (eq. 3.21).
+    snr_gain : float
+        The gain in squared peak over noise variance, in single sweeps (eq. 3.25).
+    times : array, shape (n_times,)
+        In seconds.
+    before, after : array, shape (n_times,)
+        The response as it goes in and as it comes out.
+    """
+
+    distortion: float
+    snr_gain: float
+    times: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"<CrosstalkPrediction | distortion {self.distortion:.3g}, gain {self.snr_gain:.3g}>"
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the response before and after, and return the figure."""
+        return viz.plot_responses(self.times, self.before, self.after, show)
+
+    def _columns(self) -> dict[str, Any]:
+        return {"distortion": [self.distortion], "snr_gain": [self.snr_gain]}
 
 
 def muscle_spectrum(freqs: Any, *, shape: float = 500.0, sfreq: float | None = None) -> np.ndarray:
@@ -159,6 +199,63 @@ def predict_anc(
         residue=residue,
         filters=shared * left * np.conj(paths) / ref_noise + 0j,
         ch_names=["primary"],
+    )
+
+
+def predict_cranc(
+    response: Any,
+    sfreq: float,
+    shared: Any,
+    primary_noise: Any,
+    ref_noise: Any,
+    path: Any = 1.0,
+    *,
+    crosstalk: Any,
+    n_sweeps: int = 1,
+) -> CrosstalkPrediction:
+    """Predict the distortion and SNR gain of CRANC or MCRANC (eqs. 4.16 to 4.25, and app. III).
+
+    Parameters
+    ----------
+    response : array, shape (n_times,)
+        The response in the primary, over the whole window in which the second stage learns.
+    sfreq : float
+        The sample rate in Hz.
+    shared, primary_noise, ref_noise, path : array, shape (n_freqs,) | float
+        As in :func:`predict_anc`, for one reference. Densities are one-sided and per Hz, at
+        ``np.fft.rfftfreq(n_times, 1 / sfreq)``.
+    crosstalk : array of complex, shape (n_freqs,) | float
+        The frequency response from the response in the primary to that in the reference.
+    n_sweeps : int
+        1 is CRANC, and more is MCRANC. 0 is the first stage alone: ANC that learns where there
+        is no response.
+
+    Returns
+    -------
+    prediction : CrosstalkPrediction
+        With ``distortion`` and ``snr_gain``.
+    """
+    response, count = np.asarray(response, float), check_count("n_sweeps", n_sweeps, 0)
+    if response.ndim != 1 or response.size < 4 or not 0 < np.abs(response).max() < np.inf:
+        raise ValueError("response must be one finite waveform that is not zero throughout.")
+    freqs = np.fft.rfftfreq(response.size, 1 / check_positive("sfreq", sfreq, "a rate in Hz"))
+    _spectrum("crosstalk", np.abs(crosstalk), freqs)
+    first = predict_anc(freqs, shared, primary_noise, ref_noise, path)
+    if len(first.filters) > 1:
+        raise ValueError("These equations cover one reference. Give one path and one ref_noise.")
+    transform, taken = np.fft.rfft(response), crosstalk * first.filters[0]
+    density = 2 * np.abs(transform) ** 2 / (response.size * sfreq)
+    heard = count * density * np.abs(1 - taken) ** 2 + first.after
+    second = min(count, 1) * density * taken * np.conj(1 - taken) / np.maximum(heard, 1e-300)
+    after = np.fft.irfft(transform * (1 - taken) * (1 + count * second), response.size)
+    noise = first.after * (np.abs(1 + second) ** 2 + (count - 1) * np.abs(second) ** 2)
+    kept = np.max(after**2) / np.max(response**2)
+    return CrosstalkPrediction(
+        distortion=float(np.sum((after - response) ** 2) / np.sum(response**2)),
+        snr_gain=float(kept * spectra.power_ratio(first.before, noise, freqs)),
+        times=np.arange(response.size) / sfreq,
+        before=response,
+        after=after,
     )
 
 

@@ -13,6 +13,7 @@ from .. import viz
 from ..dsp.passes import Progress
 from ..dsp.rules import DivergenceError
 from ..dsp.signals import Signals
+from ..dsp.sweeps import Sweeps
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
 from .reporting import Verbose, listed, log_level, progress_bar, warn
@@ -140,6 +141,10 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         """Give the rows that are listened to and not cleaned."""
         return np.empty(0, np.int64)
 
+    def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
+        """Place the responses, for the methods that learn from them."""
+        return None
+
     def _outside_learning(self, recording: Recording) -> np.ndarray | None:
         """Mark the samples, besides the annotated ones, that nothing is learnt from."""
         return None
@@ -192,13 +197,17 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
     ) -> Signals:
         weights = sample_weights(recording, sample_weight)
         excluded = annotated_samples(recording, self.skip_by_annotation)
-        if (outside := self._outside_learning(recording)) is not None:
-            excluded = outside if excluded is None else excluded | outside
         if excluded is not None:
             weights[excluded] = 0.0
+        sweeps = self._find_sweeps(recording, weights)
+        if (outside := self._outside_learning(recording)) is not None:
+            excluded = outside if excluded is None else excluded | outside
+            weights[outside] = 0.0
         spans = spans_between_joins(recording)
         data, continuous, n_jobs = recording.data, recording.continuous, self._count_jobs()
-        signals = Signals(data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs)
+        signals = Signals(
+            data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs, sweeps
+        )
         warn_of_gaps(
             recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0]
         )

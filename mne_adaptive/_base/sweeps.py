@@ -4,10 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..dsp.averaging import group
+from ..dsp.sweeps import Sweeps
 from .recording import Recording
-from .timing import event_samples
+from .timing import event_samples, spans_between_joins, window_samples
+from .validate import Window, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds
+_SHORTEST_WINDOW = 16  # samples
 
 
 def read_sweeps(inst: Any, sfreq: float | None, tmin: float, name: str) -> Recording:
@@ -55,3 +59,41 @@ def _following(recording: Recording, events: Any) -> tuple[np.ndarray, np.ndarra
     length = max(1, int(min(interval, _LONGEST_RESPONSE * recording.sfreq)))
     whole = onsets + length <= recording.data.shape[2]
     return onsets[whole, None] + np.arange(length), codes[first][whole]
+
+
+def find_sweeps(
+    recording: Recording, window: Window | None, events: Any, weights: np.ndarray
+) -> Sweeps | None:
+    """Place the response's window in each epoch, or after each event; None without events.
+
+    The default is all from time zero on, or half of the way to the next event. A sweep is
+    usable if no weight in its window is zero.
+    """
+    n_epochs, _, n_times = recording.data.shape
+    if not recording.continuous:
+        after = max(0.0, recording.tmin) if recording.times[-1] > 0 else None
+        part = window_samples(recording, (after, None) if window is None else window)
+        epochs, codes = np.arange(n_epochs), recording.event_codes
+        starts, length = np.full(n_epochs, part.start), part.stop - part.start
+    elif events is None:
+        return None
+    else:
+        onsets, codes = event_samples(recording, events)
+        first, last = 0, _following(recording, events)[0].shape[1] // 2
+        if window is not None:
+            ends = zip(check_window("window", window), (first, last), strict=True)
+            first, last = (
+                old if end is None else round(end * recording.sfreq) for end, old in ends
+            )
+        starts, where = np.unique(onsets + first, return_index=True)
+        length, whole = last - first + 1, np.zeros(starts.size, bool)
+        for start, stop in spans_between_joins(recording):
+            whole |= (starts >= start) & (starts + length <= stop)
+        starts, codes, epochs = starts[whole], codes[where][whole], np.zeros(whole.sum(), int)
+    if not _SHORTEST_WINDOW <= length <= n_times or not starts.size:
+        raise ValueError(
+            f"The response's window has {length} samples. It needs at least {_SHORTEST_WINDOW}, "
+            "and must fit into the data. Give another window, in seconds."
+        )
+    sweeps = Sweeps(epochs, starts, length, group(codes, False)[0], np.ones(starts.size, bool))
+    return sweeps._replace(usable=sweeps.cut(weights).min(axis=1) > 0)

@@ -58,9 +58,16 @@ def cancel(
     frames: list[Frame],
     out: np.ndarray,
     progress: Progress = lambda count: None,
+    forward_only: bool = False,
 ) -> None:
-    """Write the cleaned primaries to their rows of ``out``, which may be the data."""
-    tasks = [task for batch, _ in frames for task in _plan(canceller, signals, batch)]
+    """Write the cleaned primaries to their rows of ``out``, which may be the data.
+
+    ``forward_only`` makes one pass from the fitted filters, even offline.
+    """
+    if forward_only:
+        tasks = [_Task(batch, 0, (canceller.solution,)) for batch, _ in frames]
+    else:
+        tasks = [task for batch, _ in frames for task in _plan(canceller, signals, batch)]
     rule = canceller.rule
     if not canceller.framing.causal and np.isinf(rule.memory):
         rule = Rule()

@@ -85,26 +85,14 @@ class PastModel:
                 pair.data[:] = 0.0
             return recipe.fit(pair, own_past=True)
 
-        return cls(_each(fit_one, np.arange(delays.size), signals.n_jobs), delays)
+        return cls(each(fit_one, np.arange(delays.size), signals.n_jobs), delays)
 
     def clean(
         self, signals: Signals, out: np.ndarray, progress: Progress, on_idle: OnIdle
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are."""
-
-        def write(channel: int) -> None:
-            out[:, signals.rows[channel]] = self._result(signals, channel)
-            progress(signals.weights.size)
-
-        channels = np.arange(signals.rows.size)
-        changed = np.array(_each(partial(self._helps, signals), channels, signals.n_jobs))
-        if (idle := ~changed & (signals.missing < 1)).any():
-            on_idle(idle)
-        if any(c.rule.can_diverge for c in self.cancellers) and out is signals.data:
-            for channel in channels[changed]:
-                self._result(signals, channel)
-        _each(write, channels[changed], signals.n_jobs)
-        return changed
+        risky = any(canceller.rule.can_diverge for canceller in self.cancellers)
+        return clean_each(signals, out, self._helps, self._result, risky, progress, on_idle)
 
     def reduction(self, signals: Signals, counted: np.ndarray) -> float:
         """Give the mean dB predicted of the ``counted`` samples when they are held out."""
@@ -149,6 +137,32 @@ class PastModel:
         return pair
 
 
+def clean_each(
+    signals: Signals,
+    out: np.ndarray,
+    helps: Callable[[Signals, int], bool],
+    result: Callable[[Signals, int], np.ndarray],
+    can_diverge: bool,
+    progress: Progress,
+    on_idle: OnIdle,
+) -> np.ndarray:
+    """Write the result for each primary that it helps, once nothing can fail; mark those."""
+
+    def write(channel: int) -> None:
+        out[:, signals.rows[channel]] = result(signals, channel)
+        progress(signals.weights.size)
+
+    channels = np.arange(signals.rows.size)
+    changed = np.array(each(partial(helps, signals), channels, signals.n_jobs))
+    if (idle := ~changed & (signals.missing < 1)).any():
+        on_idle(idle)
+    if can_diverge and out is signals.data:
+        for channel in channels[changed]:
+            result(signals, channel)
+    each(write, channels[changed], signals.n_jobs)
+    return changed
+
+
 def with_own_past(signals: Signals, channel: int, delay: int) -> Signals:
     """Pair a primary with its delayed self, which holds the first sample until it begins."""
     own = signals.data[:, signals.rows[channel]]
@@ -171,7 +185,8 @@ def _delayed(values: np.ndarray, spans: list[tuple[int, int]], delay: int) -> np
     return delayed
 
 
-def _each(work: Callable[[int], _Result], channels: np.ndarray, n_jobs: int) -> list[_Result]:
+def each(work: Callable[[int], _Result], channels: np.ndarray, n_jobs: int) -> list[_Result]:
+    """Do some work for each of these channels, on threads."""
     parts = share_out(
         lambda part: [work(channel) for channel in channels[part]], channels.size, n_jobs
     )

@@ -11,6 +11,7 @@ from .framing import Frame
 from .moments import Moments, block_moments
 from .selection import coupled_channels, predicted_channels
 from .signals import Signals
+from .sweeps import Sweeps
 
 _GLANCES, _GLANCE_SAMPLES, _GLANCE_CHANNELS = 8, 512, 8
 _STANDARD_ERRORS = 2.0
@@ -55,6 +56,23 @@ def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarr
     before, after = _energy(measured), _energy(replace(measured, data=cleaned))
     ratios = before[before > 0] / np.maximum(after, 1e-30 * before)[before > 0]
     return float(np.mean(10 * np.log10(ratios))) if ratios.size else 0.0
+
+
+def averaging_score(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> float:
+    """Give the share of a plain average's error that cleaning takes away, on one channel.
+
+    Each plain sweep is compared with the cleaned average of the others, and with their plain one.
+    """
+    sweeps = sweeps.whole(before, after)
+    sweeps = sweeps.select(np.bincount(sweeps.groups)[sweeps.groups] > 1)
+    if not sweeps.groups.size:
+        return 0.0
+    counts, plain, errors = np.bincount(sweeps.groups)[sweeps.groups, None], sweeps.cut(before), []
+    for cut in plain, sweeps.cut(after):
+        others = (counts * sweeps.averages(cut)[sweeps.groups] - cut) / (counts - 1)
+        errors.append(np.var(others - plain, axis=1))
+    expected = np.sum(errors[0] / counts[:, 0])  # of the plain average, without the sweep's own
+    return float(np.sum(errors[0] - errors[1]) / expected) if expected else 0.0
 
 
 def _energy(signals: Signals) -> np.ndarray:

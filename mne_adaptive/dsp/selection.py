@@ -24,8 +24,8 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     """
     held_out, training = blocks.moments, _training(blocks, memory, causal)
     n_refs = held_out.gram.shape[1] // lags.size
-    # With taps in the order in which a growing filter gains them, one factorisation serves all.
-    taps = np.argsort(2 * np.abs(lags) - (lags > 0))
+    # In this order, one factorisation serves all.
+    taps = growing_order(lags)
     order = (taps[:, None] * n_refs + np.arange(n_refs)).ravel()
     factors = np.linalg.cholesky(regularised(training.gram[:, order][:, :, order]))
     whiten = np.empty_like(factors)
@@ -38,6 +38,11 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     return 1 + _simplest(
         errors.transpose(1, 0, 2), held_out.power, 0.0 if best else _STANDARD_ERRORS
     )
+
+
+def growing_order(lags: np.ndarray) -> np.ndarray:
+    """Put the taps in the order in which a growing filter gains them."""
+    return np.argsort(2 * np.abs(lags) - (lags > 0))
 
 
 def choose_memory(blocks: Blocks, causal: bool) -> float:

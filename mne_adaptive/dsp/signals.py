@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
+from .sweeps import Sweeps
 from .threads import share_out
 
 
@@ -31,6 +32,7 @@ class Signals:
     continuous: bool  # False for sweeps
     excluded: np.ndarray | None = None  # samples that no tap may reach while learning
     n_jobs: int = 1  # the threads that may work on them
+    sweeps: Sweeps | None = None
 
     @cached_property
     def levels(self) -> list[Levels]:

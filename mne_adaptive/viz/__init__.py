@@ -3,7 +3,7 @@
 from ._common import channel_units
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._spectra import plot_prediction
-from ._sweeps import plot_detection, plot_weights
+from ._sweeps import plot_detection, plot_responses, plot_weights
 
 __all__ = [
     "channel_units",
@@ -12,5 +12,6 @@ __all__ = [
     "plot_gains",
     "plot_noise",
     "plot_prediction",
+    "plot_responses",
     "plot_weights",
 ]

@@ -13,14 +13,19 @@ _MOST_TICKS = 40
 
 
 def plot_filters(
-    lags: np.ndarray, filters: np.ndarray, ch_names: list[Any], ref_names: list[Any], show: bool
+    lags: np.ndarray,
+    filters: np.ndarray,
+    ch_names: list[Any],
+    ref_names: list[Any],
+    show: bool,
+    way: str = "From",
 ) -> "Figure":
     """Draw (n_channels, n_refs, n_taps): impulse responses, or bars where there is one tap."""
     n_columns = 1 if len(ref_names) <= 3 else 3
     figure, axes = new_figure(-(-len(ref_names) // n_columns), n_columns, 2.2)
     labels, (times, time_label) = [literal(name) for name in ch_names], time_axis(lags, "Lag")
     for axis, name, taps in zip(axes.flat, ref_names, filters.transpose(1, 0, 2), strict=False):
-        axis.set(title=f"From {literal(name)}", ylabel="Gain")
+        axis.set(title=f"{way} {literal(name)}", ylabel="Gain")
         axis.axhline(0, color="0.7", linewidth=0.8)
         if lags.size == 1:
             step = -(-len(labels) * n_columns // _MOST_TICKS)

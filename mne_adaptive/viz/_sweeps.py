@@ -45,3 +45,16 @@ def plot_detection(
     axes[0, 1].legend()
     figure.suptitle(literal(title))
     return finish(figure, show)
+
+
+def plot_responses(
+    times: np.ndarray, before: np.ndarray, after: np.ndarray, show: bool
+) -> "Figure":
+    """Draw a response as it goes into a method and as it comes out."""
+    figure, axes = new_figure(1, 1, 3.0)
+    times, time_label = time_axis(times)
+    axes[0, 0].plot(times, before, color="0.65", label="Before")
+    axes[0, 0].plot(times, after, label="After")
+    axes[0, 0].set(xlabel=time_label, ylabel="Response (data units)")
+    axes[0, 0].legend()
+    return finish(figure, show)

@@ -1,0 +1,108 @@
+"""The delay and difference array processor."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.crosstalk import BlockingCleaner
+from .._base.picks import Picks
+from .._base.recording import Recording
+from .._base.reporting import Verbose
+from .._base.timing import Prefixes
+from .._base.validate import Window, check_positive
+from ..dsp import fir, propagation, steering
+from ..dsp.signals import Signals
+
+_CLOSEST = 0.25  # samples between the two delays, under which they count as one
+
+
+class DDAP(BlockingCleaner):
+    """Tell response from noise by their speeds along three sensors (Parsa 1996, app. II).
+
+    Both must pass the evenly spaced sensors unchanged in shape and size. The noise's delay comes
+    from the cross-spectra, and the response's from the sweeps' average once the noise is
+    differenced away. The thesis's inverse filter would add up the sensors' own noise without
+    bound, so the response is recovered as by :class:`GSC` with the delay that was found.
+
+    Parameters
+    ----------
+    ref : list
+        The next two sensors in the row, the nearer first.
+    spacing : float | None
+        The distance between neighbours in metres, for the velocities.
+    window, events, max_delay
+        As in :class:`MVDR`. The delay is that between neighbours, of the noise too.
+    algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
+        As in :class:`ANC`.
+
+    Attributes
+    ----------
+    delay_, noise_delay_ : array, shape (n_channels,)
+        The seconds that the response and the noise take from one sensor to the next. The
+        response's is NaN where none was found, and that channel passes unchanged.
+    velocity_, noise_velocity_ : array, shape (n_channels,)
+        In m/s, positive towards the references; NaN without ``spacing``.
+    crosstalk_, lags_, n_taps_, ch_names_, ref_names_, sfreq_
+        As in :class:`MVDR`, whose ``score`` and tag it shares.
+    """
+
+    def __init__(
+        self,
+        ref: Picks,
+        *,
+        spacing: float | None = None,
+        window: Window | None = None,
+        events: np.ndarray | None = None,
+        max_delay: float | None = None,
+        algorithm: Any = "rls",
+        n_taps: int | str = "auto",
+        memory: float | str = "auto",
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            ref,
+            window,
+            events,
+            algorithm,
+            n_taps,
+            memory,
+            picks,
+            skip_by_annotation,
+            sfreq,
+            tmin,
+            n_jobs,
+            verbose,
+        )
+        self.spacing = spacing
+        self.max_delay = max_delay
+
+    def _fit(self, recording: Recording, signals: Signals) -> None:
+        if signals.ref_rows.size != 2:
+            raise ValueError(
+                f"DDAP needs the next two sensors as ref, got {signals.ref_rows.size}. For any "
+                "other number use MVDR."
+            )
+        spacing = np.nan
+        if self.spacing is not None:
+            spacing = check_positive("spacing", self.spacing, "None or a distance in metres")
+        max_lag = max(self._max_lag(signals, recording.sfreq, self.max_delay), 1)
+        lags = np.full((2, signals.rows.size), np.nan)
+        for channel in range(signals.rows.size):
+            if (spectra := self._measure(signals, channel)) is not None:
+                lags[:, channel] = propagation.find_delays(spectra, max_lag)
+                lags[1, channel] += 0.0 if steering.holds_response(spectra) else np.nan
+        faint, alike = np.isnan(lags[1]), np.abs(lags[1] - lags[0]) < _CLOSEST
+        message = "DDAP finds no delay for {}: its response is too faint. Record more sweeps."
+        self._warn_about(recording, signals, faint, message)
+        message = "The response in {} travels as the noise does, so DDAP cannot part them."
+        self._warn_about(recording, signals, alike, message)
+        crosstalk = [fir.delay_filters(lag * np.array([1, 2])) for lag in np.nan_to_num(lags[1])]
+        self._fit_beams(recording, signals, crosstalk, 1.0 - (faint | alike))
+        self.noise_delay_, self.delay_ = lags / recording.sfreq
+        with np.errstate(divide="ignore"):
+            self.noise_velocity_, self.velocity_ = spacing * recording.sfreq / lags

@@ -1,0 +1,125 @@
+"""The minimum-variance distortionless canceller."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.crosstalk import BlockingCleaner
+from .._base.picks import Picks
+from .._base.recording import Recording
+from .._base.reporting import Verbose
+from .._base.timing import Prefixes
+from .._base.validate import Window
+from ..dsp.signals import Signals
+
+_TRUSTED, _USELESS = 0.3, 1.0  # standard errors of the amplitude
+
+
+class MVDR(BlockingCleaner):
+    """Cancel noise with references that hold the response too, and leave the response whole.
+
+    It fits the crosstalk from the sweeps: a gain for each reference, and a delay or a short
+    filter where the data support one. Of all filters that pass such a response unchanged, it
+    then takes the one that leaves the least noise. It needs no time before the stimulus.
+
+    Where the response is too faint to fit the crosstalk, or travels as the noise does, the
+    result falls back towards the plain average, with a warning. The output is tagged, so that
+    :func:`detect_response` takes it only as ``cleaner=``.
+
+    Parameters
+    ----------
+    ref : str | int | list
+        The references, by name, type or index. They are not changed.
+    window : tuple of float | None
+        The times in seconds that hold the response and no stimulus artifact. A tight one helps
+        with a faint response. The default is all from time zero on, or on continuous data half
+        of the way to the next stimulus. All samples are cleaned.
+    events : array of int, shape (n_events, 3) | None
+        The stimuli of continuous data. Each type of event may have its own response.
+    max_delay : float | None
+        The longest delay of the response between sensors, in seconds; 0 fits gains alone. The
+        default is an eighth of the window, and 32 samples at most.
+    algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
+        As in :class:`ANC`.
+
+    Attributes
+    ----------
+    crosstalk_ : array, shape (n_channels, n_refs, n_lags)
+        The filter from each channel's response to that in each reference.
+    lags_ : array, shape (n_lags,)
+        In seconds; positive where the reference is later.
+    amplitude_error_ : array, shape (n_channels,)
+        The standard error that the fitted crosstalk gives the response's amplitude, as a share
+        of it. It is infinite where no response was found.
+    n_taps_ : int
+        The longest noise filter in use.
+    ch_names_, ref_names_, sfreq_
+        As in :class:`ANC`.
+
+    Notes
+    -----
+    ``score`` compares the cleaned average with each plain sweep that was left out of it. It is 0
+    for the plain average and about 1 for a perfect one, and falls if the response is erased.
+    Score sweeps that were not fitted. It is noisy, the more so the fewer independent samples
+    the noise has in the window.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> simulated = ma.simulation.simulate_epochs(crosstalk=0.5, random_state=0)
+    >>> evoked = ma.MVDR("ref", verbose=False).fit_transform(simulated.epochs).average()
+    >>> ma.metrics.distortion_index(evoked, simulated.response) < 0.1
+    True
+    """
+
+    def __init__(
+        self,
+        ref: Picks,
+        *,
+        window: Window | None = None,
+        events: np.ndarray | None = None,
+        max_delay: float | None = None,
+        algorithm: Any = "rls",
+        n_taps: int | str = "auto",
+        memory: float | str = "auto",
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            ref,
+            window,
+            events,
+            algorithm,
+            n_taps,
+            memory,
+            picks,
+            skip_by_annotation,
+            sfreq,
+            tmin,
+            n_jobs,
+            verbose,
+        )
+        self.max_delay = max_delay
+
+    def _fit(self, recording: Recording, signals: Signals) -> None:
+        self._check_taps(signals.ref_rows.size)
+        fits = self._fit_crosstalk(signals, self._max_lag(signals, recording.sfreq, self.max_delay))
+        errors = np.array([np.inf if fit is None else fit.error for fit in fits])
+        self._warn_if_alike(recording, signals, fits)
+        self._warn_about(
+            recording,
+            signals,
+            errors > _TRUSTED,
+            "The response in {} is too faint to fit its crosstalk well, so MVDR falls back towards "
+            "the plain average there; see amplitude_error_. Record more sweeps, narrow the window, "
+            "or give the crosstalk to GSC.",
+        )
+        shares = 1 - np.clip((errors - _TRUSTED) / (_USELESS - _TRUSTED), 0, 1) ** 2
+        unknown = np.zeros((signals.ref_rows.size, 1))
+        crosstalk = [unknown if fit is None else fit.filters for fit in fits]
+        self._fit_beams(recording, signals, crosstalk, shares)
+        self.amplitude_error_ = errors

@@ -1,0 +1,172 @@
+"""Parsa's two stages (1996, ch. 4): cancel the noise, then restore what that took of the response.
+
+The first stage splits a primary into its noise estimate and a remainder. The response in that
+estimate is the remainder's, filtered; the second stage learns the filter and adds it back.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import cancelling, fir, scoring, steering
+from .blocks import MIN_BLOCKS, split
+from .fitting import Canceller
+from .framing import Frame
+from .models import OnIdle, each
+from .moments import RIDGE
+from .outliers import without_outliers
+from .passes import Progress
+from .regressors import Batch, tap_lags
+from .selection import choose_taps, growing_order
+from .signals import Signals
+from .sweeps import Sweeps
+
+_MOST_TAPS = 41  # that "auto" tries
+_PRIOR_TAP = 3.0  # the standard deviation of a tap, which bounds those the data leave open
+_LEAST_LEFT = 0.01  # of the response, at any frequency, that the recursion will make up for
+_GRID = 2**13
+
+
+@dataclass(frozen=True)
+class RestoringModel:
+    """One first stage, and each primary's second: (n_sweeps, n_taps), the sweep's own first."""
+
+    canceller: Canceller
+    filters: list[np.ndarray]
+    shifts: np.ndarray  # that put each primary's offset back
+
+    def clean(
+        self, signals: Signals, out: np.ndarray, progress: Progress, on_idle: OnIdle
+    ) -> np.ndarray:
+        """Write the cleaned primaries to ``out``, and mark which those are: all or none."""
+        signals = without_outliers(self.canceller, signals)
+        frames = cancelling.frame(self.canceller, signals)
+        changed = np.full(signals.rows.size, scoring.helps(self.canceller, signals, frames))
+        if not changed.any():
+            on_idle(~changed)
+            return changed
+        cancelling.cancel(self.canceller, signals, frames, out, progress, forward_only=True)
+
+        def restore(channel: int) -> None:
+            own, (now, *earlier) = out[:, signals.rows[channel]], self.filters[channel]
+            left = _remainder(own, signals, frames)
+            np.add(own, self.shifts[channel], out=own, where=~np.isnan(left))
+            left[np.isnan(left)] = 0.0
+            for start, stop in signals.spans:
+                own[:, start:stop] += fir.convolve(left[:, start:stop], now)
+            if earlier and signals.sweeps is not None:
+                sweeps = signals.sweeps.select(signals.sweeps.usable)
+                for steps, taps in enumerate(earlier, 1):
+                    sweeps.add(own, sweeps.cut(fir.convolve(left, taps))[sweeps.earlier(steps)])
+
+        each(restore, np.arange(signals.rows.size), signals.n_jobs)
+        return changed
+
+
+def first_stage(canceller: Canceller, signals: Signals) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Give each primary's remainder, which is NaN in gaps, and its noise estimate."""
+    frames, out = cancelling.frame(canceller, signals), np.empty_like(signals.data)
+    cancelling.cancel(canceller, signals, frames, out, forward_only=True)
+    for row in signals.rows:
+        with np.errstate(invalid="ignore"):
+            estimate = signals.data[:, row] - out[:, row]
+        yield _remainder(out[:, row], signals, frames), estimate
+
+
+def fit_on_sweeps(
+    left: np.ndarray, estimate: np.ndarray, sweeps: Sweeps, n_taps: int | None, n_sweeps: int
+) -> np.ndarray:
+    """Regress each sweep's noise estimate on its remainder, and on those of earlier sweeps."""
+    lags = tap_lags(n_taps or _most_taps(sweeps), False)
+    lines = np.nan_to_num(sweeps.cut(left, lags[0], -lags[-1]))
+    if not (size := np.sqrt(np.mean(lines**2))):
+        return np.zeros((n_sweeps, 1))
+    lines = np.stack([lines[sweeps.earlier(steps)] / size for steps in range(n_sweeps)], axis=2)
+    targets = np.ascontiguousarray(sweeps.cut(estimate)[:, None])
+    offsets, weights = np.zeros((len(lines), 1)), np.ones(targets.shape[::2])
+    batch = Batch(targets, np.arange(1), 0, offsets, lines, weights)
+    blocks = split([batch], 2 * MIN_BLOCKS, np.zeros(1))
+    if n_taps is None:
+        n_taps = choose_taps(blocks, lags, np.inf, False, best=True)
+        return fit_on_sweeps(left, estimate, sweeps, n_taps, n_sweeps)
+    taps = blocks.moments.total().solve().reshape(n_taps, n_sweeps)[::-1].T / size
+    return fir.centred(taps, lags[-1])
+
+
+def fit_on_averages(
+    left: np.ndarray, estimate: np.ndarray, sweeps: Sweeps, n_taps: int | None
+) -> np.ndarray:
+    """Regress the average noise estimate on the average remainder.
+
+    Each frequency counts by the inverse of its noise. Enough taps would fit that noise too, and
+    give the plain average back, so their number is that with the least expected error on sweeps
+    left out (Mallows's statistic).
+    """
+    spectra, lags = (
+        steering.measure([left, estimate], sweeps),
+        tap_lags(n_taps or _most_taps(sweeps), False),
+    )
+    order, averages = growing_order(lags), spectra.averages * spectra.scales[:, None]
+    noise = np.einsum("fii->if", spectra.noise).real * spectra.scales[:, None] ** 2
+    # Noise in a regressor would shrink the filter; its expected response does not.
+    signal = steering.signal_share(np.mean(np.abs(averages[:, 0]) ** 2, axis=1) / noise[0] - 1)
+    weights = 1 / np.sqrt(noise[1] + 2 * noise[0])[:, None]
+    turns = np.exp(-1j * np.outer(spectra.omega, lags[order]))
+    regressors = (weights * signal[:, None] * averages[:, 0])[..., None] * turns[:, None]
+    regressors, targets = regressors.reshape(-1, lags.size), (weights * averages[:, 1]).ravel()
+    gram = 2 * (regressors.conj().T @ regressors).real
+    ridge = 1 / _PRIOR_TAP**2 + RIDGE * gram[0, 0]
+    factor = np.linalg.cholesky(gram + ridge * np.eye(lags.size))
+    evidence = np.linalg.solve(factor, 2 * (targets @ regressors.conj()).real)
+    n_taps = n_taps or 1 + int(np.argmin(np.cumsum(2 - evidence**2)))
+    taps, used = np.zeros(lags.size), np.sort(order[:n_taps])[::-1]
+    taps[order[:n_taps]] = np.linalg.solve(factor[:n_taps, :n_taps].T, evidence[:n_taps])
+    return fir.centred(taps[None, used], lags[used[0]])
+
+
+def offset_change(
+    left: np.ndarray, estimate: np.ndarray, filters: np.ndarray, signals: Signals
+) -> float:
+    """Give how far the two stages move a primary's mean, over the response too.
+
+    They keep its mean where the first stage learns, which on its own holds more noise.
+    """
+    counted = signals.weights.copy()
+    if signals.sweeps is not None:
+        sweeps = signals.sweeps.select(signals.sweeps.usable)
+        sweeps.add(counted, np.ones((sweeps.starts.size, 1)))
+    known = (counted > 0) & np.isfinite(left)
+    return float(np.mean(filters.sum() * left[known] - estimate[known])) if known.any() else 0.0
+
+
+def recursion(first: np.ndarray, crosstalk: np.ndarray) -> np.ndarray:
+    """Give ``GW / (1 - GW)``, for first-stage filters W and crosstalk G with a row a reference.
+
+    Solving it over frequency runs any unstable part of the recursion backwards in time, where it
+    is stable; the gain is bounded where the first stage leaves almost nothing.
+    """
+    omega = 2 * np.pi * np.fft.rfftfreq(_GRID)
+    left = 1 - np.sum(fir.response(first, omega) * fir.response(crosstalk, omega), axis=0)
+    inverse = left.conj() / np.maximum(np.abs(left), _LEAST_LEFT) ** 2
+    taps = np.fft.fftshift(np.fft.irfft(inverse - 1))[1:]
+    large = np.flatnonzero(np.abs(taps) > 1e-4 * max(np.abs(taps).max(), 1.0)) - taps.size // 2
+    reach = np.abs(large).max(initial=0)
+    return taps[None, taps.size // 2 - reach : taps.size // 2 + reach + 1]
+
+
+def _most_taps(sweeps: Sweeps) -> int:
+    return max(1, min(_MOST_TAPS, sweeps.length // 4))
+
+
+def _remainder(cleaned: np.ndarray, signals: Signals, frames: list[Frame]) -> np.ndarray:
+    """Take the offset from a primary's first-stage output, and make all its gaps NaN."""
+    left = np.where(np.isfinite(cleaned), cleaned, np.nan)
+    for (_, gaps), (start, stop) in zip(frames, signals.spans, strict=True):
+        if gaps is not None:
+            left[:, start:stop][gaps] = np.nan
+    rows = np.arange(1)
+    alone = Signals(left[:, None], rows, rows[:0], signals.weights, signals.spans, False)
+    for levels, (start, stop) in zip(alone.levels, signals.spans, strict=True):
+        left[:, start:stop] -= levels.mean
+    return left

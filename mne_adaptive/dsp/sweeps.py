@@ -1,0 +1,55 @@
+"""Where the responses lie in some signals, whether those are cut into epochs or run on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Sweeps(NamedTuple):
+    """Windows of one length. Its methods take one channel, of shape (n_epochs, n_times)."""
+
+    epochs: np.ndarray
+    starts: np.ndarray
+    length: int
+    groups: np.ndarray  # sweeps of one group hold the same response
+    usable: np.ndarray  # False where annotations or weights forbid learning
+
+    def select(self, which: np.ndarray) -> "Sweeps":
+        """Keep some of the sweeps."""
+        groups = np.unique(self.groups[which], return_inverse=True)[1]
+        return Sweeps(
+            self.epochs[which], self.starts[which], self.length, groups, self.usable[which]
+        )
+
+    def whole(self, *channels: np.ndarray) -> "Sweeps":
+        """Keep the usable sweeps in which these channels are finite."""
+        finite = [np.isfinite(self.cut(channel).sum(axis=1)) for channel in channels]
+        return self.select(np.all([self.usable, *finite], axis=0))
+
+    def cut(self, channel: np.ndarray, before: int = 0, after: int = 0) -> np.ndarray:
+        """Copy the sweeps with some samples around them, which are zero outside the data."""
+        if before or after:
+            channel = np.pad(channel, ((0, 0), (before, after)))
+        windows = np.lib.stride_tricks.sliding_window_view(channel, before + self.length + after, 1)
+        return np.asarray(windows[self.epochs, self.starts])
+
+    def add(self, channel: np.ndarray, values: np.ndarray) -> None:
+        """Add a row of ``values`` to each sweep, in place."""
+        for epoch, start, row in zip(self.epochs, self.starts, values, strict=True):
+            channel[epoch, start : start + self.length] += row
+
+    def averages(self, cut: np.ndarray) -> np.ndarray:
+        """Average an array with a row for each sweep, by group."""
+        members = self.groups == np.arange(self.groups.max() + 1)[:, None]
+        return np.tensordot(members / members.sum(axis=1, keepdims=True), cut, 1)
+
+    def earlier(self, steps: int) -> np.ndarray:
+        """Give the sweep of the same group so many before each; the first borrow later ones."""
+        found = np.empty(self.groups.size, int)
+        for group in np.unique(self.groups):
+            members = np.flatnonzero(self.groups == group)
+            places = np.arange(members.size)
+            found[members] = members[
+                np.where(places >= steps, places - steps, steps % members.size)
+            ]
+        return found
