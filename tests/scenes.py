@@ -66,6 +66,20 @@ def reference_noise(*shape, seed=0, strength=1.0, drift=0.0):
     return assemble(truth + noise, ref, truth)
 
 
+EVENTS = np.outer(np.arange(100, 30_000, 200), [1, 0, 0])
+
+
+def crosstalk(*shape, seed=0, strength=1.0):
+    """Reference noise over a response that the reference hears too, 100 samples into each 200."""
+    scene = reference_noise(*shape, seed=seed, strength=strength)
+    wave = np.pad(np.sin(np.arange(40) / 2) * np.hanning(40), (120, 40))
+    response = 1e-5 * np.resize(wave, shape[-1])
+    scene.truth += response
+    scene.data[..., PRIMARIES, :] += response
+    scene.data[..., REF, :] += 0.2 * response
+    return scene
+
+
 def lines_in_noise(*shape, seed=0, strength=1.0):
     """Two tones in each primary, as strong as its white noise, with new phases in each epoch."""
     rng = np.random.default_rng(seed)

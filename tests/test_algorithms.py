@@ -162,6 +162,7 @@ def test_ten_million_samples_of_silence_a_sine_and_a_jump(rng, form):
         assert excess[start + 40_000 : start + part].std() < 0.003
 
 
+@pytest.mark.filterwarnings("ignore:The filter adapts faster")
 def test_a_search_reaches_a_rules_parameters():
     anc = ma.ANC("ref", algorithm=rule.NLMS(), n_taps=5, causal=True)
     search = GridSearchCV(anc, {"algorithm__step_size": [1.9, 0.01]}, cv=2, error_score="raise")

@@ -159,6 +159,7 @@ def test_the_score_is_the_noise_removed_without_the_locked_average():
     assert anc.score(scene.epochs()) == pytest.approx(expected, abs=0.5)
 
 
+@pytest.mark.filterwarnings("ignore:The filter adapts faster")
 def test_the_score_does_not_reward_tracking_the_signal(rng):
     slow = signal.sosfilt(signal.butter(2, 0.004, output="sos"), rng.standard_normal((2, 60_000)))
     data = np.array([slow[0] + 3 * slow[1], slow[1]])
@@ -192,3 +193,18 @@ def test_threads_give_the_very_same_output(rng, monkeypatch, algorithm, causal):
     one, three = (anc.set_params(n_jobs=n).transform(data, sample_weight=weights) for n in (1, 3))
     assert_array_equal(one, three)
     assert one[1:].std() < 0.15
+
+
+def test_a_filter_fast_enough_to_erase_the_signal_is_warned_of(rng):
+    slow = np.convolve(rng.standard_normal(5000), np.hanning(50), "same")
+    data = [slow, slow + rng.standard_normal(5000)]
+    with pytest.warns(RuntimeWarning, match="follow the signal too"):
+        ma.ANC(0, algorithm=ma.algorithms.NLMS(0.5), n_taps=8, sfreq=250).fit(data)
+
+
+def test_a_stream_warns_when_it_adds_noise(rng):
+    ref, own = rng.standard_normal((2, 3000))
+    stream = ma.ANC(0, causal=True, adapt=False, sfreq=1000).fit([ref, 5 * ref + own]).stream()
+    stream.process([ref, 5 * ref + own])
+    with pytest.warns(RuntimeWarning, match="adds noise to 1"):
+        stream.process([ref, own])

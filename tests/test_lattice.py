@@ -122,3 +122,10 @@ def test_gated_it_passes_the_better_column_of_madhavans_table(rng, form, snr, ma
     ref, gate = signal.lfilter([1], [1, -0.4, 0.043], white), np.arange(512) < 256
     errors = form().run_orders(ref, truth + white, 3, sample_weight=gate, a_posteriori=True)
     assert 10 * np.log10(ma.metrics.m_index(truth + white, errors[2], truth)) > madhavans
+
+
+def test_two_passes_find_all_of_a_long_pop():
+    scene, away = reference_noise(8000), np.r_[:3990, 4060:8000]
+    scene.data[REF, 4000:4050] += 5e-4
+    anc = ma.ANC("ref", algorithm=Lattice(robust=True), n_taps=5, memory=2.0)
+    assert scene.gain(anc.fit_transform(scene.raw()), away) > 35

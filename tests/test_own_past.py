@@ -124,3 +124,16 @@ def test_unpredictable_noise_passes_with_a_warning(rng):
 def test_a_prestimulus_reference_says_what_it_needs(rng, shape, params, message):
     with pytest.raises(ValueError, match=message):
         ma.ANC(**{"ref": "prestimulus", "sfreq": SFREQ} | params).fit(rng.standard_normal(shape))
+
+
+def test_scattered_bad_spans_neither_shorten_the_delay_nor_ring(rng):
+    noise = signal.lfilter(np.ones(20) / np.sqrt(20), 1, rng.standard_normal(40_000))
+    line, onsets = tone(130, noise.size), np.arange(500, 40_000, 1500)
+    noise[onsets] += 1000
+    raw = mne.io.RawArray([line + noise], mne.create_info(1, SFREQ, "eeg"))
+    ale = ma.ALE(n_taps=64).fit(
+        raw.set_annotations(mne.Annotations(onsets / SFREQ - 0.005, 0.01, "BAD"))
+    )
+    assert 0.017 <= ale.delay_[0] <= 0.022
+    outside = np.setdiff1d(np.arange(noise.size), onsets[:, None] + np.arange(-5, 5))
+    assert np.abs(ale.transform(raw).get_data()[0] - line)[outside].max() < 1

@@ -76,6 +76,21 @@ def test_the_plux_recordings_load_in_volts(real_data, name, kind, seconds, span)
     assert abs(data.mean()) < span / 20
 
 
+def test_mvdr_finds_a_real_sep_under_real_muscle(real_data):
+    real_data("emg-grid"), real_data("sep-median")
+    raw, sep = ma.datasets.emg_grid(download=False), ma.datasets.sep_median(download=False)
+    assert (len(raw.ch_names), sep.data.shape) == (64, (256, 369))
+    assert 1e-5 < raw.get_data().std() < 1e-3
+    noise = mne.make_fixed_length_epochs(raw.crop(6, 26).pick(range(40, 44)), 0.125).get_data()
+    wave = sep.crop(0.005, 0.055).detrend().data[sep.data.std(axis=1).argmax()]
+    truth = np.pad(wave * np.hanning(wave.size), (70, 186 - wave.size))
+    truth *= 0.3 * noise[:, 0].std() / np.abs(truth).max()
+    sweeps = noise + np.outer([1, 0.4, 0.2, 0.1], truth)
+    average = ma.MVDR([1, 2, 3], sfreq=2048).fit_transform(sweeps)[:, 0].mean(axis=0)
+    assert ma.metrics.sweeps_saved(sweeps[:, 0].mean(axis=0), average, truth) > 3
+    assert average @ truth / (truth @ truth) == pytest.approx(1, abs=0.15)
+
+
 def test_the_oddball_targets_evoke_more_than_the_standards(real_data):
     real_data("erp-oddball")
     runs = [ma.datasets.erp_oddball(run, download=False) for run in range(1, 7)]

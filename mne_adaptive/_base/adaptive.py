@@ -35,7 +35,8 @@ class AdaptiveCleaner(Cleaner):
         except fitting.TooFewSamplesError as error:
             raise ValueError(
                 f"Only {error.n_samples} samples can be learnt from, too few for "
-                f"{error.n_weights} filter weights. Use more data or fewer taps, or look at what "
+                f"{error.n_weights} filter weights. Use more data or fewer n_taps, check that "
+                "times are in seconds, or look at what "
                 "leaves samples out: BAD annotations (see skip_by_annotation), zero weights in "
                 f"sample_weight, {advice}."
             ) from None

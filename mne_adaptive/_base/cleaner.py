@@ -196,7 +196,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
     ) -> Signals:
         weights = sample_weights(recording, sample_weight)
-        excluded = annotated_samples(recording, self.skip_by_annotation)
+        excluded = bad = annotated_samples(recording, self.skip_by_annotation)
         if excluded is not None:
             weights[excluded] = 0.0
         sweeps = self._find_sweeps(recording, weights)
@@ -206,7 +206,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         spans = spans_between_joins(recording)
         data, continuous, n_jobs = recording.data, recording.continuous, self._count_jobs()
         signals = Signals(
-            data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs, sweeps
+            data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs, sweeps, bad
         )
         warn_of_gaps(
             recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0]

@@ -13,7 +13,7 @@ from ..dsp.models import each
 from ..dsp.passes import Progress
 from ..dsp.restoring import RestoringModel
 from ..dsp.scoring import averaging_score
-from ..dsp.signals import Signals
+from ..dsp.signals import Signals, pool
 from ..dsp.sweeps import Sweeps
 from .adaptive import AdaptiveCleaner
 from .picks import Picks, find_rows
@@ -107,7 +107,8 @@ class CrosstalkCleaner(AdaptiveCleaner):
 
     def _warn_about(self, recording: Recording, signals: Signals, marks: Any, message: str) -> None:
         """Warn if any primary is marked, with their names in place of ``{}``."""
-        if (rows := signals.rows[np.asarray(marks, bool) & (signals.missing < 1)]).size:
+        alive = pool(signals.levels)[1] > 0  # flat and missing channels have their own warning
+        if (rows := signals.rows[np.asarray(marks, bool) & alive]).size:
             warn(message.format(listed([recording.ch_names[row] for row in rows])))
 
     def _warn_if_alike(

@@ -46,7 +46,10 @@ def find_rows(recording: Recording, picks: Picks, name: str, bads: bool = False)
         if isinstance(item, str):
             rows.extend(_named(recording, item, name, bads))
         elif isinstance(item, bool) or not isinstance(item, int | np.integer):
-            raise TypeError(f"{name} must hold channel names, types or indices, got {item!r}.")
+            raise TypeError(
+                f"{name} must hold channel names, types or indices, got {item!r}. A signal must "
+                "first be added to the data as a channel."
+            )
         elif -n_channels <= item < n_channels:
             rows.append(int(item) % n_channels)
         else:
@@ -70,7 +73,8 @@ def match_rows(recording: Recording, names: list[Any], fitted_names: list[Any]) 
     if missing := [name for name in names if name not in rows]:
         raise ValueError(
             f"The data lack the fitted channels {listed(missing)}. Fit again on these data, or "
-            "with picks= that both recordings have."
+            "with picks= that both recordings have. To keep references in an average, use "
+            'average(picks="all").'
         )
     return np.array([rows[name] for name in names], np.int64)
 

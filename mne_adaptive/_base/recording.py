@@ -152,6 +152,10 @@ def _as_array(inst: Any) -> np.ndarray:
     array = np.ma.filled(inst.astype(float), np.nan) if np.ma.isMA(inst) else np.asarray(inst)
     if array.ndim not in (2, 3):
         raise ValueError(f"Reshape your data, which have shape {array.shape}. {_ACCEPTED}")
+    if array.shape[-1] < 16 and array.shape[-2] > 1000:
+        raise ValueError(
+            f"Time must be the last axis, but the shape is {array.shape}. Transpose it."
+        )
     return array
 
 

@@ -8,7 +8,11 @@ from ..dsp.lines import LineStreamer
 from ..dsp.rules import DivergenceError
 from ..dsp.streaming import Streamer
 from .cleaner import diverged, warn_of_gaps
+from .reporting import listed, warn
 from .timing import check_weights
+
+_WATCHED = 2048  # samples over which the power before and after is compared
+_HARM = 2.0  # times the power that went in
 
 
 class Stream:
@@ -30,6 +34,7 @@ class Stream:
         self.ch_names, self.sfreq = list(ch_names), sfreq
         self._streamer = streamer
         self._moment: Any = streamer.begin()
+        self._n_watched, self._sums = 0, np.zeros((2, 2, streamer.rows.size))
 
     def __repr__(self) -> str:
         seconds = self._moment.n_seen / self.sfreq
@@ -50,6 +55,8 @@ class Stream:
         cleaned : array, shape (n_channels, n_times)
             A copy with the picked channels cleaned. After an error the stream is as it was.
         """
+        if hasattr(chunk, "get_data"):
+            raise TypeError("A chunk must be an array. Pass raw.get_data(), or use transform.")
         shape = np.shape(chunk)
         if len(shape) != 2 or shape[0] != len(self.ch_names) or np.iscomplexobj(chunk):
             raise ValueError(
@@ -65,7 +72,28 @@ class Stream:
         if gappy.any():
             warn_of_gaps(self.ch_names, rows[gappy[rows].any(1)], ref_rows[gappy[ref_rows].any(1)])
         try:
-            self._moment = self._streamer.advance(self._moment, data[None], weights)
+            moment = self._streamer.advance(self._moment, data[None], weights)
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
+        self._watch(np.asarray(chunk, float)[rows], data[rows])
+        self._moment = moment
         return data
+
+    def _watch(self, before: np.ndarray, after: np.ndarray) -> None:
+        """Warn of channels that come out much noisier than they go in."""
+        if not before.size:
+            return
+        if not self._n_watched:
+            self._origin = np.nan_to_num(before[:, :1], posinf=0.0, neginf=0.0)
+        centred = np.nan_to_num(np.array([before, after]) - self._origin, posinf=0.0, neginf=0.0)
+        self._sums += [centred.sum(axis=2), np.sum(centred**2, axis=2)]
+        self._n_watched += before.shape[1]
+        if self._n_watched >= _WATCHED:
+            was, now = self._sums[1] - self._sums[0] ** 2 / self._n_watched
+            self._n_watched, self._sums[:] = 0, 0.0
+            if (rows := self._streamer.rows[now > _HARM * was + 1e-300]).size:
+                warn(
+                    f"The stream adds noise to {listed([self.ch_names[row] for row in rows])}: "
+                    "the coupling or the units have changed since the fit. Fit again, with a "
+                    "memory short enough to follow."
+                )

@@ -85,6 +85,8 @@ def samples_outside(recording: Recording, window: Window, events: Any, name: str
             "array from mne.find_events or mne.events_from_annotations."
         )
     first, last = round(start * recording.sfreq), round(stop * recording.sfreq)
+    if max(-first, last) >= outside.size:
+        raise ValueError(f"{name}={window!r} is longer than the data. Give it in seconds.")
     for onset in event_samples(recording, events)[0]:
         outside[0, max(onset + first, 0) : max(onset + last + 1, 0)] = False
     return outside

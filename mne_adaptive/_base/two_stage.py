@@ -1,6 +1,6 @@
 """The base of the CRANC family: a first stage that learns where there is no response."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from mne.utils import logger
@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from ..dsp import fir, restoring
+from ..dsp.condensing import condensed
 from ..dsp.regressors import tap_lags
 from ..dsp.signals import Signals
 from ..dsp.steering import Crosstalk
@@ -39,6 +40,8 @@ class TwoStageCleaner(CrosstalkCleaner):
     adapt_window: Window | None
     noise: Any
 
+    _learns_from_averages: ClassVar[bool] = True
+
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the first stage's filters, a panel for each reference, and return the figure."""
         check_is_fitted(self)
@@ -57,6 +60,7 @@ class TwoStageCleaner(CrosstalkCleaner):
         return outside > 0
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
+        signals = condensed(signals) if self._learns_from_averages else signals
         sweeps = self._require_sweeps(signals.sweeps)
         source = signals if self.noise is None else self._noise_signals(recording, signals)
         if not source.weights.any():
@@ -85,6 +89,8 @@ class TwoStageCleaner(CrosstalkCleaner):
             "No response stands out in {}, so the second stage has little to learn from, and a "
             "faint response may stay bent. Record more sweeps, or narrow the window.",
         )
+        depth = max(map(len, filters))
+        filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in filters]
         self._model = restoring.RestoringModel(canceller, filters, np.array(shifts))
         self._crosstalk = fits
         self.filters_, self.restore_filters_ = canceller.filters, fir.stacked(filters)

@@ -16,6 +16,7 @@ class _Forgetting(Algorithm):
             return memory
         least = 1 - 1 / max(n_weights, 2)
         bounds = f"from {least:.4g} to 1, to remember a sample for each of {n_weights} weights"
+        bounds += " (or give fewer n_taps)"
         kept = self._number("forgetting_factor", least, 1, bounds)
         return 1 / (1 - kept) if kept < 1 else np.inf
 

@@ -161,6 +161,8 @@ class ANC(AdaptiveCleaner):
         rows, ref_rows = (
             self._stream_rows(x, canceller) for x in (self.ch_names_, self.ref_names_)
         )
+        if self.adapt_window is not None:
+            warn("A stream knows no stimuli, so it ignores adapt_window. Pass it sample_weight.")
         if not canceller.coupled.any():
             warn(
                 f"The fit found nothing to remove with {listed(self.ref_names_)}. The stream "
@@ -237,6 +239,12 @@ class ANC(AdaptiveCleaner):
         n_found = sum(canceller.coupled.sum() for canceller in model.cancellers)
         if n_found:
             self._warn_of_crosstalk(recording, signals.ref_rows)
+        if n_found and isinstance(model, ReferenceModel) and model.canceller.hasty:
+            warn(
+                "The filter adapts faster than the references change, so it will follow the "
+                "signal too, and erase some of it. Give a longer memory or a smaller step; score "
+                "shows what is gained."
+            )
         longest = max((canceller.framing for canceller in model.cancellers), key=lambda f: f.n_taps)
         self._model, self.n_taps_ = model, longest.n_taps
         self.memory_ = min(c.rule.memory for c in model.cancellers) / recording.sfreq

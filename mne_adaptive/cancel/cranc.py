@@ -13,14 +13,15 @@ from ..dsp import restoring
 from ..dsp.fitting import MAX_WEIGHTS
 from ..dsp.sweeps import Sweeps
 
-_MOST_SWEEPS = 24
+_MOST_SWEEPS = 100
+_RUN = 25  # sweeps over which MCRANC takes the response to be steady
 
 
 class CRANC(TwoStageCleaner):
     """Cancel noise, then restore what that took of the response (Parsa 1996, section 4.1).
 
     The first stage is :class:`ANC`, learnt where there is no response and frozen during it. The
-    second learns from single sweeps, so it works only where the response stands above the
+    second serves single sweeps, so it works only where the response stands above the
     sensors' own noise in each. Otherwise use :class:`ECRANC` or :class:`MVDR`.
 
     Parameters
@@ -28,7 +29,7 @@ class CRANC(TwoStageCleaner):
     ref : str | int | list
         The references, by name, type or index. They are not changed.
     n_restore_taps : int | "auto"
-        The length of the second stage's filter. ``"auto"`` chooses it on held-out sweeps.
+        The length of the second stage's filter. ``"auto"`` expects least error on new sweeps.
     window, events
         As in :class:`MVDR`. The second stage learns in the window.
     adapt_window : tuple of float | None
@@ -55,6 +56,8 @@ class CRANC(TwoStageCleaner):
     -----
     It shares the ``score`` and the tag of :class:`MVDR`.
     """
+
+    _learns_from_averages = False
 
     def __init__(
         self,
@@ -95,13 +98,13 @@ class CRANC(TwoStageCleaner):
 
     def _fit_second(self, halves: Halves) -> np.ndarray:
         left, estimate, sweeps = halves[:3]
-        return restoring.fit_on_sweeps(left, estimate, sweeps, self._restore_taps(sweeps, 1), 1)
+        return restoring.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), 1)
 
-    def _restore_taps(self, sweeps: Sweeps, n_filters: int) -> int | None:
+    def _restore_taps(self, sweeps: Sweeps) -> int | None:
         if is_auto(self.n_restore_taps):
             return None
         n_taps = check_count("n_restore_taps", self.n_restore_taps, 1, '"auto" or ')
-        if n_taps > (most := min(sweeps.length, MAX_WEIGHTS // n_filters)):
+        if n_taps > (most := min(sweeps.length, MAX_WEIGHTS)):
             raise ValueError(f"n_restore_taps={n_taps} passes the limit of {most} for this window.")
         return n_taps
 
@@ -123,9 +126,12 @@ class ECRANC(CRANC):
     True
     """
 
+    _learns_from_averages = True
+
     def _fit_second(self, halves: Halves) -> np.ndarray:
         left, estimate, sweeps = halves[:3]
-        return restoring.fit_on_averages(left, estimate, sweeps, self._restore_taps(sweeps, 1))
+        n_sweeps = np.bincount(sweeps.groups).max()
+        return restoring.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), n_sweeps)
 
 
 class MCRANC(CRANC):
@@ -138,7 +144,7 @@ class MCRANC(CRANC):
     Parameters
     ----------
     n_sweeps : int
-        The thesis's M: the sweep itself and those before it, 24 at most. More bend the response
+        The thesis's M: the sweep itself and those before it, 100 at most. More bend the response
         less, and blur its changes more.
     ref, n_restore_taps, window, events, adapt_window, noise
         As in :class:`CRANC`, whose attributes it shares.
@@ -193,5 +199,5 @@ class MCRANC(CRANC):
                 f"n_sweeps={count} passes the limit of {_MOST_SWEEPS}, or the {fewest} sweeps of "
                 "the rarest event type. Lower it; ECRANC draws on all sweeps."
             )
-        taps = self._restore_taps(sweeps, count)
-        return restoring.fit_on_sweeps(left, estimate, sweeps, taps, count)
+        runs, n_taps = sweeps.in_runs(max(_RUN, count)), self._restore_taps(sweeps)
+        return restoring.fit_second(left, estimate, runs, n_taps, count).repeat(count, 0) / count

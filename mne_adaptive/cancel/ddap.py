@@ -11,6 +11,7 @@ from .._base.reporting import Verbose
 from .._base.timing import Prefixes
 from .._base.validate import Window, check_positive
 from ..dsp import fir, propagation, steering
+from ..dsp.condensing import condensed
 from ..dsp.signals import Signals
 
 _CLOSEST = 0.25  # samples between the two delays, under which they count as one
@@ -87,7 +88,7 @@ class DDAP(BlockingCleaner):
                 f"DDAP needs the next two sensors as ref, got {signals.ref_rows.size}. For any "
                 "other number use MVDR."
             )
-        spacing = np.nan
+        signals, spacing = condensed(signals), np.nan
         if self.spacing is not None:
             spacing = check_positive("spacing", self.spacing, "None or a distance in metres")
         max_lag = max(self._max_lag(signals, recording.sfreq, self.max_delay), 1)

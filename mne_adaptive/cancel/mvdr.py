@@ -10,6 +10,7 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose
 from .._base.timing import Prefixes
 from .._base.validate import Window
+from ..dsp.condensing import condensed
 from ..dsp.signals import Signals
 
 _TRUSTED, _USELESS = 0.3, 1.0  # standard errors of the amplitude
@@ -66,7 +67,7 @@ class MVDR(BlockingCleaner):
     Examples
     --------
     >>> import mne_adaptive as ma
-    >>> simulated = ma.simulation.simulate_epochs(crosstalk=0.5, random_state=0)
+    >>> simulated = ma.simulation.simulate_epochs(1000, crosstalk=0.5, random_state=0)
     >>> evoked = ma.MVDR("ref", verbose=False).fit_transform(simulated.epochs).average()
     >>> ma.metrics.distortion_index(evoked, simulated.response) < 0.1
     True
@@ -107,6 +108,7 @@ class MVDR(BlockingCleaner):
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
         self._check_taps(signals.ref_rows.size)
+        signals = condensed(signals)
         fits = self._fit_crosstalk(signals, self._max_lag(signals, recording.sfreq, self.max_delay))
         errors = np.array([np.inf if fit is None else fit.error for fit in fits])
         self._warn_if_alike(recording, signals, fits)

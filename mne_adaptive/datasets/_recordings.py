@@ -80,7 +80,8 @@ def eeg_eog_ecg(
         content = _read_mat(fetch("eeg-eog-ecg/EEGdata.mat", path, download))
     names = [str(name).strip("\"' ") for name in content["colheaders"]]
     kinds = [name[:3] if name[:3] in ("eog", "ecg") else "eeg" for name in names]
-    info = mne.create_info(names, 250.0, kinds)
+    # MNE refuses to pick a channel that is named as its type.
+    info = mne.create_info([name.replace("ecg", "ECG") for name in names], 250.0, kinds)
     return mne.io.RawArray(np.ascontiguousarray(1e-6 * content["data"].T), info, verbose=False)
 
 
@@ -114,6 +115,30 @@ def emg_ecg_resp(
     return mne.io.RawArray(full_range * (counts / n_steps - 0.5), info, verbose=False)
 
 
+def emg_grid(
+    *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a muscle's contraction under a grid of electrodes (Valli, openhdemg; BSD-3-Clause).
+
+    The electrodes are 8 mm apart, and channels 26 to 34 (from 0) lie along the fibres. The
+    contraction is steady from 6 to 26 s.
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        64 EMG channels, ``"EMG0"`` onwards, at 2048 Hz, in volts.
+    """
+    with log_level(verbose):
+        table = _read_mat(fetch("emg-grid/otb_testfile.mat", path, download))["Data"][:, :64]
+    info = mne.create_info([f"EMG{index}" for index in range(64)], 2048.0, "emg")
+    return mne.io.RawArray(1e-6 * np.array(table.T, float, order="C"), info, verbose=False)
+
+
 def erp_oddball(
     run: int = 1, *, path: Folder = None, download: bool = True, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
@@ -142,6 +167,29 @@ def erp_oddball(
     onsets = np.flatnonzero(table[:, 6])
     labels = [_ODDBALL_EVENTS[code] for code in table[onsets, 6]]
     return raw.set_annotations(mne.Annotations(onsets / info["sfreq"], 0.0, labels))
+
+
+def sep_median(
+    *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.Evoked:
+    """Load an averaged response to median-nerve stimuli (Graichen et al. 2015; BSD-3-Clause).
+
+    The source states no units. Its numbers are taken for microvolts, which their size suggests.
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    evoked : Evoked
+        256 EEG channels at 2048 Hz, from -50 to 130 ms, in volts.
+    """
+    with log_level(verbose):
+        file = fetch("sep-median/eeg_256_channels_sep_data.csv", path, download)
+    info = mne.create_info([f"EEG{index}" for index in range(256)], 2048.0, "eeg")
+    return mne.EvokedArray(1e-6 * np.loadtxt(file, delimiter=","), info, tmin=-0.05, verbose=False)
 
 
 def _read_mat(file: Path) -> dict[str, Any]:

@@ -4,20 +4,19 @@ Whatever is subtracted then holds no response, so the output is undistorted. Wit
 filters it also has the least variance: it is ``a' inv(C) y / (a' inv(C) a)``, at a finite length.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from . import cancelling, scoring
+from .condensing import thinned
 from .fir import convolve
 from .fitting import Canceller
 from .models import OnIdle, Recipe, clean_each
 from .outliers import without_outliers
 from .passes import Progress, located
-from .signals import Signals, pool
-
-_ENOUGH = 2**18  # samples of epochs, past which the filters no longer improve
+from .signals import Signals
 
 
 class Beam(NamedTuple):
@@ -44,7 +43,7 @@ class BlockingModel:
     def _helps(self, signals: Signals, channel: int) -> bool:
         if (beam := self.beams[channel]) is None:
             return False
-        pair = blocked(_some_epochs(signals, channel), channel, beam.crosstalk)
+        pair = blocked(thinned(signals), channel, beam.crosstalk)
         return scoring.helps(beam.canceller, pair, cancelling.frame(beam.canceller, pair))
 
     def _result(self, signals: Signals, channel: int) -> np.ndarray:
@@ -67,31 +66,26 @@ def fit_beam(signals: Signals, channel: int, crosstalk: np.ndarray, recipe: Reci
 
     A response that slipped through the blocking would teach the filters to cancel it.
     """
-    some = _some_epochs(signals, channel)
-    pair = blocked(some, channel, crosstalk)
-    if some.sweeps is not None:
+    pair = blocked(signals, channel, crosstalk)
+    if signals.sweeps is not None:
         channels = pair.data.transpose(1, 0, 2)
-        if (sweeps := some.sweeps.whole(*channels)).groups.size:
+        if (sweeps := signals.sweeps.whole(*channels)).groups.size:
             for own in channels:
                 averages = sweeps.averages(sweeps.cut(own))
                 sweeps.add(own, (averages.mean(axis=1, keepdims=True) - averages)[sweeps.groups])
-    canceller = recipe.fit(pair)
-    if some is not signals:  # the offsets of a part would leave its noise in the whole's average
-        means = (
-            pool(signals.ref_levels)[0] - crosstalk.sum(axis=1) * pool(signals.levels)[0][channel]
-        )
-        canceller = replace(canceller, anchors=replace(canceller.anchors, ref_offsets=means))
-    return Beam(crosstalk, canceller)
+    return Beam(crosstalk, recipe.fit(pair))
 
 
 def blocked(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
     """Copy a primary, followed by the references less what they hear of its response."""
     rows = np.append(signals.rows[channel], signals.ref_rows)
-    data, excluded = np.ascontiguousarray(signals.data[:, rows]), signals.excluded
+    data, excluded = np.take(signals.data, rows, axis=1), signals.excluded
     lags = np.flatnonzero(np.abs(crosstalk).max(axis=0) > 1e-2 * np.abs(crosstalk).max())
     if reach := int(np.abs(lags - crosstalk.shape[1] // 2).max(initial=0)):
-        excluded = np.zeros(signals.weights.shape, bool) if excluded is None else excluded
-        excluded = convolve(excluded.astype(float), np.ones(2 * reach + 1)) > 0.5
+        marks = np.zeros(signals.weights.shape, bool)
+        excluded = (
+            marks if excluded is None else convolve(1.0 * excluded, np.ones(2 * reach + 1)) > 0.5
+        )
     for start, stop in signals.spans:
         for ref, taps in enumerate(crosstalk):
             with np.errstate(invalid="ignore"):
@@ -101,21 +95,3 @@ def blocked(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
     weights = signals.weights if excluded is None else signals.weights * ~excluded
     own = np.arange(rows.size)
     return Signals(data, own[:1], own[1:], weights, signals.spans, signals.continuous, excluded)
-
-
-def _some_epochs(signals: Signals, channel: int) -> Signals:
-    """Thin out many epochs, evenly by their noise so that their order does not matter."""
-    if (step := min(signals.weights.size // _ENOUGH, len(signals.data) // 100)) < 2:
-        return signals
-    ends = signals.data[:, signals.rows[channel], [0, -1]]
-    kept = np.argsort(np.abs(np.diff(ends, axis=1))[:, 0])[step // 2 :: step]
-    sweeps = signals.sweeps
-    return replace(
-        signals,
-        data=signals.data[kept],
-        weights=signals.weights[kept],
-        excluded=None if signals.excluded is None else signals.excluded[kept],
-        sweeps=None
-        if sweeps is None
-        else sweeps.select(kept)._replace(epochs=np.arange(kept.size)),
-    )

@@ -72,6 +72,9 @@ def cancel(
     if not canceller.framing.causal and np.isinf(rule.memory):
         rule = Rule()
     limits = canceller.limits
+    if rule.can_diverge:  # a spike in a reference passes through even the soundest filter
+        peak = max(np.abs(batch.refs).max() for batch, _ in frames)
+        limits = limits + 10 * peak * np.abs(canceller.solution.weights).sum(axis=1)
     if rule.can_diverge and np.may_share_memory(out, signals.data):
         _spread(tasks, rule, Pass(out, 0.0), limits, signals.n_jobs, progress)
     places = [_places(batch, gaps) for batch, gaps in frames if gaps is not None]

@@ -1,26 +1,53 @@
 """Fixed filters with an odd number of taps, and lag 0 in the middle."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-_DIRECT_TAPS = 96  # up to here a transform does not pay
+from .jit import kernel
+from .simd import LANES, fma, load, splat, spread, store
+
+_DIRECT_TAPS = 256  # up to here a transform does not pay
 _SINC_REACH = 16  # samples to either side, for a delay that is not whole
 
 
 def convolve(x: np.ndarray, taps: np.ndarray, extend: bool = False) -> np.ndarray:
-    """Filter the last axis. Past its ends it is zero, or goes on smoothly if ``extend``."""
+    """Filter each row. Past its ends it is zero, or goes on smoothly if ``extend``."""
     if (reach := taps.size // 2) == 0:
         return np.asarray(taps[0] * x)
-    if extend:
-        longer = np.pad(
-            x, [(0, 0)] * (x.ndim - 1) + [(reach, reach)], "reflect", reflect_type="odd"
-        )
-        return convolve(longer, taps)[..., reach:-reach]
-    if taps.size <= _DIRECT_TAPS or not np.isfinite(x).all():  # a transform would spread a gap
-        return np.asarray(ndimage.convolve1d(x, taps, mode="constant"))
-    size = fft.next_fast_len(x.shape[-1] + taps.size, real=True)
-    full = fft.irfft(fft.rfft(x, size) * fft.rfft(taps, size), size)
-    return np.asarray(full[..., reach : reach + x.shape[-1]])
+    if taps.size > _DIRECT_TAPS and not extend and np.isfinite(x).all():  # it would spread a gap
+        size = fft.next_fast_len(x.shape[-1] + taps.size, real=True)
+        full = fft.irfft(fft.rfft(x, size) * fft.rfft(taps, size), size)
+        return np.asarray(full[..., reach : reach + x.shape[-1]])
+    return _convolve(x, np.ascontiguousarray(taps), extend)
+
+
+@kernel
+def _convolve(x: np.ndarray, taps: np.ndarray, extend: bool) -> np.ndarray:
+    (n_rows, n_times), reach, block = x.shape, taps.size // 2, 4 * LANES
+    line, sums, out = (
+        np.zeros(n_times + 2 * reach + block),
+        np.empty(n_times + block),
+        np.empty(x.shape),
+    )
+    inside, used = line[reach:], np.flatnonzero(taps)
+    for row in range(n_rows):
+        for t in range(n_times):
+            inside[t] = x[row, t]
+        for step in range(1, reach + 1 if extend else 0):  # mirrored through the end's sample
+            line[reach - step] = 2 * x[row, 0] - x[row, min(step, n_times - 1)]
+            inside[n_times - 1 + step] = 2 * x[row, -1] - x[row, max(n_times - 1 - step, 0)]
+        for t in range(0, n_times, block):
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for m in used:
+                tap, at = spread(taps, m), t + 2 * reach - m
+                s0, s1 = fma(tap, load(line, at), s0), fma(tap, load(line, at + LANES), s1)
+                s2 = fma(tap, load(line, at + 2 * LANES), s2)
+                s3 = fma(tap, load(line, at + 3 * LANES), s3)
+            for i, part in enumerate((s0, s1, s2, s3)):
+                store(sums, t + i * LANES, part)
+        for t in range(n_times):
+            out[row, t] = sums[t]
+    return out
 
 
 def delay_filters(delays: np.ndarray) -> np.ndarray:

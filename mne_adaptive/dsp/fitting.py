@@ -41,6 +41,7 @@ class Canceller:
     rule: Rule
     anchors: Anchors
     coupled: np.ndarray  # the primaries in which the references' noise was found
+    hasty: bool  # whether it adapts before the references lose their likeness
 
     @property
     def limits(self) -> np.ndarray:
@@ -85,8 +86,9 @@ def fit(
         solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)
     rule.check(solution)
     solution = rule.settle(solution)
+    hasty = np.isfinite(rule.memory) and rule.quickest(solution) < shortest_block(batches)
     anchors = Anchors.learn(signals, framing.dc_gains(solution.weights), causal)
-    return Canceller(replace(framing, gram=solution.gram), solution, rule, anchors, coupled)
+    return Canceller(replace(framing, gram=solution.gram), solution, rule, anchors, coupled, hasty)
 
 
 def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks]:

@@ -51,8 +51,8 @@ class Framing:
     ) -> Frame:
         """Frame one span about the given offsets, each of shape (n_epochs, n_channels)."""
         start, stop = signals.spans[span]
-        refs = [signals.data[:, row, start:stop] for row in signals.ref_rows]
-        lines = delay_lines(refs, ref_offsets, self.scales, self.n_taps, self.past_only)
+        source = signals.data, signals.ref_rows, (start, stop)
+        lines = delay_lines(*source, ref_offsets, self.scales, self.n_taps, self.past_only)
         gaps = fill_gaps(lines, self.n_taps)
         self.pad(lines)
         past, future = self.past, self.n_taps - 1 - self.past

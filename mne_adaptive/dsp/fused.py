@@ -1,4 +1,4 @@
-"""LMS and NLMS on one channel, where finding the gains apart would take half of the time."""
+"""Loops that read regressors straight from the lines: on few channels, copies cost too much."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def filter_fused(
     run: Pass,
     limit: float,
 ) -> int:
-    """Read the regressors straight from the lines, which must hold whole vectors of them.
+    """Run LMS or NLMS on one channel; the lines must hold whole vectors of every regressor.
 
     The step is that of ``lms_gains``. Returns the sample at which the estimate ran away, or -1.
     """
@@ -59,3 +59,24 @@ def filter_fused(
         earlier = load(lines, before * n_refs + m) * (kept if m == last else splat(1.0))
         store(taps, m, fma(splat(correction), earlier, load(taps, m)))
     return -1
+
+
+@kernel
+def filter_fixed(
+    batch: Batch, epoch: int, begin: int, stop: int, filters: np.ndarray, run: Pass
+) -> None:
+    """Subtract fixed filters, four samples at a time, under the same condition."""
+    lines, (n_channels, width), step = batch.refs[epoch], filters.shape, batch.refs.shape[2]
+    for channel in range(n_channels if run.share != 0 else 0):
+        row = batch.rows[channel]
+        out = run.out[epoch, row, batch.start :]
+        source = out if run.again else batch.data[epoch, row, batch.start :]
+        for t in range(begin, stop, 4):
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for m in range(0, width, LANES):
+                taps, at = load(filters, channel * width + m), t * step + m
+                s0, s1 = fma(taps, load(lines, at), s0), fma(taps, load(lines, at + step), s1)
+                s2 = fma(taps, load(lines, at + 2 * step), s2)
+                s3 = fma(taps, load(lines, at + 3 * step), s3)
+            for i, sums in enumerate((s0, s1, s2, s3)):
+                out[np.uint64(t + i)] = source[np.uint64(t + i)] - run.share * total(sums)

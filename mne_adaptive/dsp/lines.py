@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .models import PastModel, with_own_past
+from .models import PastModel
 from .passes import located
 from .signals import Signals
 from .streaming import Moment, Streamer
 
 _SEGMENT, _MOST_SEGMENTS = 2048, 256  # for the spectrum from which the delay is chosen
-_LINE_BINS = 31  # a median over so many takes out the lines
+_LINE_BINS = 9, 31  # a median over so many takes out the lines
 _LIKENESS = 0.1
 
 
@@ -31,10 +31,6 @@ class LineModel(PastModel):
         own = signals.data[:, signals.rows[channel]]
         return np.where(np.ma.getmaskarray(estimate), own, offsets + estimate.filled(0))
 
-    @classmethod
-    def _pair(cls, signals: Signals, channel: int, delay: int) -> Signals:
-        return with_own_past(signals, channel, delay)
-
 
 def choose_delay(signals: Signals, channel: int) -> int:
     """Give the lag from which a primary's background, without its lines, is unlike itself."""
@@ -46,22 +42,19 @@ def choose_delay(signals: Signals, channel: int) -> int:
         for start, stop in signals.spans
         for first in range(start, stop - length + 1, max(length // 2, 1))
     ]
-    segments = np.concatenate(
-        [
-            signals.data[signals.weights[:, place].all(axis=1), signals.rows[channel], place]
-            for place in places[:: 1 + len(places) // _MOST_SEGMENTS]
-        ]
-    )
-    segments = segments[np.isfinite(segments).all(axis=1)]
-    if length < 16 or not len(segments):
+    own = signals.data[:, signals.rows[channel]]
+    own = np.ma.array(own, mask=~np.isfinite(own) | (signals.weights == 0))
+    if length < 16 or not own.count():
         return 1
-    tapered = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)
-    spectrum = np.sum(np.abs(fft.rfft(tapered)) ** 2, axis=0)
-    width = min(_LINE_BINS, spectrum.size // 8 * 2 + 1)
-    likeness = fft.irfft(ndimage.median_filter(spectrum, width, mode="mirror"))[: length // 8]
-    return 1 + int(
-        np.flatnonzero(np.abs(likeness) >= _LIKENESS * likeness[0])[-1] * (likeness[0] > 0)
+    segments = np.ma.concatenate(
+        [own[:, at] for at in places[:: 1 + len(places) // _MOST_SEGMENTS]]
     )
+    tapered = (segments - segments.mean(axis=1, keepdims=True)).filled(0.0) * np.hanning(length)
+    spectrum = np.sum(np.abs(fft.rfft(tapered)) ** 2, axis=0)
+    width = int(np.clip(spectrum.size // 32 * 2 + 1, *_LINE_BINS))
+    likeness = fft.irfft(ndimage.median_filter(spectrum, width, mode="mirror"))[: length // 4]
+    alike = np.flatnonzero(np.abs(likeness) > _LIKENESS * likeness[0])
+    return 1 + int(alike.max(initial=0))
 
 
 def _reversed(signals: Signals) -> Signals:

@@ -80,7 +80,7 @@ class PastModel:
         """Fit each primary by itself. One that is all gaps is fitted as if it were flat."""
 
         def fit_one(channel: int) -> fitting.Canceller:
-            pair = cls._pair(signals, channel, delays[channel])
+            pair = with_own_past(signals, channel, delays[channel])
             if signals.missing[channel] == 1:
                 pair.data[:] = 0.0
             return recipe.fit(pair, own_past=True)
@@ -100,7 +100,8 @@ class PastModel:
         for channel, canceller in enumerate(self.cancellers):
             with located(rows=signals.rows[[channel]]):
                 pair = self._prepared(signals, channel)
-                reductions.append(scoring.held_out_reduction(canceller, pair, counted))
+                known = counted & ~np.ma.getmaskarray(self._predict(signals, channel)[0])
+                reductions.append(scoring.held_out_reduction(canceller, pair, known))
         return float(np.mean(reductions))
 
     def _result(self, signals: Signals, channel: int) -> np.ndarray:
@@ -126,15 +127,8 @@ class PastModel:
         return scoring.helps(canceller, pair, cancelling.frame(canceller, pair))
 
     def _prepared(self, signals: Signals, channel: int) -> Signals:
-        pair = self._pair(signals, channel, self.delays[channel])
+        pair = with_own_past(signals, channel, self.delays[channel])
         return without_outliers(self.cancellers[channel], pair)
-
-    @classmethod
-    def _pair(cls, signals: Signals, channel: int, delay: int) -> Signals:
-        pair = with_own_past(signals, channel, delay)
-        if signals.excluded is not None:
-            pair.data[:, 1][_delayed(signals.excluded, signals.spans, delay)] = np.nan
-        return pair
 
 
 def clean_each(
@@ -164,7 +158,10 @@ def clean_each(
 
 
 def with_own_past(signals: Signals, channel: int, delay: int) -> Signals:
-    """Pair a primary with its delayed self, which holds the first sample until it begins."""
+    """Pair a primary with its delayed self, which holds the first sample until it begins.
+
+    Excluded samples are missing from it.
+    """
     own = signals.data[:, signals.rows[channel]]
     excluded = np.zeros(own.shape, bool)
     if signals.excluded is not None:
@@ -172,6 +169,8 @@ def with_own_past(signals: Signals, channel: int, delay: int) -> Signals:
     for start, stop in signals.spans:
         excluded[:, start : min(start + delay, stop)] = True
     data, rows = np.stack([own, _delayed(own, signals.spans, delay)], axis=1), np.arange(2)
+    if signals.excluded is not None:
+        data[:, 1][_delayed(signals.excluded, signals.spans, delay)] = np.nan
     weights = signals.weights * ~excluded
     return Signals(data, rows[:1], rows[1:], weights, signals.spans, signals.continuous, excluded)
 

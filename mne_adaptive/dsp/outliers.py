@@ -16,13 +16,15 @@ _CHANCE = 1e-5  # that a Gaussian regressor is taken for an outlier
 
 
 def find_outliers(tracker: Tracker, batch: Batch) -> np.ndarray:
-    """Mark the learnt samples whose regressors a forward lattice finds very unlikely.
+    """Mark the learnt samples whose regressors a converged forward lattice finds very unlikely.
 
     Outliers inflate the energies by which all samples are judged, so the median sets the scale.
+    The lattice is frozen, or it would soon take a long outlier for the rule.
     """
     surprise, learnt = np.zeros(batch.weights.shape), batch.weights > 0
     limits = np.full(batch.rows.size, np.inf)
-    tracker.run(batch, Pass(batch.data, 0.0), limits, no_trace()._replace(surprise=surprise))
+    frozen = batch._replace(weights=np.zeros(batch.weights.shape))
+    tracker.run(frozen, Pass(batch.data, 0.0), limits, no_trace()._replace(surprise=surprise))
     if not np.any(surprise[learnt] > 0):
         return np.zeros_like(learnt)
     ratio = special.chdtri(batch.n_weights, _CHANCE) / special.chdtri(batch.n_weights, 0.5)

@@ -71,19 +71,42 @@ def tap_lags(n_taps: int, causal: bool) -> np.ndarray:
 
 
 def delay_lines(
-    refs: list[np.ndarray], offsets: np.ndarray, scales: np.ndarray, n_taps: int, causal: bool
+    data: np.ndarray,
+    rows: np.ndarray,
+    span: tuple[int, int],
+    offsets: np.ndarray,
+    scales: np.ndarray,
+    n_taps: int,
+    causal: bool,
 ) -> np.ndarray:
-    """Centre, scale and interleave references of shape (n_epochs, n_times); hold the ends."""
-    n_refs, (n_epochs, n_times) = len(refs), refs[0].shape
-    past = tap_lags(n_taps, causal)[0]
-    lines = np.empty((n_epochs, n_times + n_taps - 1, n_refs))
-    for ref in range(n_refs):
-        inside = lines[:, past : past + n_times, ref]
-        np.subtract(refs[ref], offsets[:, ref, None], out=inside)
-        inside *= scales[ref]
+    """Centre, scale and interleave a span of these rows of the data; hold the ends."""
+    past, n_times = tap_lags(n_taps, causal)[0], span[1] - span[0]
+    lines = np.empty((len(data), n_times + n_taps - 1, rows.size))
+    _interleave(data, rows, *span, np.ascontiguousarray(offsets), scales, past, lines)
     lines[:, :past] = lines[:, past, None]
     lines[:, past + n_times :] = lines[:, past + n_times - 1, None]
     return lines
+
+
+@kernel
+def _interleave(
+    data: np.ndarray,
+    rows: np.ndarray,
+    start: int,
+    stop: int,
+    offsets: np.ndarray,
+    scales: np.ndarray,
+    past: int,
+    lines: np.ndarray,
+) -> None:
+    for epoch in range(data.shape[0]):
+        for first in range(start, stop, 512):  # so that what is written stays in the cache
+            for ref in range(rows.size):
+                source = data[epoch, rows[ref], first : min(first + 512, stop)]
+                target = lines[epoch, past + first - start :, ref]
+                offset, scale = offsets[epoch, ref], scales[ref]
+                for t in range(source.size):
+                    target[t] = (source[t] - offset) * scale
 
 
 def fill_gaps(lines: np.ndarray, n_taps: int) -> np.ndarray | None:

@@ -8,17 +8,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from . import cancelling, fir, scoring, steering
-from .blocks import MIN_BLOCKS, split
 from .fitting import Canceller
 from .framing import Frame
 from .models import OnIdle, each
 from .moments import RIDGE
 from .outliers import without_outliers
 from .passes import Progress
-from .regressors import Batch, tap_lags
-from .selection import choose_taps, growing_order
+from .regressors import tap_lags
+from .selection import growing_order
 from .signals import Signals
 from .sweeps import Sweeps
 
@@ -51,14 +51,16 @@ class RestoringModel:
         def restore(channel: int) -> None:
             own, (now, *earlier) = out[:, signals.rows[channel]], self.filters[channel]
             left = _remainder(own, signals, frames)
-            np.add(own, self.shifts[channel], out=own, where=~np.isnan(left))
-            left[np.isnan(left)] = 0.0
+            gaps, added = np.isnan(left), np.full(left.shape, self.shifts[channel])
+            left[gaps] = 0.0
             for start, stop in signals.spans:
-                own[:, start:stop] += fir.convolve(left[:, start:stop], now)
+                added[:, start:stop] += fir.convolve(left[:, start:stop], now)
             if earlier and signals.sweeps is not None:
                 sweeps = signals.sweeps.select(signals.sweeps.usable)
                 for steps, taps in enumerate(earlier, 1):
-                    sweeps.add(own, sweeps.cut(fir.convolve(left, taps))[sweeps.earlier(steps)])
+                    sweeps.add(added, sweeps.cut(fir.convolve(left, taps))[sweeps.earlier(steps)])
+            added[gaps] = 0.0
+            own += added
 
         each(restore, np.arange(signals.rows.size), signals.n_jobs)
         return changed
@@ -74,54 +76,37 @@ def first_stage(canceller: Canceller, signals: Signals) -> Iterator[tuple[np.nda
         yield _remainder(out[:, row], signals, frames), estimate
 
 
-def fit_on_sweeps(
+def fit_second(
     left: np.ndarray, estimate: np.ndarray, sweeps: Sweeps, n_taps: int | None, n_sweeps: int
 ) -> np.ndarray:
-    """Regress each sweep's noise estimate on its remainder, and on those of earlier sweeps."""
-    lags = tap_lags(n_taps or _most_taps(sweeps), False)
-    lines = np.nan_to_num(sweeps.cut(left, lags[0], -lags[-1]))
-    if not (size := np.sqrt(np.mean(lines**2))):
-        return np.zeros((n_sweeps, 1))
-    lines = np.stack([lines[sweeps.earlier(steps)] / size for steps in range(n_sweeps)], axis=2)
-    targets = np.ascontiguousarray(sweeps.cut(estimate)[:, None])
-    offsets, weights = np.zeros((len(lines), 1)), np.ones(targets.shape[::2])
-    batch = Batch(targets, np.arange(1), 0, offsets, lines, weights)
-    blocks = split([batch], 2 * MIN_BLOCKS, np.zeros(1))
-    if n_taps is None:
-        n_taps = choose_taps(blocks, lags, np.inf, False, best=True)
-        return fit_on_sweeps(left, estimate, sweeps, n_taps, n_sweeps)
-    taps = blocks.moments.total().solve().reshape(n_taps, n_sweeps)[::-1].T / size
-    return fir.centred(taps, lags[-1])
+    """Give the filter that predicts the noise estimate from the remainder, meaned over sweeps.
 
-
-def fit_on_averages(
-    left: np.ndarray, estimate: np.ndarray, sweeps: Sweeps, n_taps: int | None
-) -> np.ndarray:
-    """Regress the average noise estimate on the average remainder.
+    The two share only the response (eq. 4.21), so their cross-spectrum is that of their averages.
+    The mean of ``n_sweeps`` holds noise besides, which shrinks the filter (eqs. 4.22 and 4.36).
 
     Each frequency counts by the inverse of its noise. Enough taps would fit that noise too, and
     give the plain average back, so their number is that with the least expected error on sweeps
     left out (Mallows's statistic).
     """
-    spectra, lags = (
-        steering.measure([left, estimate], sweeps),
-        tap_lags(n_taps or _most_taps(sweeps), False),
-    )
+    spectra = steering.measure([left, estimate], sweeps)
+    lags = tap_lags(n_taps or max(1, min(_MOST_TAPS, sweeps.length // 4)), False)
     order, averages = growing_order(lags), spectra.averages * spectra.scales[:, None]
     noise = np.einsum("fii->if", spectra.noise).real * spectra.scales[:, None] ** 2
-    # Noise in a regressor would shrink the filter; its expected response does not.
     signal = steering.signal_share(np.mean(np.abs(averages[:, 0]) ** 2, axis=1) / noise[0] - 1)
-    weights = 1 / np.sqrt(noise[1] + 2 * noise[0])[:, None]
     turns = np.exp(-1j * np.outer(spectra.omega, lags[order]))
-    regressors = (weights * signal[:, None] * averages[:, 0])[..., None] * turns[:, None]
-    regressors, targets = regressors.reshape(-1, lags.size), (weights * averages[:, 1]).ravel()
-    gram = 2 * (regressors.conj().T @ regressors).real
+    weighted = 2 * turns.conj().T / (noise[1] + 2 * noise[0])
+    responses = signal[:, None] * averages[:, 0]
+    shared = ((weighted * np.sum(np.abs(responses) ** 2, axis=1)) @ turns).real
+    # Where there is a response, its share has allowed for the noise of the averages already.
+    extra = np.maximum(sweeps.groups.size / n_sweeps - signal * averages.shape[2], 0)
+    gram = shared + ((weighted * noise[0] * extra) @ turns).real
     ridge = 1 / _PRIOR_TAP**2 + RIDGE * gram[0, 0]
-    factor = np.linalg.cholesky(gram + ridge * np.eye(lags.size))
-    evidence = np.linalg.solve(factor, 2 * (targets @ regressors.conj()).real)
-    n_taps = n_taps or 1 + int(np.argmin(np.cumsum(2 - evidence**2)))
+    whiten = np.linalg.inv(np.linalg.cholesky(gram + ridge * np.eye(lags.size)))
+    evidence = whiten @ (weighted @ np.sum(responses.conj() * averages[:, 1], axis=1)).real
+    chance = np.einsum("ij,jk,ik->i", whiten, shared, whiten)
+    n_taps = n_taps or 1 + int(np.argmin(np.cumsum(2 * chance - evidence**2)))
     taps, used = np.zeros(lags.size), np.sort(order[:n_taps])[::-1]
-    taps[order[:n_taps]] = np.linalg.solve(factor[:n_taps, :n_taps].T, evidence[:n_taps])
+    taps[order[:n_taps]] = evidence[:n_taps] @ whiten[:n_taps, :n_taps]
     return fir.centred(taps[None, used], lags[used[0]])
 
 
@@ -155,16 +140,14 @@ def recursion(first: np.ndarray, crosstalk: np.ndarray) -> np.ndarray:
     return taps[None, taps.size // 2 - reach : taps.size // 2 + reach + 1]
 
 
-def _most_taps(sweeps: Sweeps) -> int:
-    return max(1, min(_MOST_TAPS, sweeps.length // 4))
-
-
 def _remainder(cleaned: np.ndarray, signals: Signals, frames: list[Frame]) -> np.ndarray:
-    """Take the offset from a primary's first-stage output, and make all its gaps NaN."""
+    """Take the offset from a primary's first-stage output, and make gaps and bad spans NaN."""
     left = np.where(np.isfinite(cleaned), cleaned, np.nan)
     for (_, gaps), (start, stop) in zip(frames, signals.spans, strict=True):
         if gaps is not None:
             left[:, start:stop][gaps] = np.nan
+    if signals.annotated is not None:
+        left[ndimage.maximum_filter1d(signals.annotated, frames[0].batch.n_taps + 1)] = np.nan
     rows = np.arange(1)
     alone = Signals(left[:, None], rows, rows[:0], signals.weights, signals.spans, False)
     for levels, (start, stop) in zip(alone.levels, signals.spans, strict=True):

@@ -5,7 +5,7 @@ Steps are given for references of unit power, and are scaled to the power that t
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -56,6 +56,8 @@ class Rule:
 
     memory: float = np.inf  # samples
 
+    _follows_gradient: ClassVar[bool] = False
+
     @property
     def adapts(self) -> bool:
         """Whether the rule learns from the data that it cleans."""
@@ -68,6 +70,12 @@ class Rule:
 
     def check(self, solution: Solution) -> None:
         """Refuse a step that these references would make unstable."""
+
+    def quickest(self, solution: Solution) -> float:
+        """Give the tracking time, in samples, along the references' strongest direction."""
+        return (
+            self.memory / _largest_eigenvalue(solution) if self._follows_gradient else self.memory
+        )
 
     def settle(self, solution: Solution) -> Solution:
         """Move the least-squares weights to where this rule would come to rest."""
@@ -104,6 +112,8 @@ class LMSRule(Rule):
     signed_error: bool = False
     signed_regressor: bool = False
     block_size: int = 1
+
+    _follows_gradient = True
 
     @property
     def can_diverge(self) -> bool:
@@ -161,6 +171,8 @@ class ProjectionRule(Rule):
     step: float = 0.0
     regularization: float = 0.0
     order: int = 1
+
+    _follows_gradient = True
 
     def start(self, solution: Solution, backward: bool = False) -> Tracker:
         """Make a tracker that has converged on this solution."""

@@ -33,6 +33,7 @@ class Signals:
     excluded: np.ndarray | None = None  # samples that no tap may reach while learning
     n_jobs: int = 1  # the threads that may work on them
     sweeps: Sweeps | None = None
+    annotated: np.ndarray | None = None  # the excluded samples that are bad, not just set aside
 
     @cached_property
     def levels(self) -> list[Levels]:

@@ -4,7 +4,6 @@ With the noise's cross-spectral matrix C and the average y, the crosstalk vector
 sum over frequencies of ``|a' inv(C) y|**2 / (a' inv(C) a)``. Its first element is 1.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ _RIDGE = 1e-10
 _LEVEL = 0.01  # at which a response must stand out before anything is fitted to it
 _PRIOR_GAIN = 1.0  # the standard deviation of the crosstalk before the data are seen
 _PRICE = 6.0  # in log-likelihood, that each further parameter must earn
+_STEPS = 60
 _GAINS = np.tan(np.linspace(-1.4, 1.4, 29))
 
 
@@ -68,6 +68,23 @@ def fit_crosstalk(spectra: Spectra, max_lag: int, n_taps: int | None = None) -> 
 
     ``n_taps`` asks for causal filters of that length instead.
     """
+    # A reference that is flat, or a sum of others, has no crosstalk of its own to fit.
+    covariance = spectra.noise.real.sum(axis=0)[1:, 1:] / spectra.omega.size**2
+    own: list[int] = []
+    for ref in range(len(covariance)):
+        shares = np.linalg.solve(covariance[np.ix_(own, own)], covariance[own, ref])
+        if covariance[ref, ref] - covariance[ref, own] @ shares > 100 * _RIDGE:
+            own.append(ref)
+    kept = np.array([0, *(ref + 1 for ref in own)])
+    noise, scales = spectra.noise[:, kept][:, :, kept], spectra.scales[kept]
+    distinct = spectra._replace(averages=spectra.averages[:, kept], noise=noise, scales=scales)
+    if not own or (fit := _fit_distinct(distinct, max_lag, n_taps)) is None:
+        return None
+    mixing = np.linalg.solve(covariance[np.ix_(own, own)], covariance[own]).T
+    return fit._replace(filters=spectra.scales[1:, None] / scales[0] * (mixing @ fit.filters))
+
+
+def _fit_distinct(spectra: Spectra, max_lag: int, n_taps: int | None) -> Crosstalk | None:
     likelihood = _Likelihood(spectra)
     if not likelihood.finds_response():
         return None
@@ -89,9 +106,9 @@ def fit_crosstalk(spectra: Spectra, max_lag: int, n_taps: int | None = None) -> 
                 break
             best = fits[-1]
     chosen = min(fits, key=lambda fit: fit.cost + _PRICE * fit.values.size)
-    filters = chosen.model.filters(chosen.values, n_refs) * spectra.scales[1:, None]
+    filters = chosen.model.filters(chosen.values, n_refs)
     vector = chosen.model.vector(chosen.values, spectra.omega, n_refs)
-    return Crosstalk(filters / spectra.scales[0], likelihood.error(chosen), _kept(spectra, vector))
+    return Crosstalk(filters, likelihood.error(chosen), _kept(spectra, vector))
 
 
 def signal_share(excess: np.ndarray) -> np.ndarray:
@@ -123,15 +140,24 @@ class _Model(NamedTuple):
             vector[:, 1:] = np.exp(-1j * np.outer(omega, self.lags)) @ values.reshape(n_refs, -1).T
         return vector
 
+    def slopes(self, values: np.ndarray, omega: np.ndarray, n_refs: int) -> np.ndarray:
+        """Differentiate the vector: (n_freqs, n_channels, n_values)."""
+        own = np.eye(1 + n_refs)[:, 1:]
+        if self.lags is None:
+            turns = np.exp(-1j * np.outer(omega, values[n_refs:]))[:, None] * own
+            return np.concatenate([turns, -1j * omega[:, None, None] * values[:n_refs] * turns], 2)
+        turns = np.exp(-1j * np.outer(omega, self.lags))
+        return (own[:, :, None] * turns[:, None, None]).reshape(omega.size, 1 + n_refs, -1)
+
     def filters(self, values: np.ndarray, n_refs: int) -> np.ndarray:
         if self.lags is None:
             return values[:n_refs, None] * delay_filters(values[n_refs:])
         return centred(values.reshape(n_refs, -1), int(self.lags[0]))
 
-    def prior(self, values: np.ndarray, n_refs: int) -> np.ndarray:
-        scales = np.full(values.size, 1 / _PRIOR_GAIN)
-        scales[n_refs:] *= 1.0 if self.lags is not None else 1e-2
-        return values * scales / np.sqrt(2)
+    def prior(self, n_values: int, n_refs: int) -> np.ndarray:
+        """Give one over each value's variance before the data are seen; delays are all but free."""
+        is_delay = (np.arange(n_values) >= n_refs) & (self.lags is None)
+        return np.where(is_delay, 1e-4, _PRIOR_GAIN**-2)
 
 
 class _Fit(NamedTuple):
@@ -186,17 +212,20 @@ class _Likelihood:
         return found[0], found[1]
 
     def maximise(self, model: _Model, start: np.ndarray) -> _Fit:
-        """Climb from a start to the nearest optimum."""
-        from scipy import optimize  # slow to import
-
-        def misfits(values: np.ndarray) -> np.ndarray:
-            left = self._unexplained(model, values).ravel()
-            return np.concatenate([left.real, left.imag, model.prior(values, self.n_refs)])
-
-        result = optimize.least_squares(
-            misfits, start, method="lm", ftol=1e-7, max_nfev=40 * (start.size + 1)
-        )
-        return _Fit(model, result.x, 2 * result.cost)
+        """Climb from a start to the nearest optimum, by Newton steps that are damped as needed."""
+        values, damping = start, 1e-3
+        cost, pulls, curvature = self._expand(model, values)
+        for _ in range(_STEPS):
+            damped = curvature + damping * np.diag(np.diag(curvature))
+            trial = values - np.linalg.solve(damped, pulls.sum(axis=0))
+            if (expanded := self._expand(model, trial))[0] > cost:
+                damping *= 10
+                continue
+            gained, values, damping = cost - expanded[0], trial, damping / 10
+            cost, pulls, curvature = expanded
+            if gained < 1e-3:
+                break
+        return _Fit(model, values, cost)
 
     def error(self, fit: _Fit) -> float:
         """Give the standard error of the amplitude that this fit would pass.
@@ -204,40 +233,47 @@ class _Likelihood:
         The sandwich formula takes it from the frequencies' disagreement, so a model that does
         not suit the data counts as uncertain too.
         """
-
-        def costs(values: np.ndarray) -> np.ndarray:
-            return np.sum(np.abs(self._unexplained(fit.model, values)) ** 2, axis=(1, 2))
-
-        def vector(values: np.ndarray) -> np.ndarray:
-            return self._direction(fit.model, values)[..., 0]
-
-        pulls = _slopes(costs, fit.values)
-        curvature = _slopes(lambda values: _slopes(costs, values).sum(axis=1), fit.values)
-        curvature += 2 * np.diag(fit.model.prior(np.ones(fit.values.size), self.n_refs) ** 2)
+        pulls, steps = self._expand(fit.model, fit.values)[1], 1e-5 * np.eye(fit.values.size)
+        moved = [self._expand(fit.model, fit.values + step)[1].sum(axis=0) for step in steps]
+        curvature = (np.array(moved) - pulls.sum(axis=0)) / 1e-5
         if np.linalg.eigvalsh(curvature)[0] <= 0:
             return np.inf
-        direction = vector(fit.values)
-        sharpness = np.sum(np.abs(direction) ** 2, axis=1)
-        changes = np.sum(direction.conj() * _slopes(vector, fit.values), axis=2) / sharpness
+        direction, slopes = self._directions(fit.model, fit.values)
+        sharpness = np.sum(np.abs(direction) ** 2, axis=(1, 2))
+        changes = np.sum(direction.conj() * slopes, axis=1).T / sharpness
         moves = np.linalg.solve(curvature, changes)
-        variances = np.sum(np.abs(pulls.T @ moves) ** 2, axis=0)
+        variances = np.sum(np.abs(pulls[:-1] @ moves) ** 2, axis=0)
         # A few frequencies can agree by chance, so the curvature sets a minimum.
         variances = np.maximum(variances, np.sum(changes.conj() * moves, axis=0).real)
-        matched = np.sum(np.abs(direction.conj()[:, None] @ self.white) ** 2, axis=(1, 2))
+        matched = np.sum(np.abs(np.sum(direction.conj() * self.white, axis=1)) ** 2, axis=1)
         response = self.weights**2 * matched / sharpness**2
         return float(np.sqrt(response @ variances / response.sum()))
 
-    def _direction(self, model: _Model, values: np.ndarray) -> np.ndarray:
-        return self.whitener @ model.vector(values, self.spectra.omega, self.n_refs)[..., None]
+    def _directions(self, model: _Model, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the whitened crosstalk vector, and its slopes."""
+        arguments = values, self.spectra.omega, self.n_refs
+        vector = np.einsum("fij,fj->fi", self.whitener, model.vector(*arguments))
+        return vector[..., None], self.whitener @ model.slopes(*arguments)
 
-    def _unexplained(self, model: _Model, values: np.ndarray) -> np.ndarray:
-        direction = self._direction(model, values)
-        amplitude = np.sum(direction.conj() * self.white, axis=1, keepdims=True)
-        amplitude /= np.sum(np.abs(direction) ** 2, axis=1, keepdims=True)
-        return np.sqrt(self.weights)[:, None, None] * (self.white - direction * amplitude)
-
-
-def _slopes(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Differentiate by each value in turn, along a new first axis."""
-    steps = 1e-4 * np.eye(values.size)
-    return np.array([function(values + step) - function(values - step) for step in steps]) / 2e-4
+    def _expand(self, model: _Model, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Give the cost, its gradient from each frequency and then the prior, and its curvature."""
+        direction, slopes = self._directions(model, values)
+        dual = direction.conj() / np.sum(np.abs(direction) ** 2, axis=1, keepdims=True)
+        amplitudes = np.sum(dual * self.white, axis=1, keepdims=True)
+        left = self.white - direction * amplitudes
+        slopes -= direction * np.sum(dual * slopes, axis=1, keepdims=True)
+        echoes = self.weights[:, None] * np.sum(left.conj() * amplitudes, axis=2)
+        pulls, prior = (
+            -2 * np.einsum("fc,fcv->fv", echoes, slopes).real,
+            model.prior(values.size, self.n_refs),
+        )
+        slopes *= np.sqrt(self.weights * np.sum(np.abs(amplitudes) ** 2, axis=(1, 2)))[
+            :, None, None
+        ]
+        flat = slopes.reshape(-1, values.size)
+        cost = self.weights @ np.sum(np.abs(left) ** 2, axis=(1, 2)) + prior @ values**2 / 2
+        return (
+            float(cost),
+            np.vstack([pulls, prior * values]),
+            2 * (flat.conj().T @ flat).real + np.diag(prior),
+        )

@@ -107,5 +107,5 @@ class Streamer(NamedTuple):
         return Moment(moment.n_seen + weights.shape[1], tracker, offsets, tail)
 
     def _lines(self, data: np.ndarray, ref_offsets: np.ndarray) -> np.ndarray:
-        refs = [data[:, row] for row in self.ref_rows]
-        return delay_lines(refs, ref_offsets, self.canceller.framing.scales, 1, True)
+        source = np.ascontiguousarray(data), self.ref_rows, (0, data.shape[2])
+        return delay_lines(*source, ref_offsets, self.canceller.framing.scales, 1, True)

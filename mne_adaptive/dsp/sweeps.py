@@ -35,6 +35,9 @@ class Sweeps(NamedTuple):
 
     def add(self, channel: np.ndarray, values: np.ndarray) -> None:
         """Add a row of ``values`` to each sweep, in place."""
+        if self.starts.size and np.all(np.diff(self.epochs) > 0) and np.ptp(self.starts) == 0:
+            channel[self.epochs, self.starts[0] : self.starts[0] + self.length] += values
+            return
         for epoch, start, row in zip(self.epochs, self.starts, values, strict=True):
             channel[epoch, start : start + self.length] += row
 
@@ -42,6 +45,15 @@ class Sweeps(NamedTuple):
         """Average an array with a row for each sweep, by group."""
         members = self.groups == np.arange(self.groups.max() + 1)[:, None]
         return np.tensordot(members / members.sum(axis=1, keepdims=True), cut, 1)
+
+    def in_runs(self, size: int) -> "Sweeps":
+        """Split each group into runs of about so many neighbours, whose responses may differ."""
+        groups, count = np.empty_like(self.groups), 0
+        for group in np.unique(self.groups):
+            members = np.flatnonzero(self.groups == group)
+            for run in np.array_split(members, max(1, members.size // size)):
+                groups[run], count = count, count + 1
+        return self._replace(groups=groups)
 
     def earlier(self, steps: int) -> np.ndarray:
         """Give the sweep of the same group so many before each; the first borrow later ones."""

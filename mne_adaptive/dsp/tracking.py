@@ -6,7 +6,7 @@ stretch: a few by the plain recursion, and many by its block form.
 
 import numpy as np
 
-from .fused import filter_fused
+from .fused import filter_fixed, filter_fused
 from .gains import lms_gains, rls_gains, signed_gains
 from .jit import kernel
 from .regressors import Batch
@@ -15,6 +15,7 @@ from .state import FINISHED, Pass, Settings, State, copy_corner, copy_state
 from .stretches import GROUP, Stretch, fill_stretch, filter_alone, filter_together, prepare_tiles
 
 FIXED, LMS, SIGNED_REGRESSOR, RLS = range(4)
+_MANY = 16  # channels in the data, from which fixed filters run faster side by side
 _STRETCH_VALUES = 2**13  # in the regressors of a stretch, which stay in the cache
 
 
@@ -39,6 +40,9 @@ def track(
             weights = batch.weights[epoch, begin : begin + length]
             count, learns = weights.size, settings.kind != FIXED and weights.sum() > 0
             fits = (begin + count - 1) * batch.refs.shape[2] + width <= batch.refs[epoch].size
+            if settings.kind == FIXED and fits and count % 4 == 0 and batch.data.shape[1] < _MANY:
+                filter_fixed(batch, epoch, begin, begin + count, filters, run)
+                continue
             if n_channels == 1 and settings.kind == LMS and fits:
                 stop = begin + count
                 sample = filter_fused(batch, epoch, begin, stop, settings, filters, run, limits[0])

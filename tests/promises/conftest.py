@@ -1,10 +1,10 @@
 """The estimators that are held to the promises. A new one joins with a line in CASES."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pytest
-from scenes import REF, lines_in_noise, reference_noise
+from scenes import EVENTS, REF, crosstalk, lines_in_noise, reference_noise
 from sklearn.base import clone
 
 import mne_adaptive as ma
@@ -16,6 +16,8 @@ class Case:
     method: str  # of the accessor
     scene: Callable = reference_noise  # with strength=0 it holds nothing to remove
     floor: float = 30  # dB by which the error must fall
+    choice: dict = field(default_factory=dict)  # what tells the accessor to use this estimator
+    exempt: tuple = ()  # parts of the names of tests that its definition rules out
 
     def make(self, **params):
         return clone(self.estimator).set_params(**params)
@@ -25,7 +27,17 @@ class Case:
         return self.make(**{"sfreq": 1000.0, "picks": [0, 1, 2]} | refs | params)
 
     def in_place(self, inst, **params):
-        return getattr(inst.adaptive, self.method)(**self.make(**params).get_params(deep=False))
+        params = self.make(**params).get_params(deep=False) | self.choice
+        return getattr(inst.adaptive, self.method)(**params)
+
+
+def _tied(estimator, *exempt, **params):
+    """Make the case of a crosstalk method, which is tied to stimuli."""
+    method = estimator.__name__.lower().replace("constrainedcranc", "constrained")
+    if "adapt_window" in estimator("ref").get_params():
+        params["adapt_window"] = (0.061, 0.099)  # free of response however the scene is cut
+    made = estimator("ref", events=EVENTS, tmin=-0.1, **params)
+    return Case(made, "cancel_crosstalk", crosstalk, 20, {"method": method}, exempt)
 
 
 CASES = {
@@ -41,7 +53,23 @@ CASES = {
     "anc-affine": Case(ma.ANC("ref", algorithm="affine_projection", memory=1.0), "cancel_noise"),
     "ale": Case(ma.ALE(n_taps=32), "enhance_lines", lines_in_noise, 6),
     "ale-tracking": Case(ma.ALE(n_taps=32, memory=2.0), "enhance_lines", lines_in_noise, 6),
+    # An average has no sweeps to fit, and GSC's given gains are in the channels' units.
+    "mvdr": _tied(ma.MVDR, "evoked"),
+    "gsc": _tied(ma.GSC, "own_unit", "duplicated_reference", gains=0.2),
+    "cranc": _tied(ma.CRANC, "evoked"),
+    "ecranc": _tied(ma.ECRANC, "evoked"),
+    "mcranc": _tied(ma.MCRANC, "evoked", "their_order"),
+    "constrained": _tied(ma.ConstrainedCRANC, "evoked", n_crosstalk_taps=1),
 }
+
+
+def pytest_collection_modifyitems(items):
+    def is_exempt(item):
+        params = getattr(getattr(item, "callspec", None), "params", {})
+        name = params.get("case") or params.get("referenced")
+        return name in CASES and any(part in item.name for part in CASES[name].exempt)
+
+    items[:] = [item for item in items if not is_exempt(item)]
 
 
 def _having(parameter):

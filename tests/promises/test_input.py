@@ -97,6 +97,8 @@ def test_the_sample_rate_only_sets_the_unit_of_time(case, sfreq):
     expected = estimator.fit_transform(scene.raw()).get_data()
     if estimator.memory != "auto":
         estimator.memory *= scene.sfreq / sfreq
+    if getattr(estimator, "adapt_window", None):
+        estimator.adapt_window = np.multiply(estimator.adapt_window, scene.sfreq / sfreq)
     scene.sfreq = sfreq
     assert_allclose(estimator.fit_transform(scene.raw()).get_data(), expected, atol=1e-14)
 
