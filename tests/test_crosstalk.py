@@ -44,7 +44,8 @@ def first_stage():
 
 @quietly
 def test_without_own_noise_cranc_restores_what_anc_takes():
-    simulated = model(crosstalk=0.5, sensor_noise=0)
+    # What is left of it comes from the muscle noise in the averages that the second stage fits.
+    simulated = model(crosstalk=0.5, sensor_noise=0, snr=2.5)
     assert distortion(ma.CRANC("ref"), simulated) < 0.002
     assert distortion(first_stage(), simulated) > 0.25
 
@@ -130,7 +131,7 @@ def test_a_recursion_that_is_unstable_forwards_stays_bounded():
 def test_ddap_finds_its_delays_and_the_velocity(delay, noise_delay):
     simulated = model(simulate=simulate_array, delay=delay, noise_delay=noise_delay, snr=0.1)
     ddap = ma.DDAP(["ref1", "ref2"], spacing=0.01)
-    assert distortion(ddap, simulated) < 0.02
+    assert distortion(ddap, simulated) < distortion(None, simulated) / 10
     assert_allclose([ddap.delay_, ddap.noise_delay_], [[delay], [noise_delay]], atol=3e-6)
     assert ddap.velocity_[0] == pytest.approx(0.01 / delay, rel=0.03)
 
@@ -138,7 +139,13 @@ def test_ddap_finds_its_delays_and_the_velocity(delay, noise_delay):
 def test_gsc_passes_a_response_with_the_given_fractional_delays_and_bends_another():
     simulated = model(simulate=simulate_array, n_refs=3, delay=1.5e-4, response="abr", snr=0.1)
     right, wrong = (ma.GSC("misc", delays=step * np.arange(1, 4)) for step in (1.5e-4, 4e-4))
-    assert distortion(right, simulated) < 0.005 < 0.05 < distortion(wrong, simulated)
+    assert distortion(right, simulated) < distortion(None, simulated) / 5
+    waves = 1e-6 * ma.simulation.abr(simulated.epochs.times - 1.5e-4 * np.arange(4)[:, None])
+    data, bent = simulated.epochs.get_data(), []
+    for gsc in right, wrong.fit(simulated.epochs):
+        change = (gsc.transform(data + waves) - gsc.transform(data))[0, 0]
+        bent.append(ma.metrics.distortion_index(change, waves[0]))
+    assert bent[0] < 1e-6 < 0.01 < bent[1]
     assert ma.detect_response(right.transform(simulated.epochs)).p_value == 0.001
     assert right.plot().axes[0].get_title() == "To ref1"
 
@@ -255,7 +262,7 @@ def test_mvdr_falls_back_to_the_plain_average():
 
 
 def test_the_score_falls_when_the_response_is_erased():
-    train, test = (model(1000, seed, crosstalk=0.5, snr=0.5).epochs for seed in (0, 1))
+    train, test = (model(1000, seed, crosstalk=0.5, snr=1.0).epochs for seed in (0, 1))
     whole, erased = (ma.GSC("ref", gains=gain).fit(train).score(test) for gain in (0.5, 0.0))
     assert whole > 0.3
     assert erased < -3

@@ -12,7 +12,9 @@ from scipy import fft, ndimage, special
 from .fir import centred, delay_filters
 from .sweeps import Sweeps
 
-_TAPER = 0.1  # of the window, at either end
+# At either end of the window, as a share and in samples. A longer one would hide an early response
+# from one channel more than from another.
+_TAPER, _LONGEST_TAPER = 0.1, 16
 _AVERAGED = 40  # spectra for each channel, behind every frequency's matrix
 _RIDGE = 1e-10
 _LEVEL = 0.01  # at which a response must stand out before anything is fitted to it
@@ -43,7 +45,9 @@ class Crosstalk(NamedTuple):
 def measure(channels: list[np.ndarray], sweeps: Sweeps) -> Spectra:
     """Transform the sweeps of these channels, each of shape (n_epochs, n_times)."""
     ramp = np.minimum(np.arange(sweeps.length) + 0.5, np.arange(sweeps.length)[::-1] + 0.5)
-    taper = np.sin(np.pi / 2 * np.minimum(ramp / (_TAPER * sweeps.length), 1)) ** 2
+    taper = (
+        np.sin(np.pi / 2 * np.minimum(ramp / min(_TAPER * sweeps.length, _LONGEST_TAPER), 1)) ** 2
+    )
     counts, averages, residuals, scales = np.bincount(sweeps.groups), [], [], []
     for channel in channels:
         cut = sweeps.cut(channel)
