@@ -81,16 +81,18 @@ def detection():
     cases += [("DDAP, in a row", row, ma.DDAP([1, 2], **TIMING))]
     for name, source, method in cases:
         if name[:5] != "Plain":
-            method.set_params(n_taps=9 if source is pair else 91, window=WINDOW)
+            method.set_params(n_taps=9 if source is pair else 41, window=WINDOW)
         options = {"cleaner": method, "picks": [0], "window": WINDOW, "n_resamples": 19, **TIMING}
 
         def found(n_runs, n_epochs, snr, source=source, options=options):
             runs = (source(seed, n_epochs, snr=snr)[0] for seed in range(n_runs))
-            tests = (ma.detect_response(x, random_state=i, **options) for i, x in enumerate(runs))
+            tests = (
+                ma.detect_response(x, random_state=10**6 + i, **options) for i, x in enumerate(runs)
+            )
             return np.mean([test.p_value <= 0.05 for test in tests])
 
         hits = ", ".join(f"{found(40, n, 0.002):.0%} in {n}" for n in (50, 100, 200))
-        print(f"{name}: false alarms {found(300, 40, 0.0):.1%}; found {hits}", flush=True)
+        print(f"{name}: false alarms {found(600, 40, 0.0):.1%}; found {hits}", flush=True)
 
 
 def speed():

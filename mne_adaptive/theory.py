@@ -217,7 +217,7 @@ def predict_cranc(
 
     Parameters
     ----------
-    response : array, shape (n_times,)
+    response : array, shape (n_times,) | Evoked
         The response in the primary, over the whole window in which the second stage learns.
     sfreq : float
         The sample rate in Hz.
@@ -235,9 +235,10 @@ def predict_cranc(
     prediction : CrosstalkPrediction
         With ``distortion`` and ``snr_gain``.
     """
-    response, count = np.asarray(response, float), check_count("n_sweeps", n_sweeps, 0)
+    response = np.squeeze(response.get_data() if hasattr(response, "get_data") else response)
+    count = check_count("n_sweeps", n_sweeps, 0)
     if response.ndim != 1 or response.size < 4 or not 0 < np.abs(response).max() < np.inf:
-        raise ValueError("response must be one finite waveform that is not zero throughout.")
+        raise ValueError("response must be one channel's finite waveform, and not all zero.")
     freqs = np.fft.rfftfreq(response.size, 1 / check_positive("sfreq", sfreq, "a rate in Hz"))
     _spectrum("crosstalk", np.abs(crosstalk), freqs)
     first = predict_anc(freqs, shared, primary_noise, ref_noise, path)

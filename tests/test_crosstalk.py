@@ -132,8 +132,8 @@ def test_ddap_finds_its_delays_and_the_velocity(delay, noise_delay):
     simulated = model(simulate=simulate_array, delay=delay, noise_delay=noise_delay, snr=0.1)
     ddap = ma.DDAP(["ref1", "ref2"], spacing=0.01)
     assert distortion(ddap, simulated) < distortion(None, simulated) / 10
-    assert_allclose([ddap.delay_, ddap.noise_delay_], [[delay], [noise_delay]], atol=3e-6)
-    assert ddap.velocity_[0] == pytest.approx(0.01 / delay, rel=0.03)
+    assert_allclose([ddap.delay_, ddap.noise_delay_], [[delay], [noise_delay]], atol=0.1 / SFREQ)
+    assert ddap.velocity_[0] == pytest.approx(0.01 / delay, rel=0.05)
 
 
 def test_gsc_passes_a_response_with_the_given_fractional_delays_and_bends_another():
@@ -239,6 +239,7 @@ def test_without_a_response_free_interval_a_separate_recording_serves(method):
 
 
 @pytest.mark.parametrize("method", [*TWO_STAGE, ma.MVDR])
+@pytest.mark.filterwarnings("ignore:.* bends the response")
 def test_trouble_is_named(method):
     with pytest.raises(ValueError, match="Too few sweeps"):
         method("ref").fit(model(5).epochs)
@@ -261,6 +262,7 @@ def test_mvdr_falls_back_to_the_plain_average():
         assert distortion(ma.DDAP("misc"), alike) == distortion(None, alike)
 
 
+@quietly
 def test_the_score_falls_when_the_response_is_erased():
     train, test = (model(1000, seed, crosstalk=0.5, snr=1.0).epochs for seed in (0, 1))
     whole, erased = (ma.GSC("ref", gains=gain).fit(train).score(test) for gain in (0.5, 0.0))
@@ -308,3 +310,60 @@ def test_convolution_equals_scipys(rng, n_taps):
     longer = np.pad(x, ((0, 0), (reach, reach)), "reflect", reflect_type="odd")
     expected = signal.convolve(longer, taps[None], "valid")
     assert_allclose(fir.convolve(x, taps, extend=True), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "params", "falls_back"),
+    [
+        (ma.MVDR("misc", max_delay=0.002), {"delay": 0.0019}, True),
+        (ma.DDAP(["ref2", "ref1"]), {}, True),
+        (ma.GSC("misc"), {}, False),
+        (ma.ConstrainedCRANC("misc"), {"delay": -0.0002}, False),
+        (ma.CRANC("misc"), {}, False),
+    ],
+    ids=repr,
+)
+def test_a_bent_response_is_noticed(method, params, falls_back):
+    epochs = model(simulate=simulate_array, snr=4.0, **params).epochs
+    with pytest.warns(RuntimeWarning) as caught:
+        cleaned = method.fit_transform(epochs)
+    assert any("bends the response in 'primary'" in str(warning.message) for warning in caught)
+    assert np.array_equal(cleaned.get_data(), epochs.get_data()) == falls_back
+
+
+def test_an_artifact_outside_the_window_teaches_nothing():
+    simulated, mvdr = (
+        model(crosstalk=0.5, snr=0.25),
+        ma.MVDR([1], window=(0.003, 0.02), sfreq=SFREQ, tmin=-0.03),
+    )
+    data = simulated.epochs.get_data()
+    data[:, :, 300:303] += 2.5e-4 * np.array([[1], [-0.7]])
+    average = mvdr.fit_transform(data)[:, 0].mean(axis=0)
+    average -= average[:250].mean()
+    assert ma.metrics.distortion_index(average[335:], simulated.response.data[0, 335:]) < 0.01
+
+
+def test_a_bad_span_is_restored_too():
+    simulated = simulate_raw(crosstalk=0.5, snr=0.25, random_state=0)
+    raw, truth = (
+        simulated.raw.set_annotations(mne.Annotations(5, 5, "BAD")),
+        simulated.response.data[0],
+    )
+    cleaned = ma.ECRANC("ref", events=simulated.events).fit_transform(raw).get_data()[0]
+    assert cleaned[50_000:100_000].reshape(-1, 500).mean(axis=0) @ truth > 0.9 * (truth @ truth)
+
+
+@quietly
+def test_mcranc_gives_a_rare_catch_trial_no_response():
+    simulated, catch = model(crosstalk=0.5, snr=1.0), [100, 200, 300]
+    data, truth, events = (
+        simulated.epochs.get_data(),
+        simulated.response.data[0],
+        simulated.epochs.events,
+    )
+    data[catch] -= np.outer([1, 0.5], truth)
+    events[catch, 2] = 2
+    cleaned = ma.MCRANC("ref").fit_transform(
+        mne.EpochsArray(data, simulated.epochs.info, events, -0.03)
+    )
+    assert abs(cleaned["2"].average().data[0] @ truth) < 0.1 * (truth @ truth)

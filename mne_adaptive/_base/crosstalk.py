@@ -1,6 +1,6 @@
 """The base of the cleaners whose references may hold the response."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from mne.utils import logger
@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from ..dsp import fir, steering
+from ..dsp.bending import bent_share
 from ..dsp.blocking import BlockingModel, fit_beam
 from ..dsp.models import each
 from ..dsp.passes import Progress
@@ -28,13 +29,15 @@ if TYPE_CHECKING:
 
 MIN_SWEEPS = 8
 _LITTLE_KEPT = 0.2
-_MOST_LAGS = 32  # samples, unless the user gives more
+_BENT, _BADLY_BENT = 0.03, 0.1  # shares of the response's energy
+_MOST_LAGS = 64  # samples, unless the user gives more
 
 
 class CrosstalkCleaner(AdaptiveCleaner):
     """Finds the sweeps, measures the crosstalk in them, and says when that cannot be trusted."""
 
     adapt, causal, _breaks_null = True, False, True
+    _advice: ClassVar[str]  # for a response that comes out bent
     _model: BlockingModel | RestoringModel
 
     def __init__(
@@ -71,7 +74,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
             raise ValueError(
                 f"Too few sweeps: {name} needs at least {MIN_SWEEPS} to tell a response from its "
                 f"noise, and got {count} outside BAD spans (see skip_by_annotation). Record more, "
-                "or pass Epochs in place of their average."
+                "keep window clear of BAD spans, or pass Epochs in place of their average."
             )
         return sweeps
 
@@ -80,6 +83,11 @@ class CrosstalkCleaner(AdaptiveCleaner):
         channels = [signals.data[:, row] for row in (signals.rows[channel], *signals.ref_rows)]
         sweeps = self._require_sweeps(signals.sweeps).whole(*channels)
         enough = sweeps.groups.size >= MIN_SWEEPS + sweeps.groups.max(initial=0)
+        if not enough and signals.missing[channel] < 1:
+            warn(
+                "Too few sweeps are free of NaN within the window, so no crosstalk can be fitted. "
+                "Move window past any blanked samples, and leave out references that are all NaN."
+            )
         return steering.measure(channels, sweeps) if enough else None
 
     def _fit_crosstalk(
@@ -94,7 +102,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
     def _max_lag(self, signals: Signals, sfreq: float, max_delay: Any) -> int:
         length = self._require_sweeps(signals.sweeps).length
         if max_delay is None:
-            return min(length // 8, _MOST_LAGS)
+            return min(length // 4, _MOST_LAGS)
         meaning = "None, 0 or a positive time in seconds"
         lag = (
             0
@@ -110,6 +118,24 @@ class CrosstalkCleaner(AdaptiveCleaner):
         alive = pool(signals.levels)[1] > 0  # flat and missing channels have their own warning
         if (rows := signals.rows[np.asarray(marks, bool) & alive]).size:
             warn(message.format(listed([recording.ch_names[row] for row in rows])))
+
+    def _check_bending(
+        self, recording: Recording, signals: Signals, model: BlockingModel | RestoringModel
+    ) -> np.ndarray:
+        """Clean the fitted sweeps, and warn where some of the response went with the noise."""
+        if signals.sweeps is None:
+            return np.zeros(signals.rows.size)
+        with self._explained(recording):
+            out, sweeps = _cleaned(signals, model), signals.sweeps
+        bent = np.array(
+            [bent_share(signals.data[:, row], out[:, row], sweeps) for row in signals.rows]
+        )
+        message = (
+            f"{type(self).__name__} bends the response in {{}}: up to {bent.max():.0%} of its "
+            f"energy goes with the noise. {self._advice}"
+        )
+        self._warn_about(recording, signals, bent > _BENT, message)
+        return bent
 
     def _warn_if_alike(
         self, recording: Recording, signals: Signals, fits: list[steering.Crosstalk | None]
@@ -135,8 +161,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
         return self._model.clean(signals, out, progress, warn_of)
 
     def _score(self, recording: Recording, signals: Signals) -> float:
-        sweeps, out = self._require_sweeps(signals.sweeps), signals.data.copy()
-        self._model.clean(signals, out, lambda count: None, lambda idle: None)
+        sweeps, out = self._require_sweeps(signals.sweeps), _cleaned(signals, self._model)
         scores = [
             averaging_score(signals.data[:, row], out[:, row], sweeps) for row in signals.rows
         ]
@@ -145,6 +170,12 @@ class CrosstalkCleaner(AdaptiveCleaner):
 
 class BlockingCleaner(CrosstalkCleaner):
     """Takes the response out of the references, and cancels with what is left."""
+
+    _falls_back: ClassVar[bool] = True  # to the plain sweeps, where the response is badly bent
+    _advice = (
+        f"Past {_BADLY_BENT:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
+        "window, raise max_delay, and fit event types apart if their crosstalk differs."
+    )
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the crosstalk into each reference, and return the figure."""
@@ -165,7 +196,12 @@ class BlockingCleaner(CrosstalkCleaner):
                 beam = fit_beam(signals, channel, crosstalk[channel], recipe)
                 return beam._replace(share=float(shares[channel]))
 
-            self._model = BlockingModel(each(fit_one, np.arange(len(shares)), signals.n_jobs))
+            beams = each(fit_one, np.arange(len(shares)), signals.n_jobs)
+        bent = self._check_bending(recording, signals, BlockingModel(beams))
+        sound = (bent <= _BADLY_BENT) | (not self._falls_back)
+        self._model = BlockingModel(
+            [beam if ok else None for beam, ok in zip(beams, sound, strict=True)]
+        )
         cancellers = [beam.canceller for beam in self._model.beams if beam]
         self.n_taps_ = max((canceller.framing.n_taps for canceller in cancellers), default=0)
         self.crosstalk_ = fir.stacked(crosstalk)
@@ -175,3 +211,9 @@ class BlockingCleaner(CrosstalkCleaner):
             f"{type(self).__name__}: up to {self.n_taps_} taps on each of {signals.ref_rows.size} "
             f"references, for {len(cancellers)} of {len(shares)} channels"
         )
+
+
+def _cleaned(signals: Signals, model: BlockingModel | RestoringModel) -> np.ndarray:
+    out = signals.data.copy()
+    model.clean(signals, out, lambda count: None, lambda idle: None)
+    return out

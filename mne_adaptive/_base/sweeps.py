@@ -11,6 +11,7 @@ from .timing import event_samples, spans_between_joins, window_samples
 from .validate import Window, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds
+_RAREST = 4  # sweeps of an event type
 _SHORTEST_WINDOW = 16  # samples
 
 
@@ -95,5 +96,8 @@ def find_sweeps(
             f"The response's window has {length} samples. It needs at least {_SHORTEST_WINDOW}, "
             "and must fit into the data. Give another window, in seconds."
         )
-    sweeps = Sweeps(epochs, starts, length, group(codes, False)[0], np.ones(starts.size, bool))
-    return sweeps._replace(usable=sweeps.cut(weights).min(axis=1) > 0)
+    # A type too rare to show its own average must not take on another's.
+    kinds, counts = np.unique(codes, return_inverse=True, return_counts=True)[1:]
+    common = (counts[kinds] >= _RAREST) | (counts.max() < _RAREST)
+    sweeps = Sweeps(epochs, starts, length, group(codes, False)[0], common)
+    return sweeps._replace(usable=common & (sweeps.cut(weights).min(axis=1) > 0))

@@ -41,6 +41,9 @@ class TwoStageCleaner(CrosstalkCleaner):
     noise: Any
 
     _learns_from_averages: ClassVar[bool] = True
+    _advice = (
+        "Keep the stimulus artifact out of window. MVDR bends less, and ECRANC less than CRANC."
+    )
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the first stage's filters, a panel for each reference, and return the figure."""
@@ -69,7 +72,7 @@ class TwoStageCleaner(CrosstalkCleaner):
                 "Cut the epochs from before the stimulus, name one with adapt_window, give a "
                 "recording without stimuli as noise=, or use MVDR."
             )
-        advice = "NaN, and a short response-free interval (see adapt_window)"
+        advice = "NaN in a reference, and a short response-free interval (see adapt_window)"
         with self._fitting(recording.sfreq, signals.ref_rows.size, advice) as recipe:
             canceller = recipe.fit(source)
         fits, filters, shifts = self._fit_crosstalk(signals, 0, self._crosstalk_taps()), [], []
@@ -91,8 +94,9 @@ class TwoStageCleaner(CrosstalkCleaner):
         )
         depth = max(map(len, filters))
         filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in filters]
-        self._model = restoring.RestoringModel(canceller, filters, np.array(shifts))
-        self._crosstalk = fits
+        model = restoring.RestoringModel(canceller, filters, np.array(shifts))
+        self._check_bending(recording, signals, model)
+        self._model, self._crosstalk = model, fits
         self.filters_, self.restore_filters_ = canceller.filters, fir.stacked(filters)
         self.n_taps_, self.memory_ = (
             canceller.framing.n_taps,
@@ -123,4 +127,10 @@ class TwoStageCleaner(CrosstalkCleaner):
         bad = annotated_samples(noise, self.skip_by_annotation)
         weights = np.ones(noise.data.shape[::2]) if bad is None else 1.0 - bad
         spans = spans_between_joins(noise)
-        return Signals(noise.data, rows, ref_rows, weights, spans, noise.continuous, bad)
+        source = Signals(noise.data, rows, ref_rows, weights, spans, noise.continuous, bad)
+        theirs, ours = (np.nanstd(x.data[:, x.ref_rows], axis=2).max() for x in (source, signals))
+        if min(theirs, ours) > 0 and not 1e-2 < theirs / ours < 1e2:
+            raise ValueError(
+                f"noise is {theirs / ours:.2g} times the data's size. Give both in one unit."
+            )
+        return source

@@ -41,6 +41,8 @@ class ConstrainedCRANC(TwoStageCleaner):
         As in :class:`CRANC`.
     """
 
+    _advice = "Raise n_crosstalk_taps, or use MVDR, which also fits a reference that leads."
+
     def __init__(
         self,
         ref: Picks,

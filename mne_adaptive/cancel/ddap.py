@@ -47,6 +47,12 @@ class DDAP(BlockingCleaner):
         As in :class:`MVDR`, whose ``score`` and tag it shares.
     """
 
+    _advice = (
+        "Where that is over a tenth, the channel passes unchanged. DDAP needs a response of one "
+        "size at all three sensors, the nearer reference first, and delays within max_delay; "
+        "otherwise use MVDR."
+    )
+
     def __init__(
         self,
         ref: Picks,

@@ -1,6 +1,5 @@
 """The generalized sidelobe canceller."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._base.reporting import Verbose
 from .._base.timing import Prefixes
 from .._base.validate import Window
 from ..dsp import fir
+from ..dsp.condensing import condensed
 from ..dsp.signals import Signals
 
 
@@ -20,7 +20,8 @@ class GSC(BlockingCleaner):
 
     A blocking matrix takes the response out of the references, by the given delays and gains.
     Nothing is fitted to the response, so this works however faint it is and needs no stimuli.
-    But a wrong delay bends it; if in doubt, let :class:`MVDR` find them.
+    But a wrong delay or gain bends it, or even inverts it; the defaults are those of a response
+    that reaches every sensor alike. If in doubt, let :class:`MVDR` find them.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ class GSC(BlockingCleaner):
     gains : float | array
         Its size in each reference over that in the channel, shaped likewise.
     window, events
-        As in :class:`MVDR`; only ``score`` uses them.
+        As in :class:`MVDR`; ``score`` and the check for bending use them.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`.
 
@@ -42,7 +43,8 @@ class GSC(BlockingCleaner):
         As in :class:`MVDR`, whose ``score`` it shares.
     """
 
-    _breaks_null = False
+    _breaks_null = _falls_back = False
+    _advice = "Check delays and gains, or let MVDR fit them."
 
     def __init__(
         self,
@@ -86,8 +88,7 @@ class GSC(BlockingCleaner):
             raise ValueError("delays pass a quarter of the data's length. Give them in seconds.")
         filters = [fir.delay_filters(row) for row in delays * recording.sfreq]
         crosstalk = [gain[:, None] * taps for gain, taps in zip(gains, filters, strict=True)]
-        # Knowing nothing of the sweeps, the filters treat their average like any other noise.
-        self._fit_beams(recording, replace(signals, sweeps=None), crosstalk, np.ones(shape[0]))
+        self._fit_beams(recording, condensed(signals), crosstalk, np.ones(shape[0]))
 
 
 def _table(name: str, values: Any, shape: tuple[int, int]) -> np.ndarray:

@@ -24,7 +24,8 @@ class MVDR(BlockingCleaner):
     then takes the one that leaves the least noise. It needs no time before the stimulus.
 
     Where the response is too faint to fit the crosstalk, or travels as the noise does, the
-    result falls back towards the plain average, with a warning. The output is tagged, so that
+    result falls back towards the plain average, with a warning. So it does where the fitted
+    crosstalk does not suit the response. The output is tagged, so that
     :func:`detect_response` takes it only as ``cleaner=``.
 
     Parameters
@@ -36,10 +37,11 @@ class MVDR(BlockingCleaner):
         with a faint response. The default is all from time zero on, or on continuous data half
         of the way to the next stimulus. All samples are cleaned.
     events : array of int, shape (n_events, 3) | None
-        The stimuli of continuous data. Each type of event may have its own response.
+        The stimuli of continuous data. Each type of event may have its own waveform, but all
+        share the crosstalk.
     max_delay : float | None
         The longest delay of the response between sensors, in seconds; 0 fits gains alone. The
-        default is an eighth of the window, and 32 samples at most.
+        default is a quarter of the window, and 64 samples at most.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`.
 

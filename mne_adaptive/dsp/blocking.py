@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cancelling, scoring
+from . import cancelling, scoring, steering
 from .condensing import thinned
 from .fir import convolve
 from .fitting import Canceller
@@ -17,6 +17,8 @@ from .models import OnIdle, Recipe, clean_each
 from .outliers import without_outliers
 from .passes import Progress, located
 from .signals import Signals
+
+_LEVEL = 1e-3
 
 
 class Beam(NamedTuple):
@@ -43,7 +45,7 @@ class BlockingModel:
     def _helps(self, signals: Signals, channel: int) -> bool:
         if (beam := self.beams[channel]) is None:
             return False
-        pair = blocked(thinned(signals), channel, beam.crosstalk)
+        pair = _blocked_noise(thinned(signals), channel, beam.crosstalk)
         return scoring.helps(beam.canceller, pair, cancelling.frame(beam.canceller, pair))
 
     def _result(self, signals: Signals, channel: int) -> np.ndarray:
@@ -62,18 +64,29 @@ class BlockingModel:
 
 
 def fit_beam(signals: Signals, channel: int, crosstalk: np.ndarray, recipe: Recipe) -> Beam:
-    """Learn the noise, less the sweeps' average where they are known.
+    """Learn one primary's noise."""
+    return Beam(crosstalk, recipe.fit(_blocked_noise(signals, channel, crosstalk)))
 
-    A response that slipped through the blocking would teach the filters to cancel it.
+
+def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
+    """Block the response, and take out whatever else clearly follows the stimuli.
+
+    An artifact, or a response that slipped through, would teach the filters to cancel it.
+    Anything less clear stays in, so that noise alone is treated alike in every sweep.
     """
     pair = blocked(signals, channel, crosstalk)
-    if signals.sweeps is not None:
-        channels = pair.data.transpose(1, 0, 2)
-        if (sweeps := signals.sweeps.whole(*channels)).groups.size:
-            for own in channels:
-                averages = sweeps.averages(sweeps.cut(own))
-                sweeps.add(own, (averages.mean(axis=1, keepdims=True) - averages)[sweeps.groups])
-    return Beam(crosstalk, recipe.fit(pair))
+    if signals.sweeps is None:
+        return pair
+    channels, wide = list(pair.data.transpose(1, 0, 2)), signals.sweeps.widened(pair.data.shape[2])
+    wide = wide._replace(usable=wide.usable & (wide.cut(signals.weights).min(axis=1) > 0))
+    sweeps, narrow = wide.whole(*channels), signals.sweeps.whole(*channels)
+    sweeps = sweeps if 2 * sweeps.groups.size > narrow.groups.size else narrow
+    enough = sweeps.groups.size > 2 * (sweeps.groups.max(initial=0) + len(channels))
+    if enough and steering.holds_response(steering.measure(channels, sweeps), _LEVEL):
+        for own in channels:
+            averages = sweeps.averages(sweeps.cut(own))
+            sweeps.add(own, (averages.mean(axis=1, keepdims=True) - averages)[sweeps.groups])
+    return pair
 
 
 def blocked(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:

@@ -141,7 +141,7 @@ def _most_taps(signals: Signals, n_refs: int, memory: float) -> int:
     begins = usable.copy()
     for start, stop in signals.spans:
         begins[:, start + 1 : stop] &= ~usable[:, start : stop - 1]
-    n_stretches = max(np.count_nonzero(begins), 1)
+    n_stretches = max(int(np.count_nonzero(begins)), 1)
     n_samples = np.count_nonzero(usable & (signals.weights > 0))
     n_weights = min(_MAX_AUTO_WEIGHTS, n_samples / _SAMPLES_PER_WEIGHT, memory / 4)
     return int(min(n_weights / n_refs, np.count_nonzero(usable) / n_stretches / 4))

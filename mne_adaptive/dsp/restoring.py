@@ -5,7 +5,7 @@ estimate is the remainder's, filtered; the second stage learns the filter and ad
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -60,6 +60,12 @@ class RestoringModel:
                 for steps, taps in enumerate(earlier, 1):
                     sweeps.add(added, sweeps.cut(fir.convolve(left, taps))[sweeps.earlier(steps)])
             added[gaps] = 0.0
+            if signals.annotated is not None:  # bad spans draw on themselves, but nothing else does
+                left = _remainder(own, replace(signals, annotated=None), frames)
+                inside = gaps & ~np.isnan(left)
+                added[inside] = (
+                    self.shifts[channel] + fir.convolve(np.nan_to_num(left), now)[inside]
+                )
             own += added
 
         each(restore, np.arange(signals.rows.size), signals.n_jobs)

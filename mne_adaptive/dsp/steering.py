@@ -121,9 +121,9 @@ def signal_share(excess: np.ndarray) -> np.ndarray:
     return np.asarray(smooth / (1 + smooth))
 
 
-def holds_response(spectra: Spectra) -> bool:
+def holds_response(spectra: Spectra, level: float = _LEVEL) -> bool:
     """Tell whether the averages stand out from their noise."""
-    return _Likelihood(spectra).finds_response()
+    return _Likelihood(spectra).finds_response(level)
 
 
 def _kept(spectra: Spectra, vector: np.ndarray) -> float:
@@ -183,7 +183,7 @@ class _Likelihood:
         self.energy = np.sum(np.abs(self.white) ** 2, axis=(1, 2))
         self.weights = signal_share(self.energy / n_groups - n_channels)
 
-    def finds_response(self) -> bool:
+    def finds_response(self, level: float = _LEVEL) -> bool:
         """Test the energy in every octave, and below every octave's end."""
         size, sums = self.white[0].size, np.append(0, np.cumsum(self.energy))
         ends = self.energy.size // 2 ** np.arange(max(int(np.log2(self.energy.size)) - 1, 1))
@@ -193,7 +193,7 @@ class _Likelihood:
         chances = special.gammaincc(
             size * (ends - starts) / spread, (sums[ends] - sums[starts]) / spread
         )
-        return bool(chances.min() * chances.size < _LEVEL)
+        return bool(chances.min() * chances.size < level)
 
     def scan(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the best gain and delay on a grid, for each reference alone with the primary."""

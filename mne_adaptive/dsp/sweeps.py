@@ -46,6 +46,14 @@ class Sweeps(NamedTuple):
         members = self.groups == np.arange(self.groups.max() + 1)[:, None]
         return np.tensordot(members / members.sum(axis=1, keepdims=True), cut, 1)
 
+    def widened(self, n_times: int) -> "Sweeps":
+        """Take in the whole of each epoch, or more of what precedes each window of a long one."""
+        if np.all(np.diff(self.epochs) > 0):
+            return self._replace(starts=0 * self.starts, length=n_times)
+        extra = int(np.clip(np.diff(self.starts).min() - self.length, 0, self.length))
+        inside = self.select(self.starts >= extra)
+        return inside._replace(starts=inside.starts - extra, length=self.length + extra)
+
     def in_runs(self, size: int) -> "Sweeps":
         """Split each group into runs of about so many neighbours, whose responses may differ."""
         groups, count = np.empty_like(self.groups), 0
