@@ -53,20 +53,37 @@ def distortion_map():
 
 
 def bias():
-    """Give MVDR's amplitude for a faint response, with and without its prior on the crosstalk."""
-    mvdr, usual = METHODS["MVDR"], steering._PRIOR_GAIN
-    for snr in 0.025, 0.002, 0.0005:
+    """Give MVDR's amplitude for faint responses: without its prior, as it is, and on new sweeps."""
+    raw = (
+        ma.datasets.eeg_eog_ecg()
+        .filter(0.5, None, picks="all")
+        .pick(["Fz", "eog1", "eog2", "eog3"])
+    )
+    eeg = mne.make_fixed_length_epochs(raw, 0.3).get_data()
+    slow = 5e-6 * np.sin(np.linspace(0, 2 * np.pi, 75)) * np.hanning(75)
+
+    def on_eeg(seed):
+        rng = np.random.default_rng(seed)
+        halves = np.split(rng.permutation(eeg) * rng.choice([-1, 1], (len(eeg), 1, 1)), 2)
+        return [half + np.outer([1, 0.1, 0.1, 0.1], slow) for half in halves], slow, slice(None)
+
+    def on_model(seed, snr):
+        runs = [simulate(seed + k, 400, crosstalk=0.5, snr=snr) for k in (0, 999)]
+        return [sweeps for sweeps, _ in runs], runs[0][1], slice(300, 460)
+
+    cases = {f"SNR {x}": (partial(on_model, snr=x), METHODS["MVDR"]) for x in (0.025, 0.002, 5e-4)}
+    cases["a slow wave in real EEG"] = on_eeg, ma.MVDR([1, 2, 3], sfreq=250)
+    usual = steering._PRIOR_GAIN
+    for case, (source, mvdr) in cases.items():
         gains = {"no prior": [], "default": [], "other sweeps": []}
         for seed in range(200):
-            (sweeps, truth), (other, _) = (
-                simulate(seed + k, 400, crosstalk=0.5, snr=snr) for k in (0, 999)
-            )
+            (sweeps, other), truth, part = source(seed)
             for name, found in gains.items():
                 steering._PRIOR_GAIN = 1e3 if name == "no prior" else usual
                 cleaned = mvdr.fit(other if name == "other sweeps" else sweeps).transform(sweeps)
-                found.append(cleaned[:, 0, 300:460].mean(axis=0) @ truth / (truth @ truth))
+                found.append(cleaned[:, 0, part].mean(axis=0) @ truth / (truth @ truth))
         parts = (f"{name} {np.mean(x):.2f} ± {np.std(x):.2f}" for name, x in gains.items())
-        print(f"Amplitude at SNR {snr}, mean ± SD:", ", ".join(parts))
+        print(f"Amplitude, {case}, mean ± SD:", ", ".join(parts))
 
 
 def detection():

@@ -142,7 +142,9 @@ def test_gsc_passes_a_response_with_the_given_fractional_delays_and_bends_anothe
     assert distortion(right, simulated) < distortion(None, simulated) / 5
     waves = 1e-6 * ma.simulation.abr(simulated.epochs.times - 1.5e-4 * np.arange(4)[:, None])
     data, bent = simulated.epochs.get_data(), []
-    for gsc in right, wrong.fit(simulated.epochs):
+    with pytest.warns(RuntimeWarning, match="bends"):
+        wrong.fit(simulated.epochs)
+    for gsc in right, wrong:
         change = (gsc.transform(data + waves) - gsc.transform(data))[0, 0]
         bent.append(ma.metrics.distortion_index(change, waves[0]))
     assert bent[0] < 1e-6 < 0.01 < bent[1]
