@@ -121,8 +121,8 @@ class NormalizedLattice(Lattice):
     """The normalized least-squares lattice (Madhavan 1985, section 5.2.1).
 
     Each stage adapts one partial correlation, from errors scaled to a size of at most 1, so its
-    coefficient stays between -1 and 1 whatever the data. It gives the result of
-    :class:`Lattice`, and costs some square roots more.
+    coefficient stays between -1 and 1 whatever the data. With constant sample weights it gives
+    the result of :class:`Lattice`, and costs some square roots more.
 
     Parameters
     ----------

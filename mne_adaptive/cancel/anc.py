@@ -285,6 +285,6 @@ class ANC(AdaptiveCleaner):
             warn(
                 f"The reference {listed(names)} holds a stimulus-locked response, which ANC will "
                 "subtract from the other channels. If that is an artifact, all is well. If it is "
-                "crosstalk from the response, this needs a crosstalk-resistant method (CRANC, "
-                "MVDR) or a reference further from the source."
+                "crosstalk from the response, this needs a crosstalk-resistant method (MVDR, "
+                "ECRANC) or a reference further from the source."
             )
