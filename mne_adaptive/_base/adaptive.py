@@ -11,8 +11,6 @@ from ..dsp import fitting
 from ..dsp.models import Recipe
 from ..dsp.rules import Rule
 from .cleaner import Cleaner
-from .recording import Recording
-from .timing import annotated_samples
 from .validate import check_count, check_flag, check_positive, is_auto
 
 
@@ -40,10 +38,6 @@ class AdaptiveCleaner(Cleaner):
                 "leaves samples out: BAD annotations (see skip_by_annotation), zero weights in "
                 f"sample_weight, {advice}."
             ) from None
-
-    def _scored_samples(self, recording: Recording) -> np.ndarray:
-        bad = annotated_samples(recording, self.skip_by_annotation)
-        return np.ones(recording.data.shape[::2], bool) if bad is None else ~bad
 
     def _stream_rows(self, names: list[Any], canceller: fitting.Canceller) -> np.ndarray:
         """Find fitted channels in a stream's chunks."""

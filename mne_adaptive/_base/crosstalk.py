@@ -15,7 +15,7 @@ from ..dsp.passes import Progress
 from ..dsp.restoring import RestoringModel
 from ..dsp.scoring import averaging_score
 from ..dsp.signals import Signals, pool
-from ..dsp.sweeps import Sweeps
+from ..dsp.sweeps import MIN_SWEEPS, Sweeps
 from .adaptive import AdaptiveCleaner
 from .picks import Picks, find_rows
 from .recording import Recording
@@ -27,7 +27,6 @@ from .validate import Window, check_positive
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MIN_SWEEPS = 8
 _LITTLE_KEPT = 0.2
 _BENT, _BADLY_BENT = 0.03, 0.1  # shares of the response's energy
 _MOST_LAGS = 64  # samples, unless the user gives more
@@ -82,13 +81,12 @@ class CrosstalkCleaner(AdaptiveCleaner):
         """Give the spectra of a primary and the references, if enough sweeps are whole in them."""
         channels = [signals.data[:, row] for row in (signals.rows[channel], *signals.ref_rows)]
         sweeps = self._require_sweeps(signals.sweeps).whole(*channels)
-        enough = sweeps.groups.size >= MIN_SWEEPS + sweeps.groups.max(initial=0)
-        if not enough and signals.missing[channel] < 1:
+        if not sweeps.enough and signals.missing[channel] < 1:
             warn(
                 "Too few sweeps are free of NaN within the window, so no crosstalk can be fitted. "
                 "Move window past any blanked samples, and leave out references that are all NaN."
             )
-        return steering.measure(channels, sweeps) if enough else None
+        return steering.measure(channels, sweeps) if sweeps.enough else None
 
     def _fit_crosstalk(
         self, signals: Signals, max_lag: int, n_taps: int | None = None

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.averaging import group
+from ..dsp.averaging import SMALLEST_GROUP, group
 from ..dsp.sweeps import Sweeps
 from .recording import Recording
 from .timing import event_samples, spans_between_joins, window_samples
 from .validate import Window, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds
-_RAREST = 4  # sweeps of an event type
 _SHORTEST_WINDOW = 16  # samples
 
 
@@ -98,6 +97,6 @@ def find_sweeps(
         )
     # A type too rare to show its own average must not take on another's.
     kinds, counts = np.unique(codes, return_inverse=True, return_counts=True)[1:]
-    common = (counts[kinds] >= _RAREST) | (counts.max() < _RAREST)
+    common = (counts[kinds] >= SMALLEST_GROUP) | (counts.max() < SMALLEST_GROUP)
     sweeps = Sweeps(epochs, starts, length, group(codes, False)[0], common)
     return sweeps._replace(usable=common & (sweeps.cut(weights).min(axis=1) > 0))

@@ -13,7 +13,7 @@ from ..dsp.regressors import tap_lags
 from ..dsp.signals import Signals
 from ..dsp.steering import Crosstalk
 from ..dsp.sweeps import Sweeps
-from .crosstalk import MIN_SWEEPS, CrosstalkCleaner
+from .crosstalk import CrosstalkCleaner
 from .picks import match_rows
 from .recording import Recording
 from .sweeps import find_sweeps
@@ -55,12 +55,13 @@ class TwoStageCleaner(CrosstalkCleaner):
             self._require_sweeps(None)
         if self.adapt_window is not None:
             return samples_outside(recording, self.adapt_window, self.events, "adapt_window")
-        outside = np.zeros(recording.data.shape[::2])
+        shape = recording.data.shape[::2]
+        sweeps = find_sweeps(recording, self.window, self.events, np.ones(shape))
+        assert sweeps is not None
+        outside = sweeps.covered(shape)
         if not recording.continuous:
-            outside[:, recording.times >= -0.5 / recording.sfreq] = 1.0
-        if sweeps := find_sweeps(recording, self.window, self.events, np.ones(outside.shape)):
-            sweeps.add(outside, np.ones((sweeps.starts.size, 1)))
-        return outside > 0
+            outside[:, recording.times >= -0.5 / recording.sfreq] = True
+        return outside
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
         signals = condensed(signals) if self._learns_from_averages else signals
@@ -80,9 +81,8 @@ class TwoStageCleaner(CrosstalkCleaner):
         with self._explained(recording):
             for channel, (left, estimate) in enumerate(restoring.first_stage(canceller, signals)):
                 whole = sweeps.whole(left)
-                enough = whole.groups.size >= MIN_SWEEPS + whole.groups.max(initial=0)
                 halves = Halves(left, estimate, whole, first[channel], fits[channel])
-                filters.append(self._fit_second(halves) if enough else np.zeros((1, 1)))
+                filters.append(self._fit_second(halves) if whole.enough else np.zeros((1, 1)))
                 shifts.append(-restoring.offset_change(left, estimate, filters[-1], signals))
         self._warn_if_alike(recording, signals, fits)
         self._warn_about(

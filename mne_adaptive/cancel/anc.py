@@ -272,7 +272,7 @@ class ANC(AdaptiveCleaner):
 
     def _score(self, recording: Recording, signals: Signals) -> float:
         noise = replace(signals, data=without_locked_average(recording, self.events))
-        return self._model.reduction(noise, self._scored_samples(recording))
+        return self._model.reduction(noise, signals.unannotated)
 
     def _warn_of_crosstalk(self, recording: Recording, ref_rows: np.ndarray) -> None:
         names = [

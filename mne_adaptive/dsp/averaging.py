@@ -9,7 +9,7 @@ from scipy import fft
 # keeps the chance scatter of the noise estimates from costing more than weighting gains.
 _CUSHIONS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
 _ITERATIONS = 4
-_SMALLEST_GROUP = 4  # rarer event types cannot show their own average
+SMALLEST_GROUP = 4  # rarer event types cannot show their own average
 
 
 class Weighting(NamedTuple):
@@ -33,8 +33,8 @@ def group(labels: np.ndarray, equal: bool) -> tuple[np.ndarray, np.ndarray]:
     _, groups, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if equal:
         return groups, np.full(counts.size, 1 / counts.size)
-    rare = counts[groups] < _SMALLEST_GROUP
-    merged = np.where(rare, -1 if rare.sum() >= _SMALLEST_GROUP else counts.argmax(), groups)
+    rare = counts[groups] < SMALLEST_GROUP
+    merged = np.where(rare, -1 if rare.sum() >= SMALLEST_GROUP else counts.argmax(), groups)
     _, groups, counts = np.unique(merged, return_inverse=True, return_counts=True)
     return groups, counts / counts.sum()
 

@@ -6,7 +6,6 @@ from . import steering
 from .sweeps import Sweeps
 
 _LEVEL = 1e-3
-_FEWEST = 8  # sweeps more than groups
 
 
 def bent_share(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> float:
@@ -16,7 +15,7 @@ def bent_share(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> float:
     and cannot count what the noise hides. The worst group decides.
     """
     sweeps = sweeps.whole(before, after)
-    if sweeps.groups.size < _FEWEST + sweeps.groups.max(initial=0):
+    if not sweeps.enough:
         return 0.0
     with np.errstate(invalid="ignore"):
         removed = steering.measure([before - after], sweeps)

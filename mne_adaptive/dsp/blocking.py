@@ -5,6 +5,7 @@ filters it also has the least variance: it is ``a' inv(C) y / (a' inv(C) a)``, a
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,13 @@ class BlockingModel:
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are."""
         risky = any(beam and beam.canceller.rule.can_diverge for beam in self.beams)
-        return clean_each(signals, out, self._helps, self._result, risky, progress, on_idle)
+        helps = partial(self._helps, thinned(signals))
+        return clean_each(signals, out, helps, self._result, risky, progress, on_idle)
 
     def _helps(self, signals: Signals, channel: int) -> bool:
         if (beam := self.beams[channel]) is None:
             return False
-        pair = _blocked_noise(thinned(signals), channel, beam.crosstalk)
+        pair = _blocked_noise(signals, channel, beam.crosstalk)
         return scoring.helps(beam.canceller, pair, cancelling.frame(beam.canceller, pair))
 
     def _result(self, signals: Signals, channel: int) -> np.ndarray:

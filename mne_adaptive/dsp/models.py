@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from . import cancelling, fitting, scoring
+from .framing import Frame
 from .outliers import is_robust, without_outliers
 from .passes import Progress, located
 from .signals import Signals
@@ -51,13 +52,8 @@ class ReferenceModel:
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are: all or none."""
         signals = without_outliers(self.canceller, signals)
-        frames = cancelling.frame(self.canceller, signals)
-        changed = np.full(signals.rows.size, scoring.helps(self.canceller, signals, frames))
-        if changed.any():
-            cancelling.cancel(self.canceller, signals, frames, out, progress)
-        else:
-            on_idle(~changed)
-        return changed
+        frames = cancel_all(self.canceller, signals, out, progress, on_idle)
+        return np.full(signals.rows.size, frames is not None)
 
     def reduction(self, signals: Signals, counted: np.ndarray) -> float:
         """Give the mean dB removed from the ``counted`` samples when they are held out."""
@@ -92,7 +88,8 @@ class PastModel:
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are."""
         risky = any(canceller.rule.can_diverge for canceller in self.cancellers)
-        return clean_each(signals, out, self._helps, self._result, risky, progress, on_idle)
+        helps = partial(self._helps, signals)
+        return clean_each(signals, out, helps, self._result, risky, progress, on_idle)
 
     def reduction(self, signals: Signals, counted: np.ndarray) -> float:
         """Give the mean dB predicted of the ``counted`` samples when they are held out."""
@@ -131,10 +128,27 @@ class PastModel:
         return without_outliers(self.cancellers[channel], pair)
 
 
+def cancel_all(
+    canceller: fitting.Canceller,
+    signals: Signals,
+    out: np.ndarray,
+    progress: Progress,
+    on_idle: OnIdle,
+    forward_only: bool = False,
+) -> list[Frame] | None:
+    """Write every cleaned primary and give the frames; or, if that would not help, neither."""
+    frames = cancelling.frame(canceller, signals)
+    if not scoring.helps(canceller, signals, frames):
+        on_idle(np.ones(signals.rows.size, bool))
+        return None
+    cancelling.cancel(canceller, signals, frames, out, progress, forward_only)
+    return frames
+
+
 def clean_each(
     signals: Signals,
     out: np.ndarray,
-    helps: Callable[[Signals, int], bool],
+    helps: Callable[[int], bool],
     result: Callable[[Signals, int], np.ndarray],
     can_diverge: bool,
     progress: Progress,
@@ -147,7 +161,7 @@ def clean_each(
         progress(signals.weights.size)
 
     channels = np.arange(signals.rows.size)
-    changed = np.array(each(partial(helps, signals), channels, signals.n_jobs))
+    changed = np.array(each(helps, channels, signals.n_jobs))
     if (idle := ~changed & (signals.missing < 1)).any():
         on_idle(idle)
     if can_diverge and out is signals.data:
@@ -163,14 +177,13 @@ def with_own_past(signals: Signals, channel: int, delay: int) -> Signals:
     Excluded samples are missing from it.
     """
     own = signals.data[:, signals.rows[channel]]
+    data, rows = np.stack([own, _delayed(own, signals.spans, delay)], axis=1), np.arange(2)
     excluded = np.zeros(own.shape, bool)
     if signals.excluded is not None:
-        excluded = signals.excluded | _delayed(signals.excluded, signals.spans, delay)
+        hidden = _delayed(signals.excluded, signals.spans, delay)
+        data[:, 1][hidden], excluded = np.nan, signals.excluded | hidden
     for start, stop in signals.spans:
         excluded[:, start : min(start + delay, stop)] = True
-    data, rows = np.stack([own, _delayed(own, signals.spans, delay)], axis=1), np.arange(2)
-    if signals.excluded is not None:
-        data[:, 1][_delayed(signals.excluded, signals.spans, delay)] = np.nan
     weights = signals.weights * ~excluded
     return Signals(data, rows[:1], rows[1:], weights, signals.spans, signals.continuous, excluded)
 

@@ -5,13 +5,13 @@ from scipy import linalg
 
 from . import lattice
 from .gains import POWER_FLOOR
-from .simd import LANES
+from .simd import padded
 
 
 def stages_for(gram: np.ndarray, n_refs: int) -> np.ndarray:
     """Make the predictor that has converged on this summed Gram matrix."""
     size, energy = len(gram), np.trace(gram) / len(gram)
-    stages = np.zeros((n_refs, lattice.N_FIELDS, size + -size % LANES))
+    stages = np.zeros((n_refs, lattice.N_FIELDS, padded(size)))
     stages[:, [lattice.FORWARD_ENERGY, lattice.BACKWARD_ENERGY]] = energy
     stages[:, lattice.CONVERSION] = 1.0
     floor, factor = POWER_FLOOR * energy, np.linalg.cholesky(gram)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from . import cancelling, fir, scoring, steering
+from . import cancelling, fir, steering
 from .fitting import Canceller
 from .framing import Frame
-from .models import OnIdle, each
+from .models import OnIdle, cancel_all, each
 from .moments import RIDGE
 from .outliers import without_outliers
 from .passes import Progress
@@ -41,12 +41,9 @@ class RestoringModel:
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are: all or none."""
         signals = without_outliers(self.canceller, signals)
-        frames = cancelling.frame(self.canceller, signals)
-        changed = np.full(signals.rows.size, scoring.helps(self.canceller, signals, frames))
-        if not changed.any():
-            on_idle(~changed)
-            return changed
-        cancelling.cancel(self.canceller, signals, frames, out, progress, forward_only=True)
+        frames = cancel_all(self.canceller, signals, out, progress, on_idle, forward_only=True)
+        if frames is None:
+            return np.zeros(signals.rows.size, bool)
 
         def restore(channel: int) -> None:
             own, (now, *earlier) = out[:, signals.rows[channel]], self.filters[channel]
@@ -69,7 +66,7 @@ class RestoringModel:
             own += added
 
         each(restore, np.arange(signals.rows.size), signals.n_jobs)
-        return changed
+        return np.ones(signals.rows.size, bool)
 
 
 def first_stage(canceller: Canceller, signals: Signals) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -123,11 +120,10 @@ def offset_change(
 
     They keep its mean where the first stage learns, which on its own holds more noise.
     """
-    counted = signals.weights.copy()
+    counted = signals.weights > 0
     if signals.sweeps is not None:
-        sweeps = signals.sweeps.select(signals.sweeps.usable)
-        sweeps.add(counted, np.ones((sweeps.starts.size, 1)))
-    known = (counted > 0) & np.isfinite(left)
+        counted |= signals.sweeps.select(signals.sweeps.usable).covered(counted.shape)
+    known = counted & np.isfinite(left)
     return float(np.mean(filters.sum() * left[known] - estimate[known])) if known.any() else 0.0
 
 

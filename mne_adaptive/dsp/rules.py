@@ -15,7 +15,7 @@ from .gains import rls_counters
 from .moments import Solution
 from .projection import project
 from .regressors import Batch
-from .simd import LANES
+from .simd import padded
 from .state import Pass, Settings, State
 
 Statistics = Callable[[], Solution]  # solves the data at hand, for the rules that need that
@@ -146,7 +146,7 @@ class LMSRule(Rule):
         )
         settings = Settings(kind, step, 0.0, ceiling, self.step * self.leakage, self.block_size)
         n_channels, size = solution.weights.shape
-        own = np.column_stack([np.zeros((n_channels, size + -size % LANES)), solution.errors])
+        own = np.column_stack([np.zeros((n_channels, padded(size))), solution.errors])
         return self._tracker(settings, solution.weights, own=own, counters=np.zeros(1))
 
     def start_cold(self, prior: Solution, statistics: Statistics) -> Tracker:
@@ -240,7 +240,7 @@ class RLSRule(Rule):
     def start(self, solution: Solution, backward: bool = False) -> Tracker:
         """Make a tracker that has converged on this solution."""
         mass, size = min(solution.mass, self.memory), len(solution.gram)
-        inverse, width = np.linalg.inv(solution.gram * mass), size + -size % LANES
+        inverse, width = np.linalg.inv(solution.gram * mass), padded(size)
         shared = np.zeros((width + 1, width))
         shared[:size, :size] = (inverse + inverse.T) / 2
         settings, energy = Settings(tracking.RLS, 1 - 1 / self.memory), solution.tap_power * mass

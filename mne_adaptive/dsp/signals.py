@@ -35,6 +35,11 @@ class Signals:
     sweeps: Sweeps | None = None
     annotated: np.ndarray | None = None  # the excluded samples that are bad, not just set aside
 
+    @property
+    def unannotated(self) -> np.ndarray:
+        """The samples outside bad spans, whether or not they are learnt from."""
+        return np.ones(self.weights.shape, bool) if self.annotated is None else ~self.annotated
+
     @cached_property
     def levels(self) -> list[Levels]:
         """The levels of the primaries in each span."""

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+MIN_SWEEPS = 8
+
 
 class Sweeps(NamedTuple):
     """Windows of one length. Its methods take one channel, of shape (n_epochs, n_times)."""
@@ -13,6 +15,11 @@ class Sweeps(NamedTuple):
     length: int
     groups: np.ndarray  # sweeps of one group hold the same response
     usable: np.ndarray  # False where annotations or weights forbid learning
+
+    @property
+    def enough(self) -> bool:
+        """Whether they can show their noise, once each group has shown its average."""
+        return bool(self.groups.size >= MIN_SWEEPS + self.groups.max(initial=0))
 
     def select(self, which: np.ndarray) -> "Sweeps":
         """Keep some of the sweeps."""
@@ -26,12 +33,16 @@ class Sweeps(NamedTuple):
         finite = [np.isfinite(self.cut(channel).sum(axis=1)) for channel in channels]
         return self.select(np.all([self.usable, *finite], axis=0))
 
-    def cut(self, channel: np.ndarray, before: int = 0, after: int = 0) -> np.ndarray:
-        """Copy the sweeps with some samples around them, which are zero outside the data."""
-        if before or after:
-            channel = np.pad(channel, ((0, 0), (before, after)))
-        windows = np.lib.stride_tricks.sliding_window_view(channel, before + self.length + after, 1)
+    def cut(self, channel: np.ndarray) -> np.ndarray:
+        """Copy the sweeps."""
+        windows = np.lib.stride_tricks.sliding_window_view(channel, self.length, 1)
         return np.asarray(windows[self.epochs, self.starts])
+
+    def covered(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Mark the samples that lie in a sweep."""
+        counts = np.zeros(shape)
+        self.add(counts, np.ones((self.starts.size, 1)))
+        return counts > 0
 
     def add(self, channel: np.ndarray, values: np.ndarray) -> None:
         """Add a row of ``values`` to each sweep, in place."""

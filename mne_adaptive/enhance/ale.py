@@ -176,4 +176,4 @@ class ALE(AdaptiveCleaner):
         return self._model.clean(signals, out, progress, warn_of)
 
     def _score(self, recording: Recording, signals: Signals) -> float:
-        return self._model.reduction(signals, self._scored_samples(recording))
+        return self._model.reduction(signals, signals.unannotated)
