@@ -116,14 +116,16 @@ class CrosstalkPrediction(Result):
         return {"distortion": [self.distortion], "snr_gain": [self.snr_gain]}
 
 
-def muscle_spectrum(freqs: Any, *, shape: float = 500.0, sfreq: float | None = None) -> np.ndarray:
+def muscle_spectrum(
+    freqs: Any, *, decay_rate: float = 500.0, sfreq: float | None = None
+) -> np.ndarray:
     """Give the spectrum of Parsa's muscle noise (eq. 3.11).
 
     Parameters
     ----------
     freqs : array
         In Hz.
-    shape : float
+    decay_rate : float
         The decay rate of a motor unit's action potential, per second.
     sfreq : float | None
         Given, the spectrum is that of eq. 3.10 sampled at this rate, as ``simulation`` samples
@@ -135,10 +137,12 @@ def muscle_spectrum(freqs: Any, *, shape: float = 500.0, sfreq: float | None = N
         One-sided, per Hz, of noise with a variance of 1.
     """
     omega = 2 * np.pi * np.asarray(freqs, float)
-    shape = check_positive("shape", shape, "a rate per second")
+    decay_rate = check_positive("decay_rate", decay_rate, "a rate per second")
     if sfreq is None:
-        return np.asarray(32 / shape * (omega / shape) ** 2 / (1 + (omega / shape) ** 2) ** 3)
-    decay = shape / check_positive("sfreq", sfreq, "None or a rate in Hz")
+        return np.asarray(
+            32 / decay_rate * (omega / decay_rate) ** 2 / (1 + (omega / decay_rate) ** 2) ** 3
+        )
+    decay = decay_rate / check_positive("sfreq", sfreq, "None or a rate in Hz")
     samples, z = np.arange(2 + 30 / decay), np.exp(-decay - 1j * omega / sfreq)
     energy = np.sum((samples * (2 - decay * samples) * np.exp(-decay * samples)) ** 2)
     transform = 2 * z / (1 - z) ** 2 - decay * z * (1 + z) / (1 - z) ** 3
@@ -208,7 +212,7 @@ def predict_cranc(
     shared: Any,
     primary_noise: Any,
     ref_noise: Any,
-    path: Any = 1.0,
+    paths: Any = 1.0,
     *,
     crosstalk: Any,
     n_sweeps: int = 1,
@@ -221,7 +225,7 @@ def predict_cranc(
         The response in the primary, over the whole window in which the second stage learns.
     sfreq : float
         The sample rate in Hz.
-    shared, primary_noise, ref_noise, path : array, shape (n_freqs,) | float
+    shared, primary_noise, ref_noise, paths : array, shape (n_freqs,) | float
         As in :func:`predict_anc`, for one reference. Densities are one-sided and per Hz, at
         ``np.fft.rfftfreq(n_times, 1 / sfreq)``.
     crosstalk : array of complex, shape (n_freqs,) | float
@@ -241,7 +245,7 @@ def predict_cranc(
         raise ValueError("response must be one channel's finite waveform, and not all zero.")
     freqs = np.fft.rfftfreq(response.size, 1 / check_positive("sfreq", sfreq, "a rate in Hz"))
     _spectrum("crosstalk", np.abs(crosstalk), freqs)
-    first = predict_anc(freqs, shared, primary_noise, ref_noise, path)
+    first = predict_anc(freqs, shared, primary_noise, ref_noise, paths)
     if len(first.filters) > 1:
         raise ValueError("These equations cover one reference. Give one path and one ref_noise.")
     transform, taken = np.fft.rfft(response), crosstalk * first.filters[0]

@@ -178,7 +178,7 @@ def test_mvdrs_amplitude_error_is_the_scatter_of_its_amplitude():
     gains, errors = [], []
     for seed in range(30):
         simulated = model(200, seed, crosstalk=0.5, snr=0.01)
-        mvdr = ma.MVDR("ref", max_delay=0, n_taps=15).fit(simulated.epochs)
+        mvdr = ma.MVDR("ref", max_lag=0, n_taps=15).fit(simulated.epochs)
         before, after = passed(mvdr, simulated, 0.5)
         gains.append(np.sum(before * after) / np.sum(before**2))
         errors.append(mvdr.amplitude_error_[0])
@@ -292,7 +292,7 @@ def test_cleaning_finds_a_faint_response_and_invents_none(method):
         (ma.DDAP("ref"), "next two sensors"),
         (ma.GSC("ref", delays=[0, 0]), "one for each of the 1"),
         (ma.GSC("ref", delays=2), "in seconds"),
-        (ma.MVDR("ref", max_delay=1), "half of the window"),
+        (ma.MVDR("ref", max_lag=1), "half of the window"),
         (ma.MVDR("ref", window=(0, 0.0005)), "at least 16"),
         (ma.MCRANC("ref", n_sweeps=60), "50 sweeps"),
         (ma.ECRANC("ref", n_restore_taps=999), "limit of 201"),
@@ -317,7 +317,7 @@ def test_convolution_equals_scipys(rng, n_taps):
 @pytest.mark.parametrize(
     ("method", "params", "falls_back"),
     [
-        (ma.MVDR("misc", max_delay=0.002), {"delay": 0.0019}, True),
+        (ma.MVDR("misc", max_lag=0.002), {"delay": 0.0019}, True),
         (ma.DDAP(["ref2", "ref1"]), {}, True),
         (ma.GSC("misc"), {}, False),
         (ma.ConstrainedCRANC("misc"), {"delay": -0.0002}, False),

@@ -97,18 +97,14 @@ class CrosstalkCleaner(AdaptiveCleaner):
 
         return each(fit_one, np.arange(signals.rows.size), signals.n_jobs)
 
-    def _max_lag(self, signals: Signals, sfreq: float, max_delay: Any) -> int:
+    def _lag_samples(self, signals: Signals, sfreq: float, max_lag: Any) -> int:
         length = self._require_sweeps(signals.sweeps).length
-        if max_delay is None:
+        if max_lag is None:
             return min(length // 4, _MOST_LAGS)
         meaning = "None, 0 or a positive time in seconds"
-        lag = (
-            0
-            if max_delay == 0
-            else np.ceil(check_positive("max_delay", max_delay, meaning) * sfreq)
-        )
+        lag = 0 if max_lag == 0 else np.ceil(check_positive("max_lag", max_lag, meaning) * sfreq)
         if lag > length / 2:
-            raise ValueError(f"max_delay={max_delay!r} s passes half of the window. Shorten it.")
+            raise ValueError(f"max_lag={max_lag!r} s passes half of the window. Shorten it.")
         return int(lag)
 
     def _warn_about(self, recording: Recording, signals: Signals, marks: Any, message: str) -> None:
@@ -172,7 +168,7 @@ class BlockingCleaner(CrosstalkCleaner):
     _falls_back: ClassVar[bool] = True  # to the plain sweeps, where the response is badly bent
     _advice = (
         f"Past {_BADLY_BENT:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
-        "window, raise max_delay, and fit event types apart if their crosstalk differs."
+        "window, raise max_lag, and fit event types apart if their crosstalk differs."
     )
 
     def plot(self, *, show: bool = True) -> "Figure":

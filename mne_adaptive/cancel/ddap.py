@@ -31,7 +31,7 @@ class DDAP(BlockingCleaner):
         The next two sensors in the row, the nearer first.
     spacing : float | None
         The distance between neighbours in metres, for the velocities.
-    window, events, max_delay
+    window, events, max_lag
         As in :class:`MVDR`. The delay is that between neighbours, of the noise too.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`.
@@ -49,7 +49,7 @@ class DDAP(BlockingCleaner):
 
     _advice = (
         "Where that is over a tenth, the channel passes unchanged. DDAP needs a response of one "
-        "size at all three sensors, the nearer reference first, and delays within max_delay; "
+        "size at all three sensors, the nearer reference first, and delays within max_lag; "
         "otherwise use MVDR."
     )
 
@@ -60,7 +60,7 @@ class DDAP(BlockingCleaner):
         spacing: float | None = None,
         window: Window | None = None,
         events: np.ndarray | None = None,
-        max_delay: float | None = None,
+        max_lag: float | None = None,
         algorithm: Any = "rls",
         n_taps: int | str = "auto",
         memory: float | str = "auto",
@@ -86,7 +86,7 @@ class DDAP(BlockingCleaner):
             verbose,
         )
         self.spacing = spacing
-        self.max_delay = max_delay
+        self.max_lag = max_lag
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
         if signals.ref_rows.size != 2:
@@ -97,7 +97,7 @@ class DDAP(BlockingCleaner):
         signals, spacing = condensed(signals), np.nan
         if self.spacing is not None:
             spacing = check_positive("spacing", self.spacing, "None or a distance in metres")
-        max_lag = max(self._max_lag(signals, recording.sfreq, self.max_delay), 1)
+        max_lag = max(self._lag_samples(signals, recording.sfreq, self.max_lag), 1)
         lags = np.full((2, signals.rows.size), np.nan)
         for channel in range(signals.rows.size):
             if (spectra := self._measure(signals, channel)) is not None:

@@ -39,7 +39,7 @@ class MVDR(BlockingCleaner):
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. Each type of event may have its own waveform, but all
         share the crosstalk.
-    max_delay : float | None
+    max_lag : float | None
         The longest delay of the response between sensors, in seconds; 0 fits gains alone. The
         default is a quarter of the window, and 64 samples at most.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
@@ -81,7 +81,7 @@ class MVDR(BlockingCleaner):
         *,
         window: Window | None = None,
         events: np.ndarray | None = None,
-        max_delay: float | None = None,
+        max_lag: float | None = None,
         algorithm: Any = "rls",
         n_taps: int | str = "auto",
         memory: float | str = "auto",
@@ -106,12 +106,14 @@ class MVDR(BlockingCleaner):
             n_jobs,
             verbose,
         )
-        self.max_delay = max_delay
+        self.max_lag = max_lag
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
         self._check_taps(signals.ref_rows.size)
         signals = condensed(signals)
-        fits = self._fit_crosstalk(signals, self._max_lag(signals, recording.sfreq, self.max_delay))
+        fits = self._fit_crosstalk(
+            signals, self._lag_samples(signals, recording.sfreq, self.max_lag)
+        )
         errors = np.array([np.inf if fit is None else fit.error for fit in fits])
         self._warn_if_alike(recording, signals, fits)
         self._warn_about(
