@@ -7,7 +7,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from mne_adaptive.datasets._fetch import fetch, registry
+from mne_adaptive.datasets._fetch import data_folder, fetch, registry
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("folder", nargs="?", help="by default, the package's data folder")
@@ -16,6 +16,8 @@ arguments = parser.parse_args()
 
 problems = []
 for name, entry in registry().items():
+    if not entry.url and not (data_folder(arguments.folder) / name).exists():
+        continue  # it cannot be fetched
     try:
         size = fetch(name, arguments.folder, arguments.download).stat().st_size
         if size != entry.size:
@@ -25,5 +27,5 @@ for name, entry in registry().items():
 for data_set in sorted({name.split("/")[0] for name in registry()}):
     if not Path(__file__).with_name(f"{data_set}.md").is_file():
         problems.append(f"{data_set} has no card. Write datasets/{data_set}.md.")
-print("\n".join(problems) or f"All {len(registry())} files match the registry.")
+print("\n".join(problems) or "All files match the registry.")
 sys.exit(bool(problems))

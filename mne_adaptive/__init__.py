@@ -6,20 +6,25 @@ Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and E
 from . import accessor as _accessor
 from . import algorithms, datasets, metrics, simulation, theory
 from .cancel.anc import ANC
+from .cancel.ats import ATS
 from .cancel.constrained import ConstrainedCRANC
 from .cancel.cranc import CRANC, ECRANC, MCRANC
 from .cancel.ddap import DDAP
+from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
 from .cancel.mvdr import MVDR
+from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
 from .measure.average import AverageDetails, weighted_average
 from .measure.detect import Detection, detect_response
+from .measure.heartbeats import Heartbeats, find_heartbeats
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ALE",
     "ANC",
+    "ATS",
     "CRANC",
     "DDAP",
     "ECRANC",
@@ -29,9 +34,13 @@ __all__ = [
     "AverageDetails",
     "ConstrainedCRANC",
     "Detection",
+    "ECGGate",
+    "Heartbeats",
+    "VolterraCanceller",
     "algorithms",
     "datasets",
     "detect_response",
+    "find_heartbeats",
     "metrics",
     "simulation",
     "theory",

@@ -7,11 +7,15 @@ import mne
 from ._base.picks import Picks
 from ._base.validate import check_option
 from .cancel.anc import ANC
+from .cancel.ats import ATS
 from .cancel.constrained import ConstrainedCRANC
 from .cancel.cranc import CRANC, ECRANC, MCRANC
 from .cancel.ddap import DDAP
+from .cancel.gate import METHODS as _GATE_METHODS
+from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
 from .cancel.mvdr import MVDR
+from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
@@ -79,6 +83,52 @@ class AdaptiveAccessor:
         """
         estimator = _CROSSTALK_METHODS[check_option("method", method, _CROSSTALK_METHODS)]
         return estimator(ref, **params)._clean_in_place(self._inst, sample_weight)
+
+    def remove_stim_artifact(
+        self, ref: Any = None, *, sample_weight: Any = None, **params: Any
+    ) -> Any:
+        """Subtract the stimulus artifact and keep the response under its tail, in place.
+
+        Parameters
+        ----------
+        ref : Evoked | Epochs | str | int | list | None
+            A template, channels off the nerve, or None to fit the decaying tail.
+        sample_weight : array | None
+            Sweeps with a weight of 0 in the window teach nothing.
+        **params
+            Any other parameter of :class:`mne_adaptive.VolterraCanceller`. Raw needs ``events``.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same object, loaded, cleaned and tagged. After an error its data are unchanged.
+        """
+        return VolterraCanceller(ref, **params)._clean_in_place(self._inst, sample_weight)
+
+    def remove_ecg(
+        self, ecg: Picks = None, *, method: str = "ats", sample_weight: Any = None, **params: Any
+    ) -> Any:
+        """Remove the heartbeat, in place.
+
+        Parameters
+        ----------
+        ecg : str | int | list | None
+            The lead; by default an ECG channel, or the channel in which the heart is clearest.
+        method : str
+            ``"ats"`` for :class:`mne_adaptive.ATS`, or a method of :class:`mne_adaptive.ECGGate`.
+        sample_weight : array | None
+            How much each sample teaches.
+        **params
+            Any other parameter of that estimator.
+
+        Returns
+        -------
+        inst : Raw | Epochs
+            The same object, loaded and cleaned. After an error its data are unchanged.
+        """
+        is_ats = check_option("method", method, ("ats", *_GATE_METHODS)) == "ats"
+        estimator = ATS(ecg, **params) if is_ats else ECGGate(ecg, method=method, **params)
+        return estimator._clean_in_place(self._inst, sample_weight)
 
     def enhance_lines(self, *, sample_weight: Any = None, **params: Any) -> Any:
         """Keep only the narrow-band part of each channel, in place.

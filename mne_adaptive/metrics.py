@@ -1,14 +1,26 @@
 """Measures of what a method achieved.
 
-Each takes arrays with time as the last axis, or MNE objects, and gives one plain ratio over all
+Each takes arrays with time as the last axis, or MNE objects, and gives plain ratios over all
 that it is given. For decibels take ``10 * np.log10``.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-__all__ = ["distortion_index", "m_index", "power_reduction", "snr_gain", "sweeps_saved"]
+from ._base.recording import Recording
+from ._base.timing import window_samples
+from ._base.validate import Window
+
+__all__ = [
+    "GammaIndices",
+    "distortion_index",
+    "gamma_indices",
+    "m_index",
+    "power_reduction",
+    "snr_gain",
+    "sweeps_saved",
+]
 
 
 def distortion_index(estimate: Any, truth: Any) -> float:
@@ -114,6 +126,63 @@ def sweeps_saved(plain: Any, improved: Any, truth: Any = None) -> float:
     if averaged or plain.ndim < 2 or len(plain) < 2:
         raise ValueError("An average does not show its noise. Give truth, or the single sweeps.")
     return _ratio(_power(plain - plain.mean(axis=0)), _power(improved - improved.mean(axis=0)))
+
+
+class GammaIndices(NamedTuple):
+    """How far a stimulus artifact fell, as ratios of amplitude.
+
+    Attributes
+    ----------
+    peak : float
+        Of its largest value.
+    spike, tail : float
+        Of its standard deviation within the spike, and in the rest. The tail is what bends a
+        response.
+    """
+
+    peak: float
+    spike: float
+    tail: float
+
+
+def gamma_indices(
+    artifact: Any,
+    residual: Any,
+    spike_window: Window,
+    *,
+    sfreq: float | None = None,
+    tmin: float = 0.0,
+) -> GammaIndices:
+    """Give the three indices of stimulus artifact reduction (Parsa 1996, eqs. 5.9 to 5.11).
+
+    Parameters
+    ----------
+    artifact, residual : array | Evoked | Epochs
+        The artifact before and after cleaning, without a response and from a baseline of zero.
+    spike_window : tuple of float
+        The spike's start and end in seconds.
+    sfreq, tmin : float
+        The sample rate of arrays in Hz, and the time of their first sample.
+
+    Returns
+    -------
+    indices : GammaIndices
+        ``peak``, ``spike`` and ``tail``. For decibels take ``20 * np.log10``.
+    """
+    before, after = _alike(artifact=artifact, residual=residual)
+    timed = Recording.of(
+        artifact if hasattr(artifact, "info") else np.atleast_2d(before), sfreq, tmin
+    )
+    inside = np.zeros(before.shape[-1], bool)
+    inside[window_samples(timed, spike_window, "spike_window")] = True
+    if not 2 <= inside.sum() <= inside.size - 2:
+        raise ValueError("spike_window must hold at least two samples, and leave two for the tail.")
+    spike, tail = (
+        np.sqrt(_ratio(_power(before[..., part]), _power(after[..., part])))
+        for part in (inside, ~inside)
+    )
+    peak = _ratio(_positive(np.abs(before).max(), "artifact"), np.abs(after).max())
+    return GammaIndices(peak, float(spike), float(tail))
 
 
 def _alike(**inputs: Any) -> list[np.ndarray]:

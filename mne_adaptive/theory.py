@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CrosstalkPrediction",
     "Prediction",
+    "ecg_probability",
     "muscle_spectrum",
     "predict_anc",
     "predict_cranc",
@@ -114,6 +115,36 @@ class CrosstalkPrediction(Result):
 
     def _columns(self) -> dict[str, Any]:
         return {"distortion": [self.distortion], "snr_gain": [self.snr_gain]}
+
+
+def ecg_probability(
+    beat_duration: float, sweep_duration: float, *, heart_rate: float = 60.0, sfreq: float = np.inf
+) -> float:
+    """Give the chance that a sweep overlaps a heartbeat (Parsa 1996, eq. VI.1).
+
+    It is the share of sweeps that discarding costs. Parsa also divides by the stimulus rate. That
+    is left out: how often stimuli come does not change the chance for one sweep, and the shares
+    in his table VI.1 (7 to 11%) all lie above the divided values.
+
+    Parameters
+    ----------
+    beat_duration, sweep_duration : float
+        The seconds for which a beat matters, and the length of a sweep.
+    heart_rate : float
+        Beats a minute. The stimuli must keep no step with them.
+    sfreq : float
+        The sample rate in Hz, for his count in whole samples.
+
+    Returns
+    -------
+    probability : float
+        From 0 to 1.
+    """
+    beat = check_positive("beat_duration", beat_duration, "a time in seconds")
+    sweep = check_positive("sweep_duration", sweep_duration, "a time in seconds")
+    step = 1 / check_positive("sfreq", sfreq, "a sample rate in Hz", infinite=True)
+    rate = check_positive("heart_rate", heart_rate, "beats a minute") / 60
+    return float(np.clip((beat + sweep - 2 * step) * rate, 0, 1))
 
 
 def muscle_spectrum(

@@ -6,6 +6,8 @@ import mne
 import numpy as np
 from scipy import signal
 
+from mne_adaptive import simulation
+
 NAMES = ["a", "b", "muscle", "ref", "sti"]
 TYPES = ["eeg", "eeg", "emg", "eog", "stim"]
 PRIMARIES, REF = slice(0, 3), 3
@@ -87,3 +89,25 @@ def lines_in_noise(*shape, seed=0, strength=1.0):
     phases = rng.uniform(0, 2 * np.pi, (*shape[:-1], 3, 2, 1))
     truth = strength * np.sin(2 * np.pi * freqs * np.arange(shape[-1]) + phases).sum(axis=-2)
     return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)
+
+
+def stimulus_artifacts(*shape, seed=0, strength=1.0):
+    """An artifact 100 samples into each 200, which each primary bends in its own way."""
+    rng = np.random.default_rng(seed)
+    pulse = np.pad([0.4, 1.0, -0.7, *(0.3 * np.exp(-np.arange(95) / 12))], (102, 0))
+    ref = np.broadcast_to(np.resize(pulse, shape[-1]), shape)
+    paths = [[1.0, 0.5], [-0.8, 0.0, 0.3], [0.0, 1.2]]
+    linear = np.stack([signal.lfilter(path, 1, ref) for path in paths], axis=-2)
+    truth = 0.003 * rng.standard_normal(linear.shape)
+    noisy_ref = strength * 10 * ref + 0.001 * rng.standard_normal(shape)
+    return assemble(truth + strength * 10 * (linear + 0.5 * linear**2), noisy_ref, truth)
+
+
+def heartbeats(*shape, seed=0, strength=1.0):
+    """A fast heart, whose beats vary in size and width, and a clean lead of it."""
+    rng = np.random.default_rng(seed)
+    ecg = simulation.ecg(np.prod(shape) / 1000, 1000, heart_rate=410, random_state=rng).signal
+    ecg = strength * (ecg - ecg.mean()).reshape(shape)
+    truth = 0.01 * rng.standard_normal((*shape[:-1], 3, shape[-1]))
+    heard = np.array([[1.0], [-0.7], [0.8]]) * ecg[..., None, :]
+    return assemble(truth + heard, ecg + 0.002 * rng.standard_normal(shape), truth)

@@ -24,8 +24,8 @@ def pick_rows(
     elif recording.info is None:
         rows = np.arange(recording.data.shape[1])
     else:
-        found = [_of_type(recording.info, kind, bads) for kind in ("data", "emg")]
-        rows = np.setdiff1d(np.concatenate(found), _of_type(recording.info, "ref_meg", True))
+        found = [rows_of_type(recording.info, kind, bads) for kind in ("data", "emg")]
+        rows = np.setdiff1d(np.concatenate(found), rows_of_type(recording.info, "ref_meg", True))
     names = recording.ch_names
     rows = np.array([row for row in sorted(rows) if names[row] not in without], np.int64)
     if not rows.size:
@@ -85,9 +85,9 @@ def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
         raise ValueError(f"An array has no channel {item!r}. Give {name} as row indices.")
     if item in info["ch_names"]:
         return [info["ch_names"].index(item)]
-    rows = _of_type(info, item, bads)
+    rows = rows_of_type(info, item, bads)
     if item != "ref_meg" and item != "all":
-        rows = np.setdiff1d(rows, _of_type(info, "ref_meg", True))
+        rows = np.setdiff1d(rows, rows_of_type(info, "ref_meg", True))
     if not rows.size:
         raise ValueError(
             f"{name}={item!r} is neither a channel's name nor the type of a good channel. The "
@@ -97,7 +97,8 @@ def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
     return list(rows)
 
 
-def _of_type(info: mne.Info, kind: str, bads: bool) -> np.ndarray:
+def rows_of_type(info: mne.Info, kind: str, bads: bool = False) -> np.ndarray:
+    """Give the rows of a channel type, if there is such a type."""
     try:
         by_type = mne.channel_indices_by_type(info, kind)
     except ValueError:  # no such type

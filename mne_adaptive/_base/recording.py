@@ -87,6 +87,22 @@ class Recording:
         """The event type of each epoch."""
         return self.inst.events[:, 2] if _is_epochs(self.inst) else np.ones(len(self.data), int)
 
+    @property
+    def is_filtered(self) -> bool:
+        """Whether the info names a filter that is narrower than an amplifier's usually is."""
+        info = self.info or {"highpass": 0.0, "lowpass": np.inf}
+        return bool(info["highpass"] > 1 or info["lowpass"] < 0.3 * self.sfreq)
+
+    def annotate(self, spans: np.ndarray, label: str) -> None:
+        """Add an annotation to a Raw for each start and stop, in samples."""
+        onsets, durations = spans[:, 0] / self.sfreq, np.diff(spans)[:, 0] / self.sfreq
+        self.inst.annotations.append(onsets + self.inst.first_time, durations, label)
+
+    def without(self, dropped: np.ndarray, reason: str) -> "Recording":
+        """Drop some sweeps; Epochs do it in place, and log the reason."""
+        kept = self.inst[~dropped] if self.info is None else self.inst.drop(dropped, reason)
+        return replace(Recording.of(kept, self.sfreq, self.tmin), owned=True)
+
     def holding(self, data: np.ndarray) -> "Recording":
         """Copy all but the samples, whose place ``data`` takes."""
         old = _samples(self.inst)

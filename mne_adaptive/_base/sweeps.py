@@ -62,7 +62,11 @@ def _following(recording: Recording, events: Any) -> tuple[np.ndarray, np.ndarra
 
 
 def find_sweeps(
-    recording: Recording, window: Window | None, events: Any, weights: np.ndarray
+    recording: Recording,
+    window: Window | None,
+    events: Any,
+    weights: np.ndarray,
+    shortest: int = _SHORTEST_WINDOW,
 ) -> Sweeps | None:
     """Place the response's window in each epoch, or after each event; None without events.
 
@@ -90,9 +94,9 @@ def find_sweeps(
         for start, stop in spans_between_joins(recording):
             whole |= (starts >= start) & (starts + length <= stop)
         starts, codes, epochs = starts[whole], codes[where][whole], np.zeros(whole.sum(), int)
-    if not _SHORTEST_WINDOW <= length <= n_times or not starts.size:
+    if not shortest <= length <= n_times or not starts.size:
         raise ValueError(
-            f"The response's window has {length} samples. It needs at least {_SHORTEST_WINDOW}, "
+            f"The response's window has {length} samples. It needs at least {shortest}, "
             "and must fit into the data. Give another window, in seconds."
         )
     # A type too rare to show its own average must not take on another's.

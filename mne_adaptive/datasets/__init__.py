@@ -4,6 +4,26 @@ They are kept in ``mne_adaptive`` under MNE's data folder, or in the folder that
 variable ``MNE_ADAPTIVE_DATA`` names, which may be read-only if it holds the files.
 """
 
-from ._recordings import abr_mouse, eeg_eog_ecg, emg_ecg_resp, emg_grid, erp_oddball, sep_median
+from ._recordings import (
+    abr_mouse,
+    ecg_mitdb,
+    eeg_eog_ecg,
+    emg_ecg_resp,
+    emg_grid,
+    erp_oddball,
+    m_wave,
+    sep_median,
+    stim_artifact,
+)
 
-__all__ = ["abr_mouse", "eeg_eog_ecg", "emg_ecg_resp", "emg_grid", "erp_oddball", "sep_median"]
+__all__ = [
+    "abr_mouse",
+    "ecg_mitdb",
+    "eeg_eog_ecg",
+    "emg_ecg_resp",
+    "emg_grid",
+    "erp_oddball",
+    "m_wave",
+    "sep_median",
+    "stim_artifact",
+]

@@ -50,6 +50,11 @@ def fetch(name: str, path: Folder, download: bool) -> Path:
         problem = f"{target} is corrupt or half-fetched ({sizes})"
     else:
         problem = f"{target} is missing"
+    if not entry.url:
+        raise FileNotFoundError(
+            f"{problem}, and has no public address. Let MNE_ADAPTIVE_DATA name a folder that "
+            f"holds {name}."
+        )
     by_hand = (
         f"Get {entry.url} and save it as {target}, or let MNE_ADAPTIVE_DATA name a folder that "
         f"holds {name}."

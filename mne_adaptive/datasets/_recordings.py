@@ -59,6 +59,53 @@ def abr_mouse(
     return mne.EpochsArray(sweeps[:, None], info, event_id={f"{level:g} dB": 1}, verbose=False)
 
 
+def ecg_mitdb(
+    record: int = 100, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load half an hour of the MIT-BIH Arrhythmia Database (Moody and Mark 2001; ODC-By).
+
+    Parameters
+    ----------
+    record : 100 | 106
+        100 is nearly regular, and needs the ``wfdb`` extra. 106 has 520 ectopic beats; its file
+        has no public address, so it must already be in the data folder.
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        ECG leads at 360 Hz, in volts. The beats that the database's cardiologists labelled are
+        the annotations ``"ventricular"`` and, for all others, ``"beat"``.
+    """
+    if np.ndim(record) or record not in (100, 106):
+        raise ValueError(f"record must be 100 or 106, got {record!r}.")
+    with log_level(verbose):
+        if record == 100:
+            wfdb = import_extra("wfdb", "ecg_mitdb")
+            files = [
+                fetch(f"ecg-mitdb/100.{kind}", path, download) for kind in ("hea", "dat", "atr")
+            ]
+            signals, marks = (
+                wfdb.rdrecord(str(files[0])[:-4]),
+                wfdb.rdann(str(files[0])[:-4], "atr"),
+            )
+            names, millivolts, symbols = (
+                signals.sig_name,
+                signals.p_signal.T,
+                np.array(marks.symbol),
+            )
+            beats, ventricular = marks.sample[symbols != "+"], marks.sample[symbols == "V"]
+        else:
+            with np.load(fetch("ecg-mitdb/mitdb_106.npz", path, download)) as content:
+                names, millivolts = ["MLII"], content["adc"][None] / content["adc_per_mV"]
+                beats, ventricular = content["beats"], content["pvc"]
+    info = mne.create_info(names, 360.0, "ecg")
+    raw = mne.io.RawArray(np.ascontiguousarray(1e-3 * millivolts), info, verbose=False)
+    labels = np.where(np.isin(beats, ventricular), "ventricular", "beat")
+    return raw.set_annotations(mne.Annotations(beats / info["sfreq"], 0.0, labels))
+
+
 def eeg_eog_ecg(
     *, path: Folder = None, download: bool = True, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
@@ -157,16 +204,39 @@ def erp_oddball(
         4 EEG channels and an auxiliary input, at 256 Hz, in volts. The stimuli are the
         annotations ``"standard"`` and ``"target"``.
     """
-    files = sorted(name for name in registry() if name.startswith("erp-oddball/"))
-    if np.ndim(run) or run not in range(1, len(files) + 1):
-        raise ValueError(f"run must be from 1 to {len(files)}, got {run!r}.")
+    name = _numbered("erp-oddball", "run", run)
     with log_level(verbose):
-        table = np.loadtxt(fetch(files[int(run) - 1], path, download), delimiter=",", skiprows=1)
+        table = np.loadtxt(fetch(name, path, download), delimiter=",", skiprows=1)
     info = mne.create_info(["TP9", "AF7", "AF8", "TP10", "AUX"], 256.0, ["eeg"] * 4 + ["misc"])
     raw = mne.io.RawArray(np.ascontiguousarray(1e-6 * table[:, 1:6].T), info, verbose=False)
     onsets = np.flatnonzero(table[:, 6])
     labels = [_ODDBALL_EVENTS[code] for code in table[onsets, 6]]
     return raw.set_annotations(mne.Annotations(onsets / info["sfreq"], 0.0, labels))
+
+
+def m_wave(
+    *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.BaseEpochs:
+    """Load single M-waves over rising stimuli (Worthy, MonStim; BSD-2-Clause).
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    epochs : Epochs
+        84 sweeps of one channel, ``"EMG"``, at 30 kHz, in volts, with almost no stimulus artifact.
+    """
+    with log_level(verbose):
+        table = np.loadtxt(
+            fetch("m-wave/recruitment.csv", path, download), delimiter=",", skiprows=1
+        )
+    sweeps = 1e-3 * table[:, 4].reshape(np.unique(table[:, 0]).size, 1, -1)
+    return mne.EpochsArray(
+        sweeps, mne.create_info(["EMG"], 3e4, "emg"), tmin=1e-3 * table[0, 3], verbose=False
+    )
 
 
 def sep_median(
@@ -190,6 +260,49 @@ def sep_median(
         file = fetch("sep-median/eeg_256_channels_sep_data.csv", path, download)
     info = mne.create_info([f"EEG{index}" for index in range(256)], 2048.0, "eeg")
     return mne.EvokedArray(1e-6 * np.loadtxt(file, delimiter=","), info, tmin=-0.05, verbose=False)
+
+
+def stim_artifact(
+    recording: int = 1, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.BaseEpochs:
+    """Load field potentials of a hippocampal slice under a large artifact (Byer, evoked; MIT).
+
+    This needs the ``pyabf`` extra.
+
+    Parameters
+    ----------
+    recording : int
+        From 1 to 13.
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    epochs : Epochs
+        One channel, ``"field"``, at 20 kHz, in volts. The event types ``"1"`` to ``"11"`` are
+        rising currents from 25 to 600 µA, with three sweeps each. The artifact begins at about
+        0.4 ms, and the response at about 1.5 ms.
+    """
+    pyabf, name = (
+        import_extra("pyabf", "stim_artifact"),
+        _numbered("stim-artifact", "recording", recording),
+    )
+    with log_level(verbose):
+        file = pyabf.ABF(str(fetch(name, path, download)))
+    sweeps = 1e-3 * file.data[0].reshape(file.sweepCount, 1, -1).astype(float)
+    order = np.arange(len(sweeps))
+    events = np.column_stack([order * sweeps.shape[2], 0 * order, 1 + order // 3])
+    return mne.EpochsArray(
+        sweeps, mne.create_info(["field"], file.dataRate, "eeg"), events, verbose=False
+    )
+
+
+def _numbered(data_set: str, parameter: str, number: int) -> str:
+    """Give the name of one of a data set's files, counted from 1."""
+    files = sorted(name for name in registry() if name.startswith(f"{data_set}/"))
+    if np.ndim(number) or number not in range(1, len(files) + 1):
+        raise ValueError(f"{parameter} must be from 1 to {len(files)}, got {number!r}.")
+    return files[int(number) - 1]
 
 
 def _read_mat(file: Path) -> dict[str, Any]:

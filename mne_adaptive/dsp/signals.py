@@ -1,14 +1,16 @@
 """What a canceller is given: the data, the roles of its rows, and when it may learn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .jit import kernel
 from .sweeps import Sweeps
 from .threads import share_out
+
+_Kind = TypeVar("_Kind", bound="Signals")
 
 
 class Levels(NamedTuple):
@@ -34,6 +36,10 @@ class Signals:
     n_jobs: int = 1  # the threads that may work on them
     sweeps: Sweeps | None = None
     annotated: np.ndarray | None = None  # the excluded samples that are bad, not just set aside
+
+    def extended(self, kind: type[_Kind], **more: Any) -> _Kind:
+        """Give the same signals as a subclass, with the fields that it adds."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(self)}, **more)
 
     @property
     def unannotated(self) -> np.ndarray:

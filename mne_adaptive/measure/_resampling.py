@@ -51,7 +51,9 @@ class CleanedResamples:
             means = np.ma.masked_invalid(recording.data).mean(axis=2, keepdims=True)
             self._pivot = means.mean(axis=0).filled(0.0)
         self.observed, fitted = self._clean(recording.data.copy())
-        self.references = _references(fitted)
+        steps = _steps(fitted)
+        self.references = [name for step in steps for name in getattr(step, "ref_names_", ())]
+        self.residue_until = max(getattr(step, "_residue_until", -np.inf) for step in steps)
 
     def each(self, signs: np.ndarray) -> Iterator[Recording]:
         """Give the cleaned sweeps for each row of signs, the first of which flips nothing."""
@@ -80,9 +82,8 @@ class CleanedResamples:
         return Recording.of(output), cleaner
 
 
-def _references(estimator: Any) -> list[Any]:
-    steps = [step for _, step in getattr(estimator, "steps", ())]
-    return [
-        *getattr(estimator, "ref_names_", ()),
-        *(n for step in steps for n in _references(step)),
-    ]
+def _steps(estimator: Any) -> list[Any]:
+    """List an estimator and all that are inside it, if it is a pipeline or a search."""
+    inner = [step for _, step in getattr(estimator, "steps", ())]
+    inner += [estimator.best_estimator_] if hasattr(estimator, "best_estimator_") else []
+    return [estimator, *(found for step in inner for found in _steps(step))]

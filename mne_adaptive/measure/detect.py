@@ -149,7 +149,8 @@ def detect_response(
     Raises
     ------
     ValueError
-        If the data carry the tag of a method after which noise can pass for a response.
+        If the data carry the tag of a method after which noise can pass for a response, or
+        if the cleaner subtracts a stimulus artifact within the window and there is no ``control``.
 
     Examples
     --------
@@ -175,6 +176,8 @@ def detect_response(
         names = [tested.ch_names[row] for row in rows]
         test = _Test(method, _windows(tested, window, noise_window, method), is_control, weighted)
         _warn_of_gaps(tested, rows, test.windows)
+        if resamples is not None and control is None:
+            _refuse_residue(resamples.residue_until, tested.times[test.windows[0].start])
         if resamples is None:
             values = test.statistics(tested, rows, signs)
         else:
@@ -285,6 +288,15 @@ def _windows(
     if windows[0].stop - windows[0].start < 3:
         raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
     return windows
+
+
+def _refuse_residue(until: float, start: float) -> None:
+    if start <= until:
+        raise ValueError(
+            f"The cleaner subtracts a stimulus artifact up to {until:g} s, and flipping signs "
+            "cannot tell what it leaves from a response. Give control=, sweeps with the same "
+            "artifact and no response, or a window past that time."
+        )
 
 
 def _warn_of_gaps(recording: Recording, rows: np.ndarray, windows: list[slice]) -> None:

@@ -4,14 +4,17 @@ from ._common import channel_units
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._spectra import plot_prediction
 from ._sweeps import plot_detection, plot_responses, plot_weights
+from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
     "channel_units",
     "plot_detection",
     "plot_filters",
     "plot_gains",
+    "plot_heartbeats",
     "plot_noise",
     "plot_prediction",
     "plot_responses",
+    "plot_waveforms",
     "plot_weights",
 ]

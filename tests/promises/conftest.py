@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pytest
-from scenes import EVENTS, REF, crosstalk, lines_in_noise, reference_noise
+from scenes import EVENTS, REF, crosstalk, heartbeats, lines_in_noise, reference_noise, stimulus_artifacts
 from sklearn.base import clone
 
 import mne_adaptive as ma
@@ -24,6 +24,7 @@ class Case:
 
     def for_arrays(self, **params):
         refs = {"ref": REF} if hasattr(self.estimator, "ref") else {}
+        refs |= {"ecg": REF} if hasattr(self.estimator, "ecg") else {}
         return self.make(**{"sfreq": 1000.0, "picks": [0, 1, 2]} | refs | params)
 
     def in_place(self, inst, **params):
@@ -60,6 +61,16 @@ CASES = {
     "ecranc": _tied(ma.ECRANC, "evoked"),
     "mcranc": _tied(ma.MCRANC, "evoked", "their_order"),
     "constrained": _tied(ma.ConstrainedCRANC, "evoked", n_crosstalk_taps=1),
+    # Its reference is averaged, so a gap there spoils nothing.
+    "volterra": Case(
+        ma.VolterraCanceller("ref", adapt_window=(0, 0.03), events=EVENTS, tmin=-0.1),
+        "remove_stim_artifact",
+        stimulus_artifacts,
+        exempt=("gap_in_a_reference",),
+    ),
+    # An average shows no beats, and a gate has no taps.
+    "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15, exempt=("evoked",)),
+    "gate": Case(ma.ECGGate("ref"), "remove_ecg", heartbeats, 2, exempt=("evoked", "taps", "search", "better_filter")),
 }
 
 

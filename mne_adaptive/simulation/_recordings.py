@@ -1,9 +1,4 @@
-"""Seeded recordings, with their truth beside them.
-
-The muscle noise, the somatosensory response and the path to the reference follow Parsa (1996,
-ch. 3). A recording has the EEG channel ``"primary"``, which holds the response, and the
-reference ``"ref"``, of type ``misc``.
-"""
+"""Whole recordings: a response, its noise, and the references that hear them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,38 +6,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from ._base.validate import (
+from .._base.validate import (
     check_count,
     check_finite,
     check_option,
     check_positive,
     check_random_state,
 )
-from .dsp import fir
+from ..dsp import fir
+from ._interference import ecg_at, stimulus_artifact
+from ._signals import abr, muscle_noise, sep
 
-__all__ = [
-    "SimulatedEpochs",
-    "SimulatedRaw",
-    "abr",
-    "muscle_noise",
-    "sep",
-    "simulate_array",
-    "simulate_epochs",
-    "simulate_raw",
-]
-
-_SEP_RATE, _MUSCLE_RATE = 2500.0, 500.0  # per second
 _PATH_TO_REFERENCE = (1.0, 0.2, -0.075, -0.076, 0.112)  # the denominator of an all-pole filter
-# Latency (s), height and width (s) of waves I to V and of the trough that follows.
-_ABR_WAVES = (
-    (1.6e-3, 0.55, 0.18e-3),
-    (2.7e-3, 0.25, 0.18e-3),
-    (3.7e-3, 0.6, 0.2e-3),
-    (4.9e-3, 0.45, 0.2e-3),
-    (5.6e-3, 1.0, 0.25e-3),
-    (6.7e-3, -0.8, 0.45e-3),
-)
-_SEP_ONSET = 0.005
+_HEART_GAINS = np.array([1.0, 0.6, 10.0])  # in the primary, the reference and the lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +47,7 @@ class SimulatedRaw:
     Attributes
     ----------
     raw : Raw
-        The channels ``"primary"`` and ``"ref"``.
+        The channel ``"primary"`` and its references.
     events : array of int, shape (n_events, 3)
         The stimuli.
     response : Evoked
@@ -86,75 +62,6 @@ class SimulatedRaw:
     noise: np.ndarray
 
 
-def sep(times: Any, *, onset: float = _SEP_ONSET) -> np.ndarray:
-    """Give Parsa's biphasic somatosensory response, which lasts about 4 ms.
-
-    Parameters
-    ----------
-    times : array
-        Seconds from the stimulus.
-    onset : float
-        When the response begins, in seconds.
-
-    Returns
-    -------
-    response : array
-        With a peak of 1.
-    """
-    peak = _action_potential(np.array((2 - np.sqrt(2)) / _SEP_RATE), _SEP_RATE)
-    return _action_potential(np.asarray(times, float) - onset, _SEP_RATE) / peak
-
-
-def abr(times: Any, *, delay: float = 0.0) -> np.ndarray:
-    """Give a stylised human click ABR, with waves I to V at 1.6, 2.7, 3.7, 4.9 and 5.6 ms.
-
-    Parameters
-    ----------
-    times : array
-        Seconds from the stimulus.
-    delay : float
-        Added to every latency, in seconds.
-
-    Returns
-    -------
-    response : array
-        A sum of Gaussians, in which wave V is about 1 high.
-    """
-    latencies, heights, widths = np.transpose(_ABR_WAVES)
-    distances = (np.asarray(times, float)[..., None] - delay - latencies) / widths
-    return np.exp(-(distances**2) / 2) @ heights
-
-
-def muscle_noise(
-    shape: int | tuple[int, ...], sfreq: float, *, random_state: Any = None
-) -> np.ndarray:
-    """Give Parsa's muscle noise: white noise shaped by a motor unit's action potential.
-
-    Parameters
-    ----------
-    shape : int | tuple of int
-        The shape of the result, with time last.
-    sfreq : float
-        The sample rate in Hz. The spectrum peaks near 80 Hz.
-    random_state : int | Generator | RandomState | None
-        The seed.
-
-    Returns
-    -------
-    noise : array
-        Stationary from its first sample, with an expected variance of 1.
-    """
-    from scipy import signal  # slow to import
-
-    sfreq = check_positive("sfreq", sfreq, "a sample rate in Hz")
-    n_pulse = max(2, round(20 / _MUSCLE_RATE * sfreq))
-    pulse = _action_potential(np.arange(n_pulse) / max(sfreq, 100), _MUSCLE_RATE)
-    *leading, n_times = np.atleast_1d(shape)
-    white = check_random_state(random_state).standard_normal((*leading, n_times + n_pulse - 1))
-    pulse = np.expand_dims(pulse / np.linalg.norm(pulse), tuple(range(len(leading))))
-    return np.asarray(signal.oaconvolve(white, pulse, "valid", axes=-1))
-
-
 def simulate_epochs(
     n_epochs: int = 400,
     *,
@@ -164,6 +71,10 @@ def simulate_epochs(
     burstiness: float = 0.0,
     crosstalk: Any = 0.0,
     latency_shifts: Any = 0.0,
+    artifact: float = 0.0,
+    current: Any = 1.0,
+    ecg: float = 0.0,
+    heart_rate: float = 70.0,
     noise_rms: float = 1e-5,
     sfreq: float = 10_000.0,
     window: tuple[float, float] = (-0.02, 0.02),
@@ -188,6 +99,15 @@ def simulate_epochs(
         The response's gain in ``"ref"``, or the taps of its filter to there from lag 0.
     latency_shifts : float | array, shape (n_epochs,)
         Added to each sweep's latency, in seconds. The truth is then the sweeps' mean response.
+    artifact : float
+        The size of the :func:`stimulus_artifact` over ``noise_rms``. ``"ref"`` lies off the
+        nerve, and gets half of the artifact's linear part.
+    current : float | array, shape (n_epochs,)
+        The stimulus current, which changes the artifact alone.
+    ecg : float
+        The R wave's height over ``noise_rms``. ``"ref"`` gets 0.6 of the heartbeat.
+    heart_rate : float
+        Beats a minute. The sweeps fall anywhere in the heart's cycle.
     noise_rms : float
         The muscle noise in ``"primary"``, in volts; the median, if it comes in bursts.
     sfreq : float
@@ -215,8 +135,15 @@ def simulate_epochs(
     waves = _wave(response, times - shifts, snr, noise_rms)
     truth = _as_truth(waves.mean(axis=0), times, sfreq)
     data = np.stack([waves + sizes * noise, _leaked(waves, crosstalk) + sizes * ref], axis=1)
-    epochs = mne.EpochsArray(data, _info(sfreq), tmin=times[0], verbose=False)
-    return SimulatedEpochs(epochs, truth, sizes * noise)
+    added = noise_rms * np.moveaxis(_artifacts(times, artifact, current, n_epochs), 0, 1)
+    if _not_negative("ecg", ecg):
+        starts = np.cumsum(np.ptp(times) + rng.uniform(0.2, 0.4, n_epochs))
+        heart = (
+            ecg * noise_rms * ecg_at(starts[:, None] + times - times[0], heart_rate, 0.0, rng)[0]
+        )
+        data, added = _with_heart(data, added, heart)
+    epochs = mne.EpochsArray(data + added, _info(sfreq, ecg), tmin=times[0], verbose=False)
+    return SimulatedEpochs(epochs, truth, sizes * noise + added[:, 0])
 
 
 def simulate_raw(
@@ -227,6 +154,10 @@ def simulate_raw(
     sensor_noise: float = 0.001,
     crosstalk: Any = 0.0,
     drift: float = 0.0,
+    artifact: float = 0.0,
+    current: Any = 1.0,
+    ecg: float = 0.0,
+    heart_rate: float = 70.0,
     stimulus_rate: float = 20.0,
     noise_rms: float = 1e-5,
     sfreq: float = 10_000.0,
@@ -238,7 +169,7 @@ def simulate_raw(
     ----------
     duration : float
         The length in seconds.
-    response, snr, sensor_noise, crosstalk
+    response, snr, sensor_noise, crosstalk, artifact, current, ecg, heart_rate
         As in :func:`simulate_epochs`.
     drift : float
         The muscle's coupling to ``"primary"`` rises steadily from ``1 - drift`` to ``1 + drift``.
@@ -265,7 +196,15 @@ def simulate_raw(
     data[0, onsets[:, None] + np.arange(interval)] += truth.data
     data[1, onsets[:, None] + np.arange(interval)] += _leaked(truth.data, crosstalk)
     events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
-    return SimulatedRaw(mne.io.RawArray(data, _info(sfreq), verbose=False), events, truth, noise)
+    added = np.zeros(data.shape)
+    added[:, onsets[:, None] + np.arange(interval)] = noise_rms * _artifacts(
+        times, artifact, current, onsets.size
+    )
+    if _not_negative("ecg", ecg):
+        heart = ecg * noise_rms * ecg_at(np.arange(n_times) / sfreq, heart_rate, 0.0, rng)[0]
+        data, added = _with_heart(data, added, heart)
+    raw = mne.io.RawArray(data + added, _info(sfreq, ecg), verbose=False)
+    return SimulatedRaw(raw, events, truth, noise + added[0])
 
 
 def simulate_array(
@@ -316,11 +255,6 @@ def simulate_array(
     return SimulatedEpochs(epochs, _as_truth(waves[0], times, sfreq), noise_rms * noise[:, 0])
 
 
-def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:
-    times = np.maximum(times, 0)
-    return np.asarray(times * (2 - rate * times) * np.exp(-rate * times))
-
-
 def _times(window: tuple[float, float], sfreq: float) -> np.ndarray:
     first, last = (round(check_finite("window", end, "a pair of times") * sfreq) for end in window)
     return first / sfreq + np.arange(check_count("The window's length", last - first + 1)) / sfreq
@@ -367,5 +301,25 @@ def _not_negative(name: str, value: float) -> float:
     return 0.0 if value == 0 else check_positive(name, value, "zero or a positive number")
 
 
-def _info(sfreq: float) -> mne.Info:
-    return mne.create_info(["primary", "ref"], sfreq, ["eeg", "misc"])
+def _artifacts(times: np.ndarray, size: float, current: Any, n_stimuli: int) -> np.ndarray:
+    """Give the artifacts in the primary and the reference: (2, n_stimuli, n_times)."""
+    if np.shape(current) not in ((), (n_stimuli,)) or not np.isfinite(current).all():
+        raise ValueError(f"current must be a number, or one for each of the {n_stimuli} stimuli.")
+    if not _not_negative("artifact", size):
+        return np.zeros((2, n_stimuli, times.size))
+    currents = np.broadcast_to(current, n_stimuli)[:, None]
+    linear = stimulus_artifact(times, current=currents, nonlinearity=0.0)
+    return size * np.stack([stimulus_artifact(times, current=currents), linear / 2])
+
+
+def _with_heart(
+    data: np.ndarray, added: np.ndarray, heart: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Append a lead to the data, and put the heartbeat into what is added to them."""
+    data, added = (np.concatenate([x, 0 * x[..., :1, :]], axis=-2) for x in (data, added))
+    return data, added + _HEART_GAINS[:, None] * heart[..., None, :]
+
+
+def _info(sfreq: float, ecg: float) -> mne.Info:
+    count = 3 if ecg else 2
+    return mne.create_info(["primary", "ref", "ECG"][:count], sfreq, ["eeg", "misc", "ecg"][:count])

@@ -1,0 +1,187 @@
+"""Adaptive template subtraction of the heartbeat."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mne.utils import logger
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from .._base.heart import HEART_RATES, MOST_SHAPES, HeartCleaner, HeartSignals
+from .._base.picks import Picks
+from .._base.recording import Recording
+from .._base.reporting import Verbose, warn
+from .._base.timing import Prefixes
+from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
+from ..dsp.models import each
+from ..dsp.passes import Progress
+from ..dsp.templates import Adaptation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_AUTO_TAPS, _MOST_TAPS = 7, 32
+_LOCKED = 0.5  # how alike the heart's phase is at the stimuli, from 0 to 1
+
+
+class ATS(HeartCleaner):
+    """Subtract a template of the heartbeat, fitted to each beat (Parsa 1996, ch. 6).
+
+    Each beat shape gets its own template, so ectopic beats go too. In short epochs it finds which
+    piece of a beat each sweep holds, and leaves the other sweeps alone. The templates come from
+    the data given to ``fit``: the recording itself, one made before stimulation, or epochs, from
+    whose pieces they are assembled.
+
+    Parameters
+    ----------
+    ecg : str | int | list | None
+        The lead that shows the beats, by name, type or index; of several, the clearest is used.
+        None takes an ECG channel or, without one, the picked channel in which the heart is
+        clearest. A lead is cleaned too if ``picks`` names it, or if it is the only channel.
+    events : array of int, shape (n_events, 3) | None
+        The stimuli of continuous data. What is locked to each type of them, as to each type of
+        epoch, is kept out of the templates and stays in the data.
+    window : tuple of float | None
+        The seconds after a stimulus that hold the response. By default the whole epoch, or half
+        of the way to the next event.
+    adapt : bool
+        False is plain template subtraction.
+    n_taps : int | "auto"
+        The length of each beat's filter, 32 at most; ``"auto"`` is 7. The taps are spaced by the
+        width of the QRS, not by samples. A beat's filter moves only as far as its noise allows.
+    memory : float | "auto"
+        The time in seconds over which neighbouring beats inform a beat's filter. ``"auto"`` takes
+        what predicts the beats best. Epochs do not inform each other by their order.
+    max_shapes : int
+        The most beat shapes to tell apart. A shape needs three beats, and a beat like no other is
+        left in the data, with a warning.
+    heart_rates : tuple of float
+        The slowest and the fastest heart to look for, in beats a minute.
+    picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
+        As in :class:`ANC`. Spans under those annotations are neither searched nor cleaned.
+
+    Attributes
+    ----------
+    templates_ : array, shape (n_channels, n_shapes, n_times)
+        By shape, the commonest first. They are zero where no heartbeat stands out of the noise.
+    times_ : array, shape (n_times,)
+        The templates' times in seconds from the QRS.
+    n_beats_ : array, shape (n_shapes,)
+        The beats, or pieces, that each template was learnt from.
+    clipped_ : array of bool, shape (n_channels,)
+        Where the amplifier clipped the beats, which calls for :class:`ECGGate`.
+    ecg_name_ : str | int
+        The lead.
+    ch_names_ : list
+        The cleaned channels; indices, for an array.
+    sfreq_ : float
+        The sample rate in Hz.
+
+    Notes
+    -----
+    Where stimuli keep exact step with the heart, no method can tell the beat's part in ``window``
+    from the response. That part then stays, with a warning; fit on a recording without stimuli to
+    remove it.
+
+    ``score`` is the dB of power removed, without the stimulus-locked average and averaged over
+    channels. Each beat's filter sees that beat, so a longer one scores a little higher on noise.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> heart = ma.simulation.simulate_raw(20, ecg=30, sfreq=2000, random_state=0)
+    >>> ats = ma.ATS(events=heart.events, verbose=False)
+    >>> cleaned = ats.fit_transform(heart.raw)
+    >>> ma.metrics.power_reduction(heart.raw.get_data("eeg"), cleaned.get_data("eeg")) > 10
+    True
+    """
+
+    def __init__(
+        self,
+        ecg: Picks = None,
+        *,
+        events: np.ndarray | None = None,
+        window: Window | None = None,
+        adapt: bool = True,
+        n_taps: int | str = "auto",
+        memory: float | str = "auto",
+        max_shapes: int = MOST_SHAPES,
+        heart_rates: tuple[float, float] = HEART_RATES,
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.ecg, self.events, self.window = ecg, events, window
+        self.adapt, self.n_taps, self.memory = adapt, n_taps, memory
+        self.max_shapes, self.heart_rates = max_shapes, heart_rates
+        self.picks, self.skip_by_annotation = picks, skip_by_annotation
+        self.sfreq, self.tmin, self.n_jobs, self.verbose = sfreq, tmin, n_jobs, verbose
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the templates of the channels that hold the most heartbeat; return the figure."""
+        check_is_fitted(self)
+        labels = [f"Shape {shape}: {count} beats" for shape, count in enumerate(self.n_beats_)]
+        return viz.plot_waveforms(
+            self.times_, self.templates_, self.ch_names_, labels, "Template", show
+        )
+
+    def _most_shapes(self) -> int:
+        return check_count("max_shapes", self.max_shapes)
+
+    def _fit(self, recording: Recording, signals: HeartSignals) -> None:  # type: ignore[override]
+        self._adaptation(recording.sfreq, np.nan)
+        heart = self._learn_templates(recording, signals)
+        self.templates_, self.times_, self.n_beats_ = self._templates, self._times, np.empty(0, int)
+        if heart is None:
+            logger.info("ATS: no heartbeat")
+            return
+        self.n_beats_ = np.bincount(heart.train.kinds, minlength=heart.n_shapes)
+        if self.clipped_.any():
+            warn(
+                "The amplifier clipped the heartbeats, and with them the response. Subtraction "
+                "cannot bring that back: use ECGGate, which discards those sweeps."
+            )
+        if heart.locked_share() > _LOCKED:
+            warn(
+                "The stimuli keep step with the heart, so the part of the beat that falls in the "
+                "response's window stays in the average. Fit on a recording without stimuli to "
+                "remove it."
+            )
+        logger.info(
+            f"ATS: {self.n_beats_.sum()} beats of {heart.n_shapes} shapes in {self.ecg_name_!r}; "
+            f"found in {self.templates_.any(axis=(1, 2)).sum()} of {signals.rows.size} channels"
+        )
+
+    def _adaptation(self, sfreq: float, interval: float) -> Adaptation:
+        n_taps, memory = _AUTO_TAPS, None
+        if not is_auto(self.n_taps):
+            n_taps = check_count("n_taps", self.n_taps, 1, '"auto" or ')
+        if n_taps > _MOST_TAPS:
+            raise ValueError(f"n_taps={n_taps} passes the limit of {_MOST_TAPS}. Use fewer.")
+        if not is_auto(self.memory):
+            meaning = '"auto" or a positive time in seconds'
+            memory = (
+                check_positive("memory", self.memory, meaning, infinite=True) * sfreq / interval
+            )
+        return Adaptation(n_taps * check_flag("adapt", self.adapt), memory)
+
+    def _subtract(self, signals: HeartSignals, out: np.ndarray, progress: Progress) -> np.ndarray:
+        if (heart := self._heart(signals)) is None:
+            return np.zeros(signals.rows.size, bool)
+        if strays := np.count_nonzero(heart.beats.shapes < 0):
+            warn(f"{strays} of {heart.beats.at.size} beats resemble no template, and are left in.")
+        gaps = np.diff(heart.beats.at)
+        adaptation = self._adaptation(self.sfreq_, np.median(gaps) if gaps.size else 1.0)
+
+        def clean_one(channel: int) -> bool:
+            row = signals.rows[channel]
+            estimate = heart.estimate(signals.data[:, row], self.templates_[channel], adaptation)
+            if estimate is not None:
+                np.subtract(signals.data[:, row], estimate.reshape(len(out), -1), out=out[:, row])
+            progress(signals.weights.size)
+            return estimate is not None
+
+        return np.array(each(clean_one, np.arange(signals.rows.size), signals.n_jobs))

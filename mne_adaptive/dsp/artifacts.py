@@ -1,0 +1,163 @@
+"""From sweeps to their stimulus artifacts: the average's, and how each sweep's departs from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from .volterra import Fit, Noise, Structure
+
+_LEAST_EVIDENCE = 10.0
+_LEAST_PEAK = 4.5  # times the noise of the average
+_MOST_MODES = 6
+_FEWEST_FOR_COLOUR = 200  # samples of noise
+
+
+class Model(Protocol):
+    """What predicts an artifact over a whole sweep from some of its samples."""
+
+    def fit(
+        self, y: np.ndarray, rows: np.ndarray, noise: Noise, start: Structure | None, widen: bool
+    ) -> Fit:
+        """Fit the samples ``rows`` of a waveform."""
+
+
+class Artifacts(NamedTuple):
+    """Each sweep's artifact is its row of ``scores`` times ``waveforms``."""
+
+    fit: Fit  # of the largest part, which is the average unless polarities alternate
+    scores: np.ndarray  # (n_sweeps, n_waveforms)
+    waveforms: np.ndarray
+    error: float  # the standard error of the sweeps' average
+
+    @property
+    def average(self) -> np.ndarray:
+        """The mean artifact."""
+        return np.asarray(self.scores.mean(axis=0) @ self.waveforms)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """One channel's sweeps, (n_sweeps, n_times), which are finite where they are read."""
+
+    sweeps: np.ndarray
+    rows: np.ndarray  # the samples to fit: adapt_window, and some baseline before it
+    quiet: slice  # samples that show the noise
+
+    @cached_property
+    def centred(self) -> np.ndarray:
+        """The sweeps, each less its level before the artifact or in the fitted samples."""
+        return np.asarray(self.sweeps - np.median(self.sweeps[:, self.rows], axis=1, keepdims=True))
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        noise = self.sweeps[:, self.quiet] - self.sweeps[:, self.quiet].mean(axis=1, keepdims=True)
+        if len(noise) > 2:
+            return np.asarray((noise - noise.mean(axis=0)) * np.sqrt(len(noise) / (len(noise) - 1)))
+        ramp = np.linspace(-1, 1, noise.shape[1])
+        return np.asarray(noise - np.outer(noise @ ramp / (ramp @ ramp), ramp))
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """Each sweep's noise power, held up towards the typical one."""
+        power = np.mean(self._noise**2, axis=1)
+        floor = (1e-9 * np.ptp(self.centred[:, self.rows])) ** 2 + 1e-300
+        return np.asarray(np.maximum(power, max(np.median(power), floor)))
+
+    @cached_property
+    def correlation(self) -> np.ndarray | None:
+        """The noise's correlation between the fitted samples, if enough of it is seen."""
+        if len(self.sweeps) < 3 or self._noise.size < _FEWEST_FOR_COLOUR or self.rows.size > 400:
+            return None
+        noise = self._noise / np.sqrt(self.variances[:, None])
+        size = 2 * max(noise.shape[1], np.ptp(self.rows) + 1)
+        lagged = np.fft.irfft(np.mean(np.abs(np.fft.rfft(noise, size)) ** 2, axis=0))
+        if not lagged[0] > 0:
+            return None
+        correlation = lagged[np.abs(self.rows[:, None] - self.rows)] / lagged[0]
+        return np.asarray(0.99 * correlation + 0.01 * np.eye(self.rows.size))
+
+    def noise_of(self, y: np.ndarray) -> Noise:
+        """Describe the errors with which a waveform can be fitted."""
+        size = np.abs(y[self.rows] - np.median(y[self.rows[:4]]))
+        return Noise(self.correlation, ndimage.maximum_filter1d(size, 3))
+
+    def modes(self, average: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the ways in which sweeps differ by more than noise: scores and waveforms."""
+        deviations, scales = self.centred - average, np.sqrt(self.variances)[:, None]
+        white = (
+            Noise(self.correlation, np.ones(self.rows.size))
+            .whiten(deviations[:, self.rows].T, 0.0)[0]
+            .T
+        )
+        _, sizes, directions = linalg.svd(white / scales, full_matrices=False)
+        edge = 1.25 * np.sqrt(white.shape).sum()  # noise alone stays under this singular value
+        count = min(np.count_nonzero(sizes > edge), _MOST_MODES)
+        scores = white @ directions[:count].T
+        weighted = scores / scales**2
+        waveforms = weighted.T @ deviations / np.sum(weighted * scores, axis=0)[:, None]
+        spread = np.sqrt(np.mean(scores**2, axis=0))
+        kept = np.maximum(1 - self.variances[:, None] / np.maximum(scores**2, spread**2), 0)
+        return scores * kept / spread, waveforms * spread[:, None]
+
+
+def estimate(
+    trials: Trials, model: Model, per_sweep: bool | None, start: Structure | None
+) -> Artifacts | None:
+    """Fit the artifacts, or give None if the sweeps hold none.
+
+    ``per_sweep`` None follows the sweeps as far as they differ by more than noise.
+    """
+    weights, rows = 1 / trials.variances, trials.rows
+    average, error = weights @ trials.centred / weights.sum(), 1 / np.sqrt(weights.sum())
+    scores, waveforms = np.ones((weights.size, 1)), average[None]
+    if per_sweep is not False and weights.size > 1:
+        more_scores, more_waveforms = trials.modes(average)
+        scores, waveforms = np.hstack([scores, more_scores]), np.vstack([waveforms, more_waveforms])
+    heights = np.abs(waveforms[:, rows] - np.median(waveforms[:, rows], axis=1, keepdims=True)).max(
+        axis=1
+    )
+    largest = 0 if heights[0] > 0.5 * heights.max() else int(np.argmax(heights))
+    stands_out = heights[largest] > _LEAST_PEAK * error
+    if not stands_out and (weights.size > 2 or not heights[largest] > 0):
+        return None
+
+    def fit_one(y: np.ndarray, start: Structure | None, widen: bool) -> Fit:
+        fit = model.fit(y, rows, trials.noise_of(y), start, widen)
+        return fit._replace(waveform=_reined_in(fit.waveform, y, rows, error))
+
+    main = fit_one(waveforms[largest], start, False)
+    # A lone sweep cannot show its noise, so there a fit that is all but exact counts too.
+    left = np.var((waveforms[largest] - main.waveform)[rows])
+    if main.evidence < _LEAST_EVIDENCE or left > (0.5 if stands_out else 0.01) * np.var(
+        waveforms[largest, rows]
+    ):
+        return None
+    if per_sweep:
+        own = [fit_one(y, main.structure, False).waveform for y in trials.centred]
+        return Artifacts(main, np.eye(weights.size), np.array(own), error)
+    fits = [
+        main if i == largest else fit_one(y, main.structure, True) for i, y in enumerate(waveforms)
+    ]
+    fitted = [fit.waveform * (fit.evidence >= _LEAST_EVIDENCE) for fit in fits]
+    return Artifacts(main, scores, np.array(fitted), error)
+
+
+def _reined_in(artifact: np.ndarray, y: np.ndarray, rows: np.ndarray, error: float) -> np.ndarray:
+    """Turn the frozen filter down where it would add more to the waveform than it removes.
+
+    A true tail adds too, under a response of the other sign. So one that decays from what the
+    end of the window shows is left alone.
+    """
+    y = np.nan_to_num(y - np.median((y - artifact)[rows]))
+    after, last = slice(rows[-1] + 1, None), rows[-max(rows.size // 6, 2) :]
+    energy = artifact[after] @ artifact[after]
+    if not energy > 0 or (share := 2 * (y[after] @ artifact[after]) / energy) >= 1:
+        return artifact
+    seen = max(abs(y[last].mean()) - np.std((y - artifact)[last]) - error, 0.0)
+    smooth = ndimage.uniform_filter1d(np.abs(artifact[after]), 3)
+    share = max(share, min(1.0, 1.2 * seen / smooth.max()))
+    fade = np.clip((np.arange(y.size) - last[0]) / last.size, 0, 1)
+    return np.asarray(artifact * (1 - (1 - share) * fade))

@@ -1,0 +1,17 @@
+"""Finding peaks, and placing them between samples."""
+
+import numpy as np
+
+
+def local_peaks(values: np.ndarray, distance: float, height: float = 0.0) -> np.ndarray:
+    """Give the peaks that have no higher one within this many samples."""
+    from scipy import signal  # slow to import
+
+    return np.asarray(signal.find_peaks(values, height, distance=max(distance, 1))[0])
+
+
+def parabola_peak(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Give how far the peak of three values lies from the middle one, within half a step."""
+    bend = 2 * middle - left - right
+    shift = np.divide(right - left, 2 * bend, out=np.zeros(np.shape(bend)), where=bend > 0)
+    return np.asarray(np.clip(shift, -0.5, 0.5))

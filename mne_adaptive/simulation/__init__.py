@@ -1,0 +1,30 @@
+"""Seeded recordings, with their truth beside them.
+
+The muscle noise, the somatosensory response and the path to the reference follow Parsa (1996,
+ch. 3). A recording has the EEG channel ``"primary"``, which holds the response, and the
+reference ``"ref"``, of type ``misc``. One with a heartbeat has the lead ``"ECG"`` too.
+"""
+
+from ._interference import SimulatedECG, ecg, stimulus_artifact
+from ._recordings import (
+    SimulatedEpochs,
+    SimulatedRaw,
+    simulate_array,
+    simulate_epochs,
+    simulate_raw,
+)
+from ._signals import abr, muscle_noise, sep
+
+__all__ = [
+    "SimulatedECG",
+    "SimulatedEpochs",
+    "SimulatedRaw",
+    "abr",
+    "ecg",
+    "muscle_noise",
+    "sep",
+    "simulate_array",
+    "simulate_epochs",
+    "simulate_raw",
+    "stimulus_artifact",
+]

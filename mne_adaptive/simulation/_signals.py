@@ -1,0 +1,93 @@
+"""Single responses and noises, as arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.validate import check_positive, check_random_state
+
+_SEP_RATE, _MUSCLE_RATE = 2500.0, 500.0  # per second
+# Latency (s), height and width (s) of waves I to V and of the trough that follows.
+_ABR_WAVES = (
+    (1.6e-3, 0.55, 0.18e-3),
+    (2.7e-3, 0.25, 0.18e-3),
+    (3.7e-3, 0.6, 0.2e-3),
+    (4.9e-3, 0.45, 0.2e-3),
+    (5.6e-3, 1.0, 0.25e-3),
+    (6.7e-3, -0.8, 0.45e-3),
+)
+_SEP_ONSET = 0.005
+
+
+def sep(times: Any, *, onset: float = _SEP_ONSET) -> np.ndarray:
+    """Give Parsa's biphasic somatosensory response, which lasts about 4 ms.
+
+    Parameters
+    ----------
+    times : array
+        Seconds from the stimulus.
+    onset : float
+        When the response begins, in seconds.
+
+    Returns
+    -------
+    response : array
+        With a peak of 1.
+    """
+    peak = _action_potential(np.array((2 - np.sqrt(2)) / _SEP_RATE), _SEP_RATE)
+    return _action_potential(np.asarray(times, float) - onset, _SEP_RATE) / peak
+
+
+def abr(times: Any, *, delay: float = 0.0) -> np.ndarray:
+    """Give a stylised human click ABR, with waves I to V at 1.6, 2.7, 3.7, 4.9 and 5.6 ms.
+
+    Parameters
+    ----------
+    times : array
+        Seconds from the stimulus.
+    delay : float
+        Added to every latency, in seconds.
+
+    Returns
+    -------
+    response : array
+        A sum of Gaussians, in which wave V is about 1 high.
+    """
+    latencies, heights, widths = np.transpose(_ABR_WAVES)
+    distances = (np.asarray(times, float)[..., None] - delay - latencies) / widths
+    return np.exp(-(distances**2) / 2) @ heights
+
+
+def muscle_noise(
+    shape: int | tuple[int, ...], sfreq: float, *, random_state: Any = None
+) -> np.ndarray:
+    """Give Parsa's muscle noise: white noise shaped by a motor unit's action potential.
+
+    Parameters
+    ----------
+    shape : int | tuple of int
+        The shape of the result, with time last.
+    sfreq : float
+        The sample rate in Hz. The spectrum peaks near 80 Hz.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    noise : array
+        Stationary from its first sample, with an expected variance of 1.
+    """
+    from scipy import signal  # slow to import
+
+    sfreq = check_positive("sfreq", sfreq, "a sample rate in Hz")
+    n_pulse = max(2, round(20 / _MUSCLE_RATE * sfreq))
+    pulse = _action_potential(np.arange(n_pulse) / max(sfreq, 100), _MUSCLE_RATE)
+    *leading, n_times = np.atleast_1d(shape)
+    white = check_random_state(random_state).standard_normal((*leading, n_times + n_pulse - 1))
+    pulse = np.expand_dims(pulse / np.linalg.norm(pulse), tuple(range(len(leading))))
+    return np.asarray(signal.oaconvolve(white, pulse, "valid", axes=-1))
+
+
+def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:
+    times = np.maximum(times, 0)
+    return np.asarray(times * (2 - rate * times) * np.exp(-rate * times))
