@@ -30,7 +30,12 @@ pipeline = make_pipeline(
 )
 pipeline.fit(recording.raw)
 
-steps = ["Recorded", "Heartbeat removed (ATS)", "Artifact removed (Volterra)", "Muscle removed (MVDR)"]
+steps = [
+    "Recorded",
+    "Heartbeat removed (ATS)",
+    "Artifact removed (Volterra)",
+    "Muscle removed (MVDR)",
+]
 truth = recording.response.copy().crop(0.004, 0.012)
 figure, axes = plt.subplots(4, 2, figsize=(10, 8), sharex="col", layout="constrained")
 for count, (step, (left, right)) in enumerate(zip(steps, axes, strict=True)):

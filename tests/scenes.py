@@ -91,10 +91,13 @@ def lines_in_noise(*shape, seed=0, strength=1.0):
     return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)
 
 
+PULSES = np.outer(np.arange(0, 30_000, 100), [1, 0, 0])
+
+
 def stimulus_artifacts(*shape, seed=0, strength=1.0):
-    """An artifact 100 samples into each 200, which each primary bends in its own way."""
+    """An artifact every 100 samples, which each primary bends in its own way."""
     rng = np.random.default_rng(seed)
-    pulse = np.pad([0.4, 1.0, -0.7, *(0.3 * np.exp(-np.arange(95) / 12))], (102, 0))
+    pulse = np.pad([0.4, 1.0, -0.7, *(0.3 * np.exp(-np.arange(95) / 12))], (2, 0))
     ref = np.broadcast_to(np.resize(pulse, shape[-1]), shape)
     paths = [[1.0, 0.5], [-0.8, 0.0, 0.3], [0.0, 1.2]]
     linear = np.stack([signal.lfilter(path, 1, ref) for path in paths], axis=-2)

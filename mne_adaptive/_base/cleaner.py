@@ -223,9 +223,12 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
                 target.data[:, row] = recording.data[:, row]
         if changed.any():
             target.write_back(signals.rows[changed])
-            if self._breaks_null and target.info is not None:
+            if self._tags(recording) and target.info is not None:
                 add_tag(target.info, name)
         return target
+
+    def _tags(self, recording: Recording) -> bool:
+        return self._breaks_null
 
     def _before_and_after(self, X: Any, sample_weight: Any) -> tuple[Recording, np.ndarray]:
         opened = self._open(X)

@@ -88,6 +88,10 @@ class HeartCleaner(Cleaner):
     window: Window | None
     events: np.ndarray | None
 
+    def _tags(self, recording: Recording) -> bool:
+        """Tag sweeps: a beat is treated by where it lies in one, so what is left is not even."""
+        return not recording.continuous
+
     def _most_shapes(self) -> int:
         return MOST_SHAPES
 
@@ -142,8 +146,8 @@ class HeartCleaner(Cleaner):
 
     def _clean(self, signals: HeartSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         changed = self._subtract(signals, out, progress)
-        if not changed.all():
-            self._warn_of_no_heart(~changed)
+        if (idle := ~changed & (signals.missing < 1)).any():
+            self._warn_of_no_heart(idle)
         return changed
 
     def _sight(self, recording: Recording, signals: HeartSignals) -> Sighting | None:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AUTO_TAPS, _MOST_TAPS = 7, 32
-_LOCKED = 0.5  # how alike the heart's phase is at the stimuli, from 0 to 1
 
 
 class ATS(HeartCleaner):
@@ -82,6 +81,12 @@ class ATS(HeartCleaner):
     Where stimuli keep exact step with the heart, no method can tell the beat's part in ``window``
     from the response. That part then stays, with a warning; fit on a recording without stimuli to
     remove it.
+
+    Cleaned epochs are tagged, since faint pieces at their edges stay: test them with
+    ``detect_response(cleaner=...)``. Cleaned continuous data can be tested as they are.
+
+    Epochs of five beats or more are searched end to end, so their order can change the result a
+    little. In shorter ones the assembled template has one shape.
 
     ``score`` is the dB of power removed, without the stimulus-locked average and averaged over
     channels. Each beat's filter sees that beat, so a longer one scores a little higher on noise.
@@ -144,7 +149,7 @@ class ATS(HeartCleaner):
                 "The amplifier clipped the heartbeats, and with them the response. Subtraction "
                 "cannot bring that back: use ECGGate, which discards those sweeps."
             )
-        if heart.locked_share() > _LOCKED:
+        if heart.is_locked:
             warn(
                 "The stimuli keep step with the heart, so the part of the beat that falls in the "
                 "response's window stays in the average. Fit on a recording without stimuli to "

@@ -341,10 +341,10 @@ class VolterraCanceller(Cleaner):
 
         found = each(find, np.arange(signals.rows.size), signals.n_jobs)  # a rule may diverge
         changed = np.array([one is not None for one in found])
-        if not changed.all():
+        if (idle := ~changed & (signals.missing < 1)).any():
             warn(
                 "VolterraCanceller found no artifact that it can predict in "
-                f"{self._named(~changed)}, so those data pass unchanged. Check that adapt_window "
+                f"{self._named(idle)}, so those data pass unchanged. Check that adapt_window "
                 "covers the spike, and that ref shows it at the same time (see max_lag)."
             )
         for row, one in zip(signals.rows, found, strict=True):

@@ -1,5 +1,6 @@
 """One function a data set. The cards under ``datasets/`` give licences and details."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -80,8 +81,9 @@ def ecg_mitdb(
     """
     if np.ndim(record) or record not in (100, 106):
         raise ValueError(f"record must be 100 or 106, got {record!r}.")
-    with log_level(verbose):
+    with log_level(verbose), warnings.catch_warnings():
         if record == 100:
+            warnings.simplefilter("ignore", DeprecationWarning)  # wfdb's own use of pandas
             wfdb = import_extra("wfdb", "ecg_mitdb")
             files = [
                 fetch(f"ecg-mitdb/100.{kind}", path, download) for kind in ("hea", "dat", "atr")

@@ -87,13 +87,13 @@ class Trials:
     def modes(self, average: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the ways in which sweeps differ by more than noise: scores and waveforms."""
         deviations, scales = self.centred - average, np.sqrt(self.variances)[:, None]
-        white = (
-            Noise(self.correlation, np.ones(self.rows.size))
-            .whiten(deviations[:, self.rows].T, 0.0)[0]
-            .T
-        )
+        noise = Noise(self.correlation, np.ones(self.rows.size))
+        white = noise.whiten(deviations[:, self.rows].T, 0.0)[0].T
         _, sizes, directions = linalg.svd(white / scales, full_matrices=False)
-        edge = 1.25 * np.sqrt(white.shape).sum()  # noise alone stays under this singular value
+        edge = 1.25 * np.sqrt(white.shape).sum()  # white noise stays under this singular value
+        if self._noise.shape[1] >= self.rows.size:  # and the sweeps' own noise under this one
+            trial = noise.whiten(self._noise[:, -self.rows.size :].T, 0.0)[0].T
+            edge = max(edge, 1.5 * np.linalg.norm(trial / scales, 2))
         count = min(np.count_nonzero(sizes > edge), _MOST_MODES)
         scores = white @ directions[:count].T
         weighted = scores / scales**2
@@ -120,7 +120,11 @@ def estimate(
         axis=1
     )
     largest = 0 if heights[0] > 0.5 * heights.max() else int(np.argmax(heights))
-    stands_out = heights[largest] > _LEAST_PEAK * error
+    stands_out = heights[largest] > _LEAST_PEAK * error * (np.sqrt(weights.size) if largest else 1)
+    if weights.size <= 2:  # which show too little of their slow noise
+        stands_out &= np.abs(np.diff(waveforms[largest, rows])).max() > 8 * np.median(
+            np.abs(np.diff(waveforms[largest, trials.quiet]))
+        )
     if not stands_out and (weights.size > 2 or not heights[largest] > 0):
         return None
 
@@ -131,12 +135,12 @@ def estimate(
     main = fit_one(waveforms[largest], start, False)
     # A lone sweep cannot show its noise, so there a fit that is all but exact counts too.
     left = np.var((waveforms[largest] - main.waveform)[rows])
-    if main.evidence < _LEAST_EVIDENCE or left > (0.5 if stands_out else 0.01) * np.var(
+    if main.evidence < _LEAST_EVIDENCE or left > (0.5 if stands_out else 1e-6) * np.var(
         waveforms[largest, rows]
     ):
         return None
     if per_sweep:
-        own = [fit_one(y, main.structure, False).waveform for y in trials.centred]
+        own = [fit_one(y, main.structure, True).waveform for y in trials.centred]
         return Artifacts(main, np.eye(weights.size), np.array(own), error)
     fits = [
         main if i == largest else fit_one(y, main.structure, True) for i, y in enumerate(waveforms)

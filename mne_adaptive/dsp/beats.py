@@ -72,9 +72,12 @@ class Beats(NamedTuple):
     @property
     def inside(self) -> np.ndarray:
         """Which have their peak within their span."""
-        return np.asarray(
-            (self.at >= self.limits[:, 0] - 0.5) & (self.at < self.limits[:, 1] - 0.5)
-        )
+        return self.clear_of_edges(0)
+
+    def clear_of_edges(self, margin: int) -> np.ndarray:
+        """Mark those that lie at least so many samples within their span."""
+        start, stop = self.limits.T - 0.5
+        return np.asarray((self.at >= start + margin) & (self.at < stop - margin))
 
     def select(self, which: np.ndarray) -> "Beats":
         """Keep some."""

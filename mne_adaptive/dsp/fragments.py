@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from .beats import Beats, Frame
-from .peaks import parabola_peak
+from .peaks import local_peaks, parabola_peak
 from .qrs import Rates
 from .trains import Drift, Term, solve
 
@@ -61,7 +61,14 @@ def assemble(sweeps: np.ndarray, sfreq: float, rates: Rates) -> tuple[Beats, Fra
     half = min(n_times // 4, round(_LONGEST_QRS * sfreq))
     if (beats := _commonest_spikes(sweeps, half)) is None:
         return None
-    frame = Frame.of(2 * n_times / sfreq, 2 * n_times / sfreq, half / sfreq, sfreq)
+    before = after = 2 * n_times / sfreq
+    if (interval := _interval(sweeps, beats, round(0.9 * sfreq / rates[1]))) is not None:
+        before, after, half = (
+            0.4 * interval / sfreq,
+            0.6 * interval / sfreq,
+            min(half, interval // 8),
+        )
+    frame = Frame.of(before, after, half / sfreq, sfreq)
     templates, weights = np.zeros((1, frame.length)), np.ones(n_sweeps)
     drift = Drift(n_times * (np.arange(n_sweeps)[:, None] + np.arange(2)), False)
     pieces = _Pieces(beats, np.empty(0), sweeps.copy())
@@ -113,7 +120,10 @@ def _pursue(
             order = np.argsort(levels)[: 3 * active.size // 4 + 1]
             order = order[:: -(-order.size // 64)]
             usual = max(np.mean(levels[order]), 1e-9 * power.max())
-            noise = [np.mean(slider.products(calm[order]) ** 2, axis=0) for slider in sliders]
+            squares = np.array([slider.products(calm[order]) ** 2 for slider in sliders])
+            # In sweeps that hold several beats, the others must not count as noise.
+            crowded = n_times > 0.7 * frame.length
+            noise = np.median(squares, axis=1) / 0.455 if crowded else squares.mean(axis=1)
             spreads = (
                 np.array([n / s.energy for n, s in zip(noise, sliders, strict=True)]) + 0.1 * usual
             )
@@ -175,6 +185,16 @@ def _commonest_spikes(sweeps: np.ndarray, half: int) -> Beats | None:
     limits = sweeps.shape[1] * (alike[:, None] + np.arange(2))
     signs *= np.copysign(1, signs.sum())
     return Beats(limits[:, 0] + 1.0 * peaks[alike], 0 * alike, signs, limits)
+
+
+def _interval(sweeps: np.ndarray, beats: Beats, shortest: int) -> int | None:
+    """Give the samples from these beats to their neighbours, if sweeps are long enough to show."""
+    n_times, distances = sweeps.shape[1], []
+    for at, start in zip(beats.at.astype(int), beats.limits[:, 0], strict=True):
+        heights = sweeps[start // n_times] / sweeps[start // n_times, at - start]
+        gaps = np.abs(local_peaks(heights, shortest, 0.7) - (at - start))
+        distances += sorted(gaps[gaps >= shortest])[:1]
+    return int(np.median(distances)) if len(distances) > max(2, 0.2 * beats.at.size) else None
 
 
 def _is_heart(

@@ -51,6 +51,7 @@ class Gates:
     def baseline(self, channel: np.ndarray) -> np.ndarray:
         """Give the flat channel's slow level, from the samples outside the gates."""
         x, usable = channel.ravel(), np.isfinite(channel.ravel()) & ~self.covered
+        usable &= self.layout.weights > 0
         level, size = np.zeros(x.size), 4 * (self.last - self.first + 1)
         overall = np.median(x[usable]) if usable.any() else 0.0
         for start, stop in self.layout.spans:

@@ -8,12 +8,13 @@ import numpy as np
 from . import fragments
 from .beats import Beats, Frame, Layout
 from .peaks import parabola_peak
-from .qrs import SHORTEST_RECORDING, Bands, Rates, find_rhythm
+from .qrs import Bands, Rates, find_rhythm
 from .shapes import sort_beats
 
 _LEADS_TRIED = 3
 _ARTIFACT = 0.03  # seconds in which an ECG lead may follow the stimulus
-_BEATS_A_SWEEP = 2.5  # from here on, sweeps show a rhythm
+_BEATS_A_SWEEP = 5  # from here on, sweeps show their rhythm in spite of the cuts
+_LONG_SWEEP = 6.0  # seconds
 _STEADY = 1e-3  # of an interval: no heart that beats on its own keeps time so well
 _ALIKE = 0.7  # the correlation at which a shape is known again
 
@@ -62,10 +63,15 @@ class LeadSearch:
         """Find the beats whose shapes are known, with the parts of those that lie just outside."""
         if (seen := self._running(row)) is not None:
             beats = _relabelled(seen, known.portraits)
+            beats = beats.select(beats.clear_of_edges(known.frame.width))  # a part misleads
             return beats.joined(self._edge_beats(row, beats, known.frame, templates, seen.interval))
-        if self.layout.n_times >= SHORTEST_RECORDING * self.layout.sfreq:
+        if self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq:
             return Beats.none()
         return fragments.match(self._sweeps(row), templates, known.frame, self.layout.sfreq)
+
+    @property
+    def _long(self) -> bool:
+        return self.layout.continuous or self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq
 
     def _running(self, row: int) -> Sighting | None:
         if row not in self._seen:
@@ -74,9 +80,7 @@ class LeadSearch:
 
     def _find_running(self, row: int) -> Sighting | None:
         layout, sfreq = self.layout, self.layout.sfreq
-        slowest = max(
-            self.rates[0], 0 if layout.continuous else _BEATS_A_SWEEP * sfreq / layout.n_times
-        )
+        slowest = self.rates[0] if self._long else _BEATS_A_SWEEP * sfreq / layout.n_times
         if slowest >= self.rates[1] or not layout.spans.size:
             return None
         lead = _bridged(self._unlocked(row), layout)
@@ -88,7 +92,9 @@ class LeadSearch:
         at = times * sfreq
         limits = layout.spans[np.maximum(np.searchsorted(layout.spans[:, 0], at + 0.5) - 1, 0)]
         beats = Beats(at, shapes, np.ones(at.size), limits)
-        beats = beats.select(beats.inside)
+        beats = beats.select(
+            np.where(shapes < 0, beats.clear_of_edges(2 * frame.width), beats.inside)
+        )
         if not np.any(beats.shapes == 0):
             return None
         return Sighting(
@@ -96,10 +102,7 @@ class LeadSearch:
         )
 
     def _assembled(self, row: int) -> Sighting | None:
-        if (
-            self.layout.continuous
-            or self.layout.n_times >= 2 * SHORTEST_RECORDING * self.layout.sfreq
-        ):
+        if self._long:
             return None
         sweeps = self._sweeps(row)
         if (found := fragments.assemble(sweeps, self.layout.sfreq, self.rates)) is None:

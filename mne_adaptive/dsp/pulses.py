@@ -5,7 +5,7 @@ import numpy as np
 from .shrinking import Octaves, signs_for_replicas
 from .sweeps import MIN_SWEEPS
 
-_APART = 2.5  # the least ratio of two time constants
+_APART = 1.8  # the least ratio of two time constants
 
 
 def n_quiet(waveform: np.ndarray, n_before: int) -> int:
@@ -59,6 +59,7 @@ def template_from(sweeps: np.ndarray, n_before: int) -> np.ndarray:
         deviations -= deviations.mean(axis=1, keepdims=True)
         shape = template - template.mean()
         deviations -= np.outer(deviations @ shape / (shape @ shape + 1e-300), shape)
+        deviations = deviations[np.argsort(np.sum(deviations**2, axis=1))]  # in any order given
         replicas = signs_for_replicas(len(sweeps)) @ deviations / len(sweeps)
         if np.abs(shape).max() < 6 * np.sqrt(np.mean(replicas**2)):
             return np.zeros(template.size)
@@ -87,7 +88,10 @@ def best_decays(
 
 def _denoised(template: np.ndarray, replicas: np.ndarray, n_before: int) -> np.ndarray:
     """Take the noise out around the spike: what neither decays smoothly nor stands out."""
-    samples, start = np.arange(template.size), twice_the_spike(template, min(n_before, template.size - 1))
+    samples, start = (
+        np.arange(template.size),
+        twice_the_spike(template, min(n_before, template.size - 1)),
+    )
     rest = np.where((samples < n_before - 1) | (samples >= start), template, 0.0)
     if (tail := rest[start:]).size >= 16:
         constants = np.geomspace(2, tail.size / 2, 100)
@@ -97,7 +101,9 @@ def _denoised(template: np.ndarray, replicas: np.ndarray, n_before: int) -> np.n
         decays = np.exp(-np.arange(tail.size)[:, None] / constants)
         tail -= decays @ np.linalg.lstsq(decays, tail, rcond=None)[0]
     noise = rest - Octaves(rest, replicas, np.ones(rest.size)).shrunk()
-    return np.asarray(template - noise * np.clip(np.maximum(n_before - 1 - samples, samples - start) / 4, 0, 1))
+    return np.asarray(
+        template - noise * np.clip(np.maximum(n_before - 1 - samples, samples - start) / 4, 0, 1)
+    )
 
 
 def faded(waveforms: np.ndarray) -> np.ndarray:

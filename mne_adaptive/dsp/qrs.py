@@ -8,7 +8,6 @@ from scipy import fft
 
 from .peaks import local_peaks
 
-SHORTEST_RECORDING = 3.0  # seconds
 _CENTRES = 14.0 * 2 ** np.arange(7)  # Hz: from an adult's QRS to a mouse's behind a high-pass
 _HALF_BAND = 1.5  # octaves
 _MAINS = np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0, 250.0, 300.0])

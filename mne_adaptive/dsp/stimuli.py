@@ -65,8 +65,10 @@ class Stimuli:
 
     def trials(self, cuts: np.ndarray, rows: np.ndarray) -> Trials:
         """Prepare frames that are whole in these samples."""
-        late = slice(-max(min(self.length - rows[-1], self.length // 3), self.length // 8, 2), None)
-        quiet = slice(0, self.n_before - 1) if self.n_before > _SHORTEST_QUIET else late
+        room = min(self.length - rows[-1] - 1, max(2 * rows.size, self.length // 3))
+        quiet = slice(self.length - max(room, self.length // 8, 2), self.length)
+        if self.n_before > min(1.5 * rows.size, max(room, _SHORTEST_QUIET)):
+            quiet = slice(0, self.n_before - 1)
         return Trials(_filled(cuts, rows), rows, quiet)
 
     def template(self, channel: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .beats import Beats, Frame, Layout
+from .fragments import Slider
 from .jit import kernel
 from .shrinking import Octaves, shrink_series, signs_for_replicas
 from .trains import Drift, Term, Train, solve
@@ -14,6 +15,7 @@ from .trains import Drift, Term, Train, solve
 _LEVEL = 1e-4  # the chance of a template in a channel that holds no heartbeat
 _OUTER_TAPS = 3  # for the P and T waves
 _FEWEST_TO_ADAPT = 3
+_SURE = 0.15  # of the largest piece's energy: a piece above it is not missed
 
 
 class Adaptation(NamedTuple):
@@ -52,12 +54,14 @@ class Heart:
             *self.layout.set_aside(residual, weights, self.drift),
         ]
         first = solve(residual, weights, self.drift, terms, 3.0)
-        weights = _by_noise(residual, weights, 2 * self.frame.width)
+        weights = _by_noise(residual, weights, self.layout.n_times, 2 * self.frame.width)
         terms = [term._replace(waveforms=guess) for term, guess in zip(terms, first, strict=True)]
         templates = solve(self.drift.remove(residual, weights), weights, self.drift, terms, 0.02)[0]
         masses = self.train.masses(weights, self.n_shapes)
         if not self.drift.sloped:
             templates = self.frame.grounded(templates, masses)
+        elif self.is_locked:
+            templates = self._bridged(templates)
         return self._denoised(templates, residual * weights, masses)
 
     def estimate(
@@ -80,19 +84,68 @@ class Heart:
                     changes = self._adapt(piece, basis, residual, seen, adaptation.memory)
                     piece.add(estimate, changes)
                     piece.add(residual, -changes)
+        if not self.layout.continuous:
+            self._make_fair(estimate, templates)
         return self._levelled(estimate, x, seen)
 
-    def locked_share(self) -> float:
-        """Give how alike the heart's phase is in all the responses' windows, from 0 to 1."""
+    @cached_property
+    def is_locked(self) -> bool:
+        """Whether the stimuli mostly meet the heart in the same phase."""
         stimuli, at = self.layout.stimuli, self.beats.at[self.beats.inside]
         if stimuli is None or at.size < 2:
-            return 0.0
+            return False
         if not self.layout.continuous:
             phases = (at % self.layout.n_times) / self.layout.n_times
         else:
             phases = np.interp(stimuli.first, at, np.arange(at.size))
         likeness = np.abs(np.mean(np.exp(2j * np.pi * np.arange(1, 5)[:, None] * phases), axis=1))
-        return float(likeness.max() - 2 / np.sqrt(phases.size))
+        return bool(likeness.max() - 2 / np.sqrt(phases.size) > 0.5)
+
+    def _make_fair(self, estimate: np.ndarray, templates: np.ndarray) -> None:
+        """Take out of the estimate, in place, what it would put into the average of many sweeps.
+
+        A heart that keeps no step with the stimuli adds no waveform to their average. The pieces
+        that are found do, since faint ones are missed. The strong ones are all found, so their
+        share is known; for the others it is their own sum.
+        """
+        n_times, train, length = self.layout.n_times, self.train, self.frame.length
+        slider, sweeps = Slider(templates[0], n_times), estimate.reshape(-1, n_times)
+        inside = (slider.starts >= -self.frame.before) & (
+            slider.starts < n_times - self.frame.before
+        )
+        gaps = slider.starts[~inside & (slider.energy < _SURE * slider.energy.max())]
+        first, stop = (
+            gaps[gaps < -self.frame.before].max(initial=-length) + 1,
+            gaps[gaps > -self.frame.before].min(initial=n_times),
+        )
+        starts = train.first - train.limits[:, 0] // n_times * n_times
+        sure = (starts >= first) & (starts < stop)
+        total = (
+            train.select(~sure).add(np.zeros(estimate.size), templates).reshape(sweeps.shape).sum(0)
+        )
+        counts = np.bincount(train.kinds[sure], train.taps[sure].sum(axis=1), self.n_shapes)
+        running = np.append(0, np.cumsum(counts @ templates)) / (stop - first)
+        ends = np.clip(np.arange(n_times) + 1 - np.array([[first], [stop]]), 0, length)
+        total += running[ends[0]] - running[ends[1]]
+        touched = sweeps.any(axis=1)
+        sweeps[touched] -= (total - total.mean()) / max(touched.sum(), 1)
+
+    def _bridged(self, templates: np.ndarray) -> np.ndarray:
+        """Draw a line across what the responses' windows always hide, or they would show steps."""
+        stimuli, size = self.layout.stimuli, self.layout.weights.size
+        assert stimuli is not None
+        covered = (
+            stimuli.add(np.zeros(size), np.ones((stimuli.kinds.max() + 1, stimuli.length))) > 0.5
+        )
+        hidden, total = (
+            self.train.masses(x, self.n_shapes) for x in (1.0 * covered, np.ones(size))
+        )
+        lags = np.arange(self.frame.length)
+        for template, share in zip(templates, hidden / (total + 1e-9), strict=True):
+            seen = np.convolve(share > 0.1, np.ones(7), "same") == 0
+            if seen.any() and np.sum(share > 0.9) > 0.85 * np.sum(share > 0.1):
+                template[:] = np.interp(lags, lags[seen], template[seen])
+        return templates
 
     def _denoised(
         self, templates: np.ndarray, weighted: np.ndarray, masses: np.ndarray
@@ -232,22 +285,16 @@ def _project(
     return kept, noise
 
 
-@kernel
-def _by_noise(residual: np.ndarray, weights: np.ndarray, block: int) -> np.ndarray:
+def _by_noise(residual: np.ndarray, weights: np.ndarray, n_times: int, block: int) -> np.ndarray:
     """Divide the weights by the local power, so that bursts and stray beats teach little."""
-    n_blocks = -(-residual.size // block)
-    energy, mass = np.zeros(n_blocks + 2), np.zeros(n_blocks + 2)
-    for b in range(n_blocks):
-        x, w = residual[b * block : (b + 1) * block], weights[b * block : (b + 1) * block]
-        block_energy = block_mass = 0.0
-        for t in range(x.size):
-            block_energy += w[t] * x[t] * x[t]
-            block_mass += w[t]
-        energy[b + 1], mass[b + 1] = block_energy, block_mass
-    power = (energy[:-2] + energy[1:-1] + energy[2:]) / (mass[:-2] + mass[1:-1] + mass[2:] + 1e-300)
-    out = weights.copy()
-    if power.max() > 0:
-        floor = np.median(power[power > 0])
-        for b in range(n_blocks):
-            out[b * block : (b + 1) * block] *= floor / (power[b] + 0.5 * floor)
-    return out
+    starts = np.arange(0, n_times, block)
+    sums = np.add.reduceat(
+        np.reshape([weights * residual**2, weights], (2, -1, n_times)), starts, 2
+    )
+    sums = np.pad(sums, ((0, 0), (0, 0), (1, 1)))
+    energy, mass = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]
+    power = energy / (mass + 1e-300)
+    if not power.any():
+        return weights
+    scales = 1 / (power / np.median(power[power > 0]) + 0.5)
+    return np.asarray(weights * scales.repeat(np.diff(starts, append=n_times), axis=1).ravel())

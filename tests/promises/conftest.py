@@ -4,7 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pytest
-from scenes import EVENTS, REF, crosstalk, heartbeats, lines_in_noise, reference_noise, stimulus_artifacts
+from scenes import (
+    EVENTS,
+    PULSES,
+    REF,
+    crosstalk,
+    heartbeats,
+    lines_in_noise,
+    reference_noise,
+    stimulus_artifacts,
+)
 from sklearn.base import clone
 
 import mne_adaptive as ma
@@ -61,16 +70,24 @@ CASES = {
     "ecranc": _tied(ma.ECRANC, "evoked"),
     "mcranc": _tied(ma.MCRANC, "evoked", "their_order"),
     "constrained": _tied(ma.ConstrainedCRANC, "evoked", n_crosstalk_taps=1),
-    # Its reference is averaged, so a gap there spoils nothing.
+    # Its reference is averaged, so a gap there spoils nothing; a crop takes the artifact away.
     "volterra": Case(
-        ma.VolterraCanceller("ref", adapt_window=(0, 0.03), events=EVENTS, tmin=-0.1),
+        ma.VolterraCanceller(
+            "ref", adapt_window=(0, 0.03), max_lag=0.0015, events=PULSES, tmin=-0.1
+        ),
         "remove_stim_artifact",
         stimulus_artifacts,
-        exempt=("gap_in_a_reference",),
+        exempt=("gap_in_a_reference", "baseline"),
     ),
-    # An average shows no beats, and a gate has no taps.
-    "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15, exempt=("evoked",)),
-    "gate": Case(ma.ECGGate("ref"), "remove_ecg", heartbeats, 2, exempt=("evoked", "taps", "search", "better_filter")),
+    # An average shows no beats, a heart keeps real time, and a gate has no taps.
+    "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15, exempt=("evoked", "unit_of_time")),
+    "gate": Case(
+        ma.ECGGate("ref"),
+        "remove_ecg",
+        heartbeats,
+        2,
+        exempt=("evoked", "unit_of_time", "taps", "search", "better_filter"),
+    ),
 }
 
 

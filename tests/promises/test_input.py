@@ -95,10 +95,12 @@ def test_mismatches_are_refused_with_the_fix(case):
 def test_the_sample_rate_only_sets_the_unit_of_time(case, sfreq):
     scene, estimator = case.scene(6000), case.make()
     expected = estimator.fit_transform(scene.raw()).get_data()
-    if estimator.memory != "auto":
+    if getattr(estimator, "memory", "auto") != "auto":
         estimator.memory *= scene.sfreq / sfreq
     if getattr(estimator, "adapt_window", None):
         estimator.adapt_window = np.multiply(estimator.adapt_window, scene.sfreq / sfreq)
+    if getattr(estimator, "max_lag", None) not in (None, "auto"):
+        estimator.max_lag *= scene.sfreq / sfreq
     scene.sfreq = sfreq
     assert_allclose(estimator.fit_transform(scene.raw()).get_data(), expected, atol=1e-14)
 

@@ -1,0 +1,152 @@
+"""Measure the removal of stimulus artifacts and heartbeats."""
+
+import warnings
+
+import mne
+import numpy as np
+from scipy import signal
+from timing import seconds
+
+import mne_adaptive as ma
+
+mne.set_log_level("error")
+warnings.simplefilter("ignore")
+
+
+def decibels(before, after):
+    return 10 * np.log10(np.var(before) / np.var(after))
+
+
+def beats():
+    for record in (100, 106):
+        raw = ma.datasets.ecg_mitdb(record)
+        near = np.abs(ma.find_heartbeats(raw).times[:, None] - raw.annotations.onset) < 0.15
+        found, right = near.any(axis=0).mean(), near.any(axis=1).mean()
+        print(f"MIT-BIH {record}: sensitivity {found:.2%}, precision {right:.2%}")
+
+
+def mixed(record, start, n_channels=1):
+    """Put two minutes of a real ECG, above 5 Hz, into real EMG at three times its size."""
+    emg = ma.datasets.emg_ecg_resp("emg_fatigue").get_data()[0, :120_000]
+    ecg = ma.datasets.ecg_mitdb(record).get_data(tmin=start, tmax=start + 120)[0]
+    ecg = signal.resample_poly(ecg - ecg.mean(), 25, 9)
+    ecg = signal.sosfiltfilt(signal.butter(2, 5, "high", fs=1000, output="sos"), ecg)
+    ecg *= 3 * emg.std() / ecg.std()
+    muscle = np.array([np.roll(emg, 3001 * channel) for channel in range(n_channels)])
+    info = mne.create_info(n_channels + 1, 1000.0, ["emg"] * n_channels + ["ecg"])
+    return mne.io.RawArray(np.vstack([muscle + ecg, ecg]), info), muscle
+
+
+def pca_obs(raw):
+    times = mne.preprocessing.find_ecg_events(raw)[0][:, 0] / 1000
+    return lambda: mne.preprocessing.apply_pca_obs(raw, raw.ch_names[:-1], qrs_times=times)
+
+
+def templates():
+    for record in (100, 106):
+        table = []
+        for start in range(0, 1680, 240):
+            raw, muscle = mixed(record, start)
+            results = [
+                pca_obs(raw)(),
+                ma.ATS(adapt=False).fit_transform(raw),
+                ma.ATS().fit_transform(raw),
+            ]
+            results.append(ma.ATS().fit_transform(raw.copy().pick("emg")))
+            table.append(
+                [decibels(raw.get_data("ecg"), x.get_data("emg") - muscle) for x in results]
+            )
+        names, gains = (
+            ("apply_pca_obs", "plain", "ATS", "no lead"),
+            np.diff(np.array(table)[:, [0, 2]]),
+        )
+        print(
+            f"Record {record}, median dB:",
+            dict(zip(names, np.median(table, 0).round(1).tolist(), strict=True)),
+        )
+        print(f"  ATS over apply_pca_obs: {gains.min():.1f} to {gains.max():.1f} dB")
+
+
+def speed():
+    for record in (100, 106):
+        raw, _ = mixed(record, 240, 32)
+        ours, theirs = (
+            seconds(lambda raw=raw: ma.ATS().fit_transform(raw), 3),
+            seconds(pca_obs(raw), 2),
+        )
+        print(f"Record {record} in 32 channels: {theirs / ours:.1f} times as fast as apply_pca_obs")
+
+
+def mouse():
+    epochs = ma.datasets.abr_mouse(0).filter(300, 3000, method="iir")
+    data, ats = epochs.get_data(), ma.ATS(sfreq=epochs.info["sfreq"])
+    cleaned, rng = ats.fit_transform(data), np.random.default_rng(0)
+    fall, touched = (
+        data.var(axis=0).mean() / cleaned.var(axis=0).mean(),
+        np.any(cleaned != data, axis=2).mean(),
+    )
+    print(f"Mouse: variance falls {fall:.1f} times; {touched:.0%} of the sweeps are touched")
+    draws = (
+        rng.choice(data, 100, replace=False) * rng.choice([-1, 1], (100, 1, 1)) for _ in range(60)
+    )
+    p_values = [
+        ma.detect_response(x, cleaner=ats, sfreq=ats.sfreq, n_resamples=19).p_value for x in draws
+    ]
+    print(f"  false alarms through cleaner=: {np.mean(np.array(p_values) <= 0.05):.1%}")
+
+
+def artifacts():
+    falls, changes = [], []
+    for recording in range(1, 14):
+        epochs = ma.datasets.stim_artifact(recording).apply_baseline((0, 0.00025))
+        canceller = ma.VolterraCanceller(
+            epochs["3"].average().crop(None, 0.0016), adapt_window=(0, 0.0014)
+        )
+        before, after = (
+            x.average().data[0] for x in (epochs["11"], canceller.fit_transform(epochs["11"]))
+        )
+        falls.append(np.abs(before[:28]).max() / np.abs(after[:28]).max())
+        changes.append(np.sum(after[29:200] ** 2) / np.sum(before[29:200] ** 2))
+    print(
+        f"Real artifacts: the peak falls {min(falls):.0f} to {max(falls):.0f} times, median {np.median(falls):.0f}"
+    )
+    print(f"  energy after the window: {min(changes):.3f} to {max(changes):.3f} of what it was")
+
+
+def false_alarms(n_runs=200):
+    def noise(seed, **params):
+        return ma.simulation.simulate_raw(
+            10, response=None, sfreq=2000, random_state=seed, **params
+        )
+
+    p_values = {"uncleaned": [], "ATS": [], "gate": [], "annotate": []}
+    for seed in range(n_runs):
+        simulated = noise(seed, ecg=20, stimulus_rate=17)
+        for name, found in p_values.items():
+            raw = simulated.raw.copy()
+            if name != "uncleaned":
+                raw.adaptive.remove_ecg(method=name.lower(), events=simulated.events)
+            epochs = mne.Epochs(raw, simulated.events, tmin=0, tmax=0.04, baseline=None)
+            found.append(ma.detect_response(epochs, n_resamples=99).p_value)
+    weak = ma.simulation.simulate_epochs(
+        400, response=None, artifact=300, current=0.5, random_state=0
+    )
+    cleaner = ma.VolterraCanceller(
+        weak.epochs.average(), adapt_window=(0, 0.004), n_taps=1, max_lag=0
+    )
+    p_values["Volterra with control="] = []
+    for seed in range(1, n_runs + 1):
+        sweeps = ma.simulation.simulate_epochs(
+            100, response=None, artifact=300, random_state=seed
+        ).epochs
+        options = {"window": (0.004, 0.015), "cleaner": cleaner, "n_resamples": 19}
+        p_values["Volterra with control="].append(
+            ma.detect_response(sweeps[:50], control=sweeps[50:], **options).p_value
+        )
+    for name, found in p_values.items():
+        print(f"False alarms, {name}: {np.mean(np.array(found) <= 0.05):.1%}")
+
+
+if __name__ == "__main__":
+    for measure in (speed, beats, templates, mouse, artifacts, false_alarms):
+        measure()
