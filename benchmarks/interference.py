@@ -108,7 +108,7 @@ def artifacts():
         falls.append(np.abs(before[:28]).max() / np.abs(after[:28]).max())
         changes.append(np.sum(after[29:200] ** 2) / np.sum(before[29:200] ** 2))
     print(
-        f"Real artifacts: the peak falls {min(falls):.0f} to {max(falls):.0f} times, median {np.median(falls):.0f}"
+        "Real artifacts: the least and the median fall of the peak:", np.quantile(falls, [0, 0.5])
     )
     print(f"  energy after the window: {min(changes):.3f} to {max(changes):.3f} of what it was")
 

@@ -13,9 +13,9 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes
 from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
+from ..dsp.adapting import Adaptation
 from ..dsp.models import each
 from ..dsp.passes import Progress
-from ..dsp.templates import Adaptation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .jit import kernel
 from .sweeps import MIN_SWEEPS, Sweeps
 from .trains import Drift, Term, Train, solve
 
@@ -151,10 +152,7 @@ class Layout:
 
     def prepared(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a flat copy of a channel and its weights, both zero where nothing teaches."""
-        x = channel.ravel()
-        usable = np.isfinite(x) & (self.weights > 0)
-        origin = x[np.argmax(usable)] if usable.any() else 0.0
-        return np.where(usable, x - origin, 0.0), self.weights * usable
+        return _prepared(channel.ravel(), self.weights)
 
     def set_aside(self, channel: np.ndarray, weights: np.ndarray, drift: Drift) -> list[Term]:
         """Take the drift and the stimulus-locked averages out of a prepared channel, in place."""
@@ -175,3 +173,16 @@ class Layout:
         if self.sweeps is None:
             return self
         return replace(self, sweeps=self.sweeps._replace(length=min(self.sweeps.length, length)))
+
+
+@kernel
+def _prepared(channel: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    x, kept, origin = np.empty(channel.size), np.empty(channel.size), 0.0
+    for t in range(channel.size):  # sums about one of the samples stay exact on a large offset
+        if weights[t] > 0 and np.isfinite(channel[t]):
+            origin = channel[t]
+            break
+    for t in range(channel.size):
+        usable = (weights[t] > 0) & (abs(channel[t]) < np.inf)
+        x[t], kept[t] = channel[t] - origin if usable else 0.0, weights[t] if usable else 0.0
+    return x, kept

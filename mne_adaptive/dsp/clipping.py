@@ -32,7 +32,7 @@ def clips_pulses(cuts: np.ndarray) -> bool:
 def clips_beats(channel: np.ndarray, beats: Beats, frame: Frame) -> bool:
     """Tell whether a quarter of the beats have a flat top, which coarse steps would not give."""
     beats = beats.select(beats.inside)
-    beats = beats.select(np.arange(0, beats.at.size, 1 + beats.at.size // 100))
+    beats = beats.select(np.arange(0, beats.at.size, 1 + beats.at.size // 32))
     samples = np.round(beats.at[:, None]).astype(int) + np.arange(
         -2 * frame.width, 2 * frame.width + 1
     )

@@ -204,7 +204,7 @@ def _is_heart(
     beats = pieces.beats.select((pieces.odds > _CLEAR_ODDS) & pieces.beats.inside)
     if beats.at.size < _FEWEST_CLEAR:
         return False
-    n_times, qrs = pieces.residual.shape[1], frame.around(1.0)
+    n_times = pieces.residual.shape[1]
     rate = beats.at.size / (np.count_nonzero(pieces.residual.any(axis=1)) * n_times / sfreq)
     places = np.sort(beats.at - beats.limits[:, 0]) / n_times
     crowded = np.max(np.searchsorted(places, places + 0.2) - np.arange(places.size)) / places.size
@@ -212,5 +212,6 @@ def _is_heart(
         0.5 * rates[0] < rate < 2.5 * rates[1]  # a record may be the mean of two sweeps
         and beats.at.size > 0.6 * np.count_nonzero(pieces.beats.inside)  # bursts fade into noise
         and crowded < 0.5 + 0.9 / np.sqrt(places.size)
-        and np.ptp(np.delete(template, frame.around(2.0))) < 0.7 * np.ptp(template[qrs])
+        and np.ptp(np.flatnonzero(np.abs(template) >= 0.7 * np.abs(template).max()))
+        <= 2 * frame.width
     )

@@ -128,7 +128,7 @@ class LeadSearch:
             cuts = lead[samples]
             if not len(cuts := cuts[np.isfinite(cuts).all(axis=1)]):
                 continue
-            cuts -= np.median(cuts, axis=1, keepdims=True)
+            cuts -= cuts.mean(axis=1, keepdims=True)
             locked = np.median(cuts, axis=0)
             np.subtract.at(lead, samples, np.broadcast_to(locked, samples.shape))
             scatter = np.median(np.abs(cuts - locked), axis=0)

@@ -6,7 +6,6 @@ from scipy import special
 from .jit import kernel
 
 _MARGIN = 2.0  # times its noise, which a band's local power must pass
-_MEMORIES = (np.inf, 32.0, 8.0, 2.0)  # in steps of a series
 
 
 class Octaves:
@@ -45,22 +44,17 @@ def signs_for_replicas(count: int) -> np.ndarray:
     return np.asarray(signs)
 
 
-def shrink_series(values: np.ndarray, variances: np.ndarray, memory: float | None) -> np.ndarray:
+@kernel
+def shrink_series(values: np.ndarray, variances: np.ndarray, memories: np.ndarray) -> np.ndarray:
     """Estimate the true values of a noisy series: its mean, its drift, and each step's own.
 
-    The drift is followed over ``memory`` steps, or over as many as predict the series best.
+    The drift is followed over the number of steps in ``memories`` that predicts the series best.
     """
-    memories = np.array(_MEMORIES if memory is None else [memory], float)
-    return _shrink_series(values, variances, np.exp(-1 / memories))
-
-
-@kernel
-def _shrink_series(values: np.ndarray, variances: np.ndarray, decays: np.ndarray) -> np.ndarray:
     weights = 1 / (variances + _true_variance(values, variances))
     mean, mass = np.sum(weights * values) / np.sum(weights), np.sum(weights)
     mean *= max(0.0, 1 - 2 / (mass * mean * mean + 1e-300))
     best, least = np.full(values.size, mean), np.inf
-    for decay in decays:
+    for decay in np.exp(-1 / memories):
         guess = np.full(values.size, mean)
         if decay < 1:
             guess += _from_neighbours(values - mean, weights, decay)

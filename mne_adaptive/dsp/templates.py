@@ -2,27 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
+from .adapting import Adaptation, adapt
 from .beats import Beats, Frame, Layout
 from .fragments import Slider
 from .jit import kernel
-from .shrinking import Octaves, shrink_series, signs_for_replicas
+from .shrinking import Octaves, signs_for_replicas
 from .trains import Drift, Term, Train, solve
 
 _LEVEL = 1e-4  # the chance of a template in a channel that holds no heartbeat
-_OUTER_TAPS = 3  # for the P and T waves
-_FEWEST_TO_ADAPT = 3
 _SURE = 0.15  # of the largest piece's energy: a piece above it is not missed
-
-
-class Adaptation(NamedTuple):
-    """How templates are fitted to single beats."""
-
-    n_taps: int  # 0 subtracts them as they are
-    memory: float | None  # in beats; None chooses it
 
 
 @dataclass(frozen=True)
@@ -72,18 +64,23 @@ class Heart:
             return None
         x, weights = self.layout.prepared(channel)
         estimate = self.train.add(np.zeros(x.size), templates)
-        residual, seen = x - estimate, (weights > 0).astype(float)
+        residual = x - estimate
         self.layout.set_aside(residual, weights, self.drift)
         if not _is_present(residual, estimate, weights, self.drift):
             return None
+        seen = weights > 0
         for shape in np.flatnonzero(templates.any(axis=1) & (adaptation.n_taps > 0)):
             train = self.train.select(self.train.kinds == shape)
-            if train.first.size >= _FEWEST_TO_ADAPT:
-                for part, basis in _bases(templates[shape], self.frame, adaptation.n_taps):
-                    piece = train.part(part.start, part.stop).singly()
-                    changes = self._adapt(piece, basis, residual, seen, adaptation.memory)
-                    piece.add(estimate, changes)
-                    piece.add(residual, -changes)
+            adapt(
+                estimate,
+                residual,
+                seen,
+                train,
+                templates[shape],
+                self.frame,
+                self.layout,
+                adaptation,
+            )
         if not self.layout.continuous:
             self._make_fair(estimate, templates)
         return self._levelled(estimate, x, seen)
@@ -142,8 +139,10 @@ class Heart:
         )
         lags = np.arange(self.frame.length)
         for template, share in zip(templates, hidden / (total + 1e-9), strict=True):
-            seen = np.convolve(share > 0.1, np.ones(7), "same") == 0
-            if seen.any() and np.sum(share > 0.9) > 0.85 * np.sum(share > 0.1):
+            seen = np.ones(lags.size, bool)
+            for (run,) in ndimage.find_objects(ndimage.label(share > 0.1)[0]):
+                seen[max(run.start - 3, 0) : run.stop + 3] &= np.mean(share[run] > 0.9) < 0.85
+            if seen.any():
                 template[:] = np.interp(lags, lags[seen], template[seen])
         return templates
 
@@ -153,7 +152,7 @@ class Heart:
         out = np.zeros_like(templates)
         for shape in np.flatnonzero(masses.max(axis=1) > 0).tolist():
             train = self.train.select(self.train.kinds == shape)
-            train = train.select(np.argsort(train.first - train.limits[:, 0], kind="stable"))
+            train = train.select(np.lexsort((train.taps[:, 2], train.first - train.limits[:, 0])))
             mass = masses[shape] + 0.01 * masses[shape].max()
             replicas = [
                 train._replace(taps=train.taps * signs[:, None]).sums(weighted, shape + 1)[shape]
@@ -168,50 +167,10 @@ class Heart:
                 out[shape] = octaves.shrunk()
         return out
 
-    def _adapt(
-        self,
-        piece: Train,
-        basis: np.ndarray,
-        residual: np.ndarray,
-        seen: np.ndarray,
-        memory: float | None,
-    ) -> np.ndarray:
-        """Give the change that each beat's own filter makes to this part of the template."""
-        layout, ramp = self.layout, np.linspace(-1, 1, piece.length)
-        waves = np.vstack([np.ones(piece.length), ramp, basis])
-        # The same filters, tried where no such wave is, show what noise alone makes of them.
-        shift = min(self.frame.length // 3, layout.n_times // 2)
-        elsewhere = np.roll(residual.reshape(-1, layout.n_times), shift, axis=1).ravel()
-        mask = piece.masses(seen, piece.first.size)
-        cuts = [piece.cut(x) * mask for x in (residual, elsewhere)]
-        grams = mask @ (waves[:, None] * waves).reshape(-1, piece.length).T
-        grams = grams.reshape(-1, len(waves), len(waves))
-        (own, own_noise), (trial, trial_noise) = (
-            _project(grams, cut @ waves.T, np.einsum("bt,bt->b", cut, cut)) for cut in cuts
-        )
-        grams = _project_out(grams)
-        coefficients = np.zeros(own.shape)
-        for j in range(len(basis)):
-            shown = grams[:, j, j] > 0.02
-            if np.count_nonzero(shown) < _FEWEST_TO_ADAPT:
-                continue
-            energy = grams[shown, j, j]
-            colour = np.mean(np.minimum(trial[shown, j] ** 2 / energy / trial_noise[shown], 1e9))
-            values = (own[:, j] - np.einsum("bi,bi->b", grams[:, j], coefficients))[shown] / energy
-            variances = max(colour, 0.1) * own_noise[shown] / energy
-            unit = np.sqrt(np.mean(values**2 + variances))
-            coefficients[shown, j] = unit * shrink_series(
-                values / unit, variances / unit**2 + 1e-12, memory if layout.continuous else np.inf
-            )
-        return np.asarray(coefficients @ basis)
-
     def _levelled(self, estimate: np.ndarray, x: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Keep the offset of long spans. Short ones lose the mean that their beats gave them."""
         spans, share = self.layout.spans, 1.0
-        totals = (
-            np.add.reduceat(np.append(y, 0.0), spans.ravel())[::2] for y in (estimate, x, seen)
-        )
-        levels, means, counts = totals
+        levels, means, counts = _span_sums(spans, estimate, x, seen)
         levels /= np.diff(spans)[:, 0]
         if not self.drift.sloped:  # unless each was centred on its own
             means, levels_ = means / np.maximum(counts, 1), levels - levels.mean()
@@ -219,6 +178,14 @@ class Heart:
         for (start, stop), level in zip(spans[levels != 0], levels[levels != 0], strict=True):
             estimate[start:stop] -= share * level
         return estimate
+
+
+@kernel
+def _span_sums(spans: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    sums = np.empty((3, len(spans)))
+    for i, (start, stop) in enumerate(spans):
+        sums[:, i] = np.array([a[start:stop].sum(), b[start:stop].sum(), c[start:stop].sum()])
+    return sums
 
 
 def _is_present(
@@ -229,67 +196,14 @@ def _is_present(
     return bool(weighted @ residual > -0.8 * (weighted @ estimate))
 
 
-def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice, np.ndarray]]:
-    """Give what short filters can make of the QRS, the T and the P wave, as orthonormal waves."""
-    lags = np.arange(-frame.before, frame.after + 1)
-    qrs = np.sin(np.pi / 2 * np.clip(2.5 - np.abs(lags) / frame.width, 0, 1)) ** 2
-    slow = max(1, frame.length // 80), min(n_taps, _OUTER_TAPS)
-    parts = (
-        (qrs, max(1, frame.width // 8), n_taps),
-        ((1 - qrs) * (lags > 0), *slow),
-        ((1 - qrs) * (lags < 0), *slow),
-    )
-    bases = []
-    for window, spacing, count in parts:
-        if (inside := np.flatnonzero(window > 1e-6)).size < 8:
-            continue
-        part, padded = slice(inside[0], inside[-1] + 1), np.pad(template, count * spacing, "edge")
-        # Differences of rising order span the same filters as the taps, and vary independently.
-        waves = []
-        for order in range(min(count, inside.size // 4)):
-            waves.append(padded[count * spacing - order * spacing // 2 :][part] * window[part])
-            padded = padded[spacing:] - padded[:-spacing]
-        basis, sizes = np.linalg.qr(np.transpose(waves))
-        kept = np.abs(np.diag(sizes)) > 1e-6 * np.linalg.norm(template)
-        if kept.any():
-            bases.append((part, basis.T[kept]))
-    return bases
-
-
-def _project_out(grams: np.ndarray) -> np.ndarray:
-    """Give the Gram matrices of the later waves, once the level and the slope are fitted."""
-    for _ in range(2):
-        grams = grams[:, 1:, 1:] - grams[:, 1:, :1] * grams[:, :1, 1:] / (grams[:, :1, :1] + 1e-9)
-    return grams
-
-
-@kernel
-def _project(
-    grams: np.ndarray, products: np.ndarray, energies: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give each beat's products past its level and slope, and the power that no wave explains."""
-    kept, noise = np.empty((len(grams), grams.shape[1] - 2)), np.empty(len(grams))
-    for beat in range(len(grams)):
-        gram, product, left = grams[beat].copy(), products[beat].copy(), energies[beat]
-        n_free = max(gram[0, 0] - len(gram), 1.0)
-        for j in range(len(gram)):
-            if j == 2:
-                kept[beat] = product[2:]
-            pivot = gram[j, j] + 1e-9
-            left -= product[j] ** 2 / pivot
-            for i in range(j + 1, len(gram)):
-                product[i] -= gram[j, i] * product[j] / pivot
-                for k in range(j + 1, len(gram)):
-                    gram[i, k] -= gram[j, i] * gram[j, k] / pivot
-        noise[beat] = max(left, 1e-9 * energies[beat], 1e-100) / n_free
-    return kept, noise
-
-
 def _by_noise(residual: np.ndarray, weights: np.ndarray, n_times: int, block: int) -> np.ndarray:
     """Divide the weights by the local power, so that bursts and stray beats teach little."""
     starts = np.arange(0, n_times, block)
-    sums = np.add.reduceat(
-        np.reshape([weights * residual**2, weights], (2, -1, n_times)), starts, 2
+    sums = np.array(
+        [
+            np.add.reduceat(x.reshape(-1, n_times), starts, 1)
+            for x in (weights * residual**2, weights)
+        ]
     )
     sums = np.pad(sums, ((0, 0), (0, 0), (1, 1)))
     energy, mass = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]

@@ -66,10 +66,6 @@ class Train(NamedTuple):
         nearest = np.eye(_NODES.size)[np.argmax(np.abs(self.taps), axis=1)]
         return self._replace(taps=nearest).sums(weights, n_kinds)
 
-    def cut(self, channel: np.ndarray) -> np.ndarray:
-        """Give what a channel holds at each occurrence; zero outside its limits."""
-        return self.singly().sums(channel, self.first.size)
-
 
 class Drift(NamedTuple):
     """Blocks of a channel, each with a level and perhaps a slope that are of no interest."""
@@ -175,19 +171,25 @@ def _sums(
     kinds: np.ndarray,
     limits: np.ndarray,
 ) -> np.ndarray:
-    size = sums.shape[1] + _EXTRA
     for i in range(first.size):
-        origin = first[i] - 2
-        start, stop = max(origin, limits[i, 0]), min(origin + size, limits[i, 1])
-        if start >= stop:
-            continue
-        line = channel[start:stop]
-        if stop - start < size:
-            line = np.zeros(size)
-            line[start - origin : stop - origin] = channel[start:stop]
-        a, b, c, d, e, f = taps[i]
-        _filter_into(sums[kinds[i]], line, a, b, c, d, e, f)
+        cut_into(sums[kinds[i]], channel, first[i], taps[i], limits[i])
     return sums
+
+
+@kernel
+def cut_into(
+    out: np.ndarray, channel: np.ndarray, first: int, taps: np.ndarray, limits: np.ndarray
+) -> None:
+    """Add to ``out`` what a channel holds at one occurrence."""
+    size, origin = out.size + _EXTRA, first - 2
+    start, stop = max(origin, limits[0]), min(origin + size, limits[1])
+    if start >= stop:
+        return
+    line = channel[start:stop]
+    if stop - start < size:
+        line = np.zeros(size)
+        line[start - origin : stop - origin] = channel[start:stop]
+    _filter_into(out, line, taps[0], taps[1], taps[2], taps[3], taps[4], taps[5])
 
 
 @kernel

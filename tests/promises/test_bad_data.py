@@ -136,7 +136,7 @@ def test_too_many_taps_are_refused_before_memory_is_taken(case):
     raw = case.scene(4000).raw()
     case.make().fit(raw)  # compiles
     tracemalloc.start()
-    with pytest.raises(ValueError, match="limit of (1024|32)"):
+    with pytest.raises(ValueError, match=r"limit of (1024|32)"):
         case.make(n_taps=10**6).fit(raw)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
