@@ -119,7 +119,7 @@ def false_alarms(n_runs=200):
             10, response=None, sfreq=2000, random_state=seed, **params
         )
 
-    p_values = {"uncleaned": [], "ATS": [], "gate": [], "annotate": []}
+    p_values = {"uncleaned": [], "ATS": [], "annotate": []}
     for seed in range(n_runs):
         simulated = noise(seed, ecg=20, stimulus_rate=17)
         for name, found in p_values.items():

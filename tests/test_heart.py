@@ -134,6 +134,27 @@ def test_stimuli_locked_to_the_heart_keep_their_response():
     assert np.ptp(locked(ma.ATS().fit_transform(raw).get_data()[0], onsets)) < 0.3
 
 
+def test_a_large_response_late_between_stimuli_is_no_heartbeat():
+    muscle, heart = mixture()
+    onsets = np.arange(100, 59_000, 150)
+    raw = raw_of(muscle=with_responses(muscle + heart, onsets + 70, 40))
+    cleaned = ma.ATS(events=events_at(onsets)).fit_transform(raw).get_data()[0]
+    assert_kept(locked(cleaned, onsets + 70), 40)
+
+
+def test_many_stimuli_to_a_steady_beat_count_as_locked():
+    muscle, heart = mixture(0.8)
+    steady = np.tile(heart, 75) + mixture()[0]
+    with pytest.warns(RuntimeWarning, match="keep step with the heart"):
+        ma.ATS(events=events_at(np.arange(0, 59_000, muscle.size // 8))).fit(raw_of(muscle=steady))
+
+
+def test_gated_continuous_data_are_tagged():
+    raw = raw_of(muscle=sum(mixture())).adaptive.remove_ecg(method="gate")
+    with pytest.raises(ValueError, match="ECGGate"):
+        ma.detect_response(mne.make_fixed_length_epochs(raw, 0.1))
+
+
 def test_a_recording_made_before_stimulation_frees_a_response_on_the_t_wave():
     (muscle, heart), rest = mixture(120), mixture(120, seed=1)
     onsets = np.round(SFREQ * ecg(120, SFREQ, random_state=0).times[:-1] + 200).astype(int)

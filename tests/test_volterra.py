@@ -157,9 +157,16 @@ def test_a_poor_template_adds_nothing_after_the_window(seed):
     assert np.sum(result.mean(axis=0)[AFTER] ** 2) < 1.2 * np.sum(sweeps.mean(axis=0)[AFTER] ** 2)
 
 
-def test_a_template_that_ends_early_leaves_no_step():
+def test_an_array_template_starts_where_the_epochs_do():
+    sweeps = stimulus_artifact(TIMES) + RESPONSE + noise()
+    canceller = ma.VolterraCanceller(stimulus_artifact(TIMES, current=0.3), adapt_window=WINDOW)
+    assert_kept(canceller.fit_transform(epochs_of(sweeps)).average().data[0])
+
+
+def test_a_template_that_ends_early_warns_and_leaves_no_step():
     sweeps = stimulus_artifact(TIMES) + noise()
-    subtracted = (sweeps - cleaned(sweeps, template().crop(None, 0.006)))[0]
+    with pytest.warns(RuntimeWarning, match="Give a longer one"):
+        subtracted = (sweeps - cleaned(sweeps, template().crop(None, 0.006)))[0]
     assert np.abs(np.diff(subtracted[AFTER])).max() < 0.15 * abs(subtracted[TIMES < 0.005][-1])
     assert not subtracted[TIMES > 0.0061].any()
 
@@ -271,6 +278,7 @@ def test_raw_needs_events():
         ma.VolterraCanceller("ref").fit(raw)
 
 
+@pytest.mark.filterwarnings("ignore:The template ends")  # it is cut before its own response
 def test_real_artifacts_fall_and_the_response_stays(real_data):
     real_data("stim-artifact")
     for recording in range(1, 14):

@@ -227,6 +227,13 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
                 add_tag(target.info, name)
         return target
 
+    def _require_samples(self, signals: Signals) -> None:
+        if not signals.weights.any():
+            raise ValueError(
+                "No sample can be learnt from. Look at the BAD annotations (see "
+                "skip_by_annotation), and at zero weights in sample_weight."
+            )
+
     def _tags(self, recording: Recording) -> bool:
         return self._breaks_null
 

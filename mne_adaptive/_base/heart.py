@@ -17,7 +17,7 @@ from .cleaner import Cleaner
 from .picks import Picks, find_rows, rows_of_type
 from .recording import Recording
 from .reporting import warn
-from .sweeps import find_sweeps
+from .sweeps import find_sweeps, usual_interval
 from .validate import Window, check_positive
 
 HEART_RATES = 30.0, 700.0  # beats a minute
@@ -72,9 +72,11 @@ def lead_search(
 def response_windows(
     recording: Recording, window: Window | None, events: Any, weights: np.ndarray
 ) -> Sweeps | None:
-    """Place the responses. In epochs all that is locked to the stimulus counts as one."""
+    """Place the responses. By default all that is locked to a stimulus counts as one."""
     if window is None and not recording.continuous:
         window = None, None
+    elif window is None and events is not None:
+        window = 0.0, (usual_interval(recording, events) - 1) / recording.sfreq
     elif window is not None and recording.continuous and events is None:
         raise ValueError("On continuous data window needs events=, the array of the stimuli.")
     return find_sweeps(recording, window, events, weights, shortest=1)
@@ -98,8 +100,10 @@ class HeartCleaner(Cleaner):
     def _find_references(self, recording: Recording) -> np.ndarray:
         """Spare the leads, unless one is all there is or is picked by name or index."""
         leads = lead_rows(recording, self.ecg)
+        if recording.data.shape[1] == 1:
+            return leads[:0]
         if self.picks is None or isinstance(self.picks, slice):
-            return leads[: 0 if recording.data.shape[1] == 1 else None]
+            return leads
         names = [recording.ch_names[row] for row in leads]
         picks = np.array(self.picks, dtype=object).reshape(-1).tolist()
         return leads[
@@ -152,11 +156,7 @@ class HeartCleaner(Cleaner):
 
     def _sight(self, recording: Recording, signals: HeartSignals) -> Sighting | None:
         """Choose the lead, and give its beats."""
-        if not signals.weights.any():
-            raise ValueError(
-                "No sample can be learnt from. Look at the BAD annotations (see "
-                "skip_by_annotation), and at zero weights in sample_weight."
-            )
+        self._require_samples(signals)
         leads = lead_rows(recording, self.ecg)
         row, seen = signals.search.best(leads if leads.size else signals.rows)
         self.ecg_name_ = recording.ch_names[row]

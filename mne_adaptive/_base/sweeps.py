@@ -49,14 +49,20 @@ def without_locked_average(recording: Recording, events: Any) -> np.ndarray:
     return data
 
 
+def usual_interval(recording: Recording, events: Any) -> int:
+    """Count the samples from one event to the next, up to the longest that a response lasts."""
+    onsets = np.unique(event_samples(recording, events)[0])
+    interval = np.median(np.diff(onsets)) if onsets.size > 1 else 1
+    return max(1, int(min(interval, _LONGEST_RESPONSE * recording.sfreq)))
+
+
 def _following(recording: Recording, events: Any) -> tuple[np.ndarray, np.ndarray]:
     """Give the samples from each event up to about the next, and the events' codes."""
     if events is None:
         return np.empty((0, 0), int), np.empty(0, int)
     onsets, codes = event_samples(recording, events)
     onsets, first = np.unique(onsets, return_index=True)
-    interval = np.median(np.diff(onsets)) if onsets.size > 1 else 1
-    length = max(1, int(min(interval, _LONGEST_RESPONSE * recording.sfreq)))
+    length = usual_interval(recording, events)
     whole = onsets + length <= recording.data.shape[2]
     return onsets[whole, None] + np.arange(length), codes[first][whole]
 
@@ -83,7 +89,7 @@ def find_sweeps(
         return None
     else:
         onsets, codes = event_samples(recording, events)
-        first, last = 0, _following(recording, events)[0].shape[1] // 2
+        first, last = 0, usual_interval(recording, events) // 2
         if window is not None:
             ends = zip(check_window("window", window), (first, last), strict=True)
             first, last = (

@@ -36,13 +36,13 @@ class ATS(HeartCleaner):
     ecg : str | int | list | None
         The lead that shows the beats, by name, type or index; of several, the clearest is used.
         None takes an ECG channel or, without one, the picked channel in which the heart is
-        clearest. A lead is cleaned too if ``picks`` names it, or if it is the only channel.
+        clearest. An ECG channel is cleaned too if ``picks`` names it.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. What is locked to each type of them, as to each type of
         epoch, is kept out of the templates and stays in the data.
     window : tuple of float | None
-        The seconds after a stimulus that hold the response. By default the whole epoch, or half
-        of the way to the next event.
+        The seconds after a stimulus that hold the response. By default the whole epoch, or all
+        the way to the next event, up to 1 s.
     adapt : bool
         False is plain template subtraction.
     n_taps : int | "auto"

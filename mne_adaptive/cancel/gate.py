@@ -67,7 +67,8 @@ class ECGGate(HeartCleaner):
     -----
     Gating and clipping take the response out along with the beat, so an average shrinks by the
     share of time that they cover. Discarding keeps its size, and costs the share of sweeps that
-    :func:`mne_adaptive.theory.ecg_probability` gives.
+    :func:`mne_adaptive.theory.ecg_probability` gives. Data whose samples were changed are tagged:
+    test the uncleaned sweeps with ``detect_response(cleaner=...)``.
 
     ``score`` is as in :class:`ATS`; it counts marked and discarded beats as gated. A wider
     ``beat_window`` always scores higher, so do not search over that.
@@ -109,6 +110,10 @@ class ECGGate(HeartCleaner):
         check_is_fitted(self)
         beats, window = self._templates[:, :1], self.beat_window_
         return viz.plot_waveforms(self._times, beats, self.ch_names_, [], "Mean beat", show, window)
+
+    def _tags(self, recording: Recording) -> bool:
+        """Tag continuous data too: a gate leaves a level without noise, which tests trust."""
+        return True
 
     def _fit(self, recording: Recording, signals: HeartSignals) -> None:  # type: ignore[override]
         self.method_ = check_option("method", self.method, METHODS)

@@ -51,8 +51,9 @@ class VolterraCanceller(Cleaner):
     ----------
     ref : Evoked | Epochs | array | str | int | list | None
         A template from weaker or sub-threshold stimuli, whose channels are matched by name, or
-        whose only channel serves all; an array of floats starts at ``tmin``. Or channels off the
-        nerve, by name, type or index. Either is averaged, and must hold no response. None needs
+        whose only channel serves all; an array of floats starts where the epochs do, or at
+        ``tmin``. Or channels off the nerve,
+        by name, type or index. Either is averaged, and must hold no response. None needs
         no reference: it takes the spike as it is, and fits decaying exponentials to the tail.
     adapt_window : tuple of float | "auto"
         The seconds after the stimulus in which to learn. It should take in the spike and as much
@@ -166,7 +167,7 @@ class VolterraCanceller(Cleaner):
         if is_template(self.ref):
             times = getattr(self.ref, "times", None)
             end = (
-                self.tmin + (self.ref.shape[-1] - 1) / recording.sfreq
+                self._array_tmin(recording) + (self.ref.shape[-1] - 1) / recording.sfreq
                 if times is None
                 else times[-1]
             )
@@ -179,7 +180,9 @@ class VolterraCanceller(Cleaner):
         stimuli, sfreq, self._template = signals.stimuli, recording.sfreq, None
         self._settings = self._check_settings(sfreq, max(signals.ref_rows.size, 1))
         if is_template(self.ref):
-            self._template = read_template(self.ref, recording, signals.rows, self.tmin)
+            self._template = read_template(
+                self.ref, recording, signals.rows, self._array_tmin(recording)
+            )
         templates = self._templates(signals)
         self.adapt_window_ = self._choose_window(stimuli, templates, sfreq)
         rows = stimuli.rows(frame_window(stimuli, self.adapt_window_, sfreq))
@@ -196,10 +199,14 @@ class VolterraCanceller(Cleaner):
         )
         self._keep(found, templates, stimuli, sfreq)
         self._warn_of_damage(recording, signals, rows)
+        self._warn_of_short_template(recording, signals, found)
         logger.info(
             f"VolterraCanceller: an artifact in {sum(map(bool, found))} of {len(found)} channels; "
             f"up to {self.n_taps_.max()} taps, learnt in {self.adapt_window_} s"
         )
+
+    def _array_tmin(self, recording: Recording) -> float:
+        return self.tmin if recording.continuous else recording.tmin
 
     def _check_settings(self, sfreq: float, n_refs: int) -> tuple[int, int | None, int]:
         order, n_taps = check_count("order", self.order), None
@@ -316,6 +323,29 @@ class VolterraCanceller(Cleaner):
                 + ("the artifact begins before time zero." if any(early) else "their info says so.")
                 + " A filter spreads the spike into the response. Remove the artifact first, and "
                 "filter afterwards; an amplifier's own filter is harmless if ref shares it."
+            )
+
+    def _warn_of_short_template(
+        self, recording: Recording, signals: PlacedSignals, found: list[_Found]
+    ) -> None:
+        if self._template is None:
+            return
+        size = self._template.data.shape[1]
+        end = self._template.first + size - signals.stimuli.first
+        if end >= signals.stimuli.length - 1 and not signals.stimuli.continuous:
+            return
+        last = slice(max(end - size // 5, 0), max(end - size // 10, 1))  # before it is faded out
+        cut_off = [
+            recording.ch_names[row]
+            for row, one in zip(signals.rows, found, strict=True)
+            if one
+            and abs(one[0].average[last].mean())
+            > max(5 * one[0].error, 0.005 * np.ptp(one[0].average))
+        ]
+        if cut_off:
+            warn(
+                f"The template ends while the artifact in {listed(cut_off)} still lasts, so the "
+                "rest of its tail stays in the data. Give a longer one."
             )
 
     def _clean(self, signals: PlacedSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]

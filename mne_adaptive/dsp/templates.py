@@ -87,16 +87,17 @@ class Heart:
 
     @cached_property
     def is_locked(self) -> bool:
-        """Whether the stimuli mostly meet the heart in the same phase."""
+        """Whether the stimuli mostly meet the heart in the same phase, or the beats them."""
         stimuli, at = self.layout.stimuli, self.beats.at[self.beats.inside]
         if stimuli is None or at.size < 2:
             return False
         if not self.layout.continuous:
-            phases = (at % self.layout.n_times) / self.layout.n_times
-        else:
-            phases = np.interp(stimuli.first, at, np.arange(at.size))
-        likeness = np.abs(np.mean(np.exp(2j * np.pi * np.arange(1, 5)[:, None] * phases), axis=1))
-        return bool(likeness.max() - 2 / np.sqrt(phases.size) > 0.5)
+            return _are_bunched(at / self.layout.n_times)
+        pairs = (stimuli.first, at), (at, stimuli.first)
+        return any(
+            _are_bunched(np.interp(a[(a > b[0]) & (a < b[-1])], b, np.arange(b.size)))
+            for a, b in pairs
+        )
 
     def _make_fair(self, estimate: np.ndarray, templates: np.ndarray) -> None:
         """Take out of the estimate, in place, what it would put into the average of many sweeps.
@@ -186,6 +187,12 @@ def _span_sums(spans: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -
     for i, (start, stop) in enumerate(spans):
         sums[:, i] = np.array([a[start:stop].sum(), b[start:stop].sum(), c[start:stop].sum()])
     return sums
+
+
+def _are_bunched(phases: np.ndarray) -> bool:
+    """Tell whether phases, in cycles, gather at four evenly spaced places or fewer."""
+    sums = np.exp(2j * np.pi * np.arange(1, 5)[:, None] * phases).sum(axis=1)
+    return bool(np.abs(sums).max() > 0.5 * phases.size + 2 * np.sqrt(phases.size))
 
 
 def _is_present(
