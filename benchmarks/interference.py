@@ -116,7 +116,7 @@ def artifacts():
 def false_alarms(n_runs=200):
     def noise(seed, **params):
         return ma.simulation.simulate_raw(
-            10, response=None, sfreq=2000, random_state=seed, **params
+            45, response=None, sfreq=2000, random_state=seed, **params
         )
 
     p_values = {"uncleaned": [], "ATS": [], "annotate": []}

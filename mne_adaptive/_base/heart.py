@@ -23,6 +23,7 @@ from .validate import Window, check_positive
 HEART_RATES = 30.0, 700.0  # beats a minute
 MOST_SHAPES = 8
 _LOWEST_SFREQ = 50.0
+_BEATS_FOR_A_TEST = 40
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,12 @@ class HeartCleaner(Cleaner):
     events: np.ndarray | None
 
     def _tags(self, recording: Recording) -> bool:
-        """Tag sweeps: a beat is treated by where it lies in one, so what is left is not even."""
-        return not recording.continuous
+        """Tag sweeps, where a beat's fate depends on its place, and templates of few beats.
+
+        Those take a share of the noise out of the sweeps, but none out of their average.
+        """
+        few = self._known is not None and self._known.beats.at.size < _BEATS_FOR_A_TEST
+        return few or not recording.continuous
 
     def _most_shapes(self) -> int:
         return MOST_SHAPES

@@ -83,7 +83,8 @@ class ATS(HeartCleaner):
     remove it.
 
     Cleaned epochs are tagged, since faint pieces at their edges stay: test them with
-    ``detect_response(cleaner=...)``. Cleaned continuous data can be tested as they are.
+    ``detect_response(cleaner=...)``. Cleaned continuous data can be tested as they are, if the
+    templates come from 40 beats or more.
 
     Epochs of five beats or more are searched end to end, so their order can change the result a
     little. In shorter ones the assembled template has one shape.
