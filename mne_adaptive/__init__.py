@@ -12,9 +12,11 @@ from .cancel.cranc import CRANC, ECRANC, MCRANC
 from .cancel.ddap import DDAP
 from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
+from .cancel.mains import MainsCanceller
 from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
+from .enhance.canf import CANF
 from .measure.average import AverageDetails, weighted_average
 from .measure.detect import Detection, detect_response
 from .measure.heartbeats import Heartbeats, find_heartbeats
@@ -25,6 +27,7 @@ __all__ = [
     "ALE",
     "ANC",
     "ATS",
+    "CANF",
     "CRANC",
     "DDAP",
     "ECRANC",
@@ -36,6 +39,7 @@ __all__ = [
     "Detection",
     "ECGGate",
     "Heartbeats",
+    "MainsCanceller",
     "VolterraCanceller",
     "algorithms",
     "datasets",

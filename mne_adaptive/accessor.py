@@ -14,9 +14,11 @@ from .cancel.ddap import DDAP
 from .cancel.gate import METHODS as _GATE_METHODS
 from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
+from .cancel.mains import MainsCanceller
 from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
+from .enhance.canf import CANF
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
 
@@ -130,22 +132,49 @@ class AdaptiveAccessor:
         estimator = ATS(ecg, **params) if is_ats else ECGGate(ecg, method=method, **params)
         return estimator._clean_in_place(self._inst, sample_weight)
 
-    def enhance_lines(self, *, sample_weight: Any = None, **params: Any) -> Any:
+    def remove_mains(
+        self, freq: float | None = None, *, sample_weight: Any = None, **params: Any
+    ) -> Any:
+        """Subtract the mains and its harmonics, in place.
+
+        Parameters
+        ----------
+        freq : float | None
+            The nominal frequency in Hz; by default ``info["line_freq"]``, or found in the data.
+        sample_weight : array | None
+            Samples with a weight of 0 teach nothing.
+        **params
+            Any other parameter of :class:`mne_adaptive.MainsCanceller`.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same object, loaded and cleaned. After an error its data are unchanged.
+        """
+        return MainsCanceller(freq, **params)._clean_in_place(self._inst, sample_weight)
+
+    def enhance_lines(
+        self, n_components: int | None = None, *, sample_weight: Any = None, **params: Any
+    ) -> Any:
         """Keep only the narrow-band part of each channel, in place.
 
         Parameters
         ----------
+        n_components : int | None
+            The number of lines, for :class:`mne_adaptive.CANF`. None uses
+            :class:`mne_adaptive.ALE`, which keeps any number.
         sample_weight : array | None
             How much each sample teaches.
         **params
-            Any parameter of :class:`mne_adaptive.ALE`.
+            Any other parameter of that estimator.
 
         Returns
         -------
         inst : Raw | Epochs | Evoked
             The same object, loaded, enhanced and tagged. After an error its data are unchanged.
         """
-        return ALE(**params)._clean_in_place(self._inst, sample_weight)
+        estimator = ALE(**params) if n_components is None else CANF(n_components, **params)
+        return estimator._clean_in_place(self._inst, sample_weight)
 
     def average(self, **params: Any) -> Any:
         """Average the sweeps by their noise; see :func:`mne_adaptive.weighted_average`."""

@@ -91,6 +91,19 @@ def lines_in_noise(*shape, seed=0, strength=1.0):
     return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)
 
 
+def hum(*shape, seed=0, strength=1.0):
+    """Drifting mains, 20 dB over each primary's noise, in a new phase in each epoch."""
+    rng = np.random.default_rng(seed)
+    count = int(np.prod(shape[:-1]))
+    mains = simulation.mains(
+        count * (shape[-1] + 7) / 1000, 1000, freq=50.6, wander=0.01, swell=0.03, random_state=rng
+    )
+    mains = mains.reshape(count, -1)[:, : shape[-1]].reshape(shape)
+    truth = 0.07 * rng.standard_normal((*shape[:-1], 3, shape[-1]))
+    heard = strength * np.array([[1.0], [-0.7], [0.8]]) * mains[..., None, :]
+    return assemble(truth + heard, rng.standard_normal(shape), truth)
+
+
 PULSES = np.outer(np.arange(0, 30_000, 100), [1, 0, 0])
 
 

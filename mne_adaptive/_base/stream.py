@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.lines import LineStreamer
+from ..dsp.mains_stream import MainsStreamer
 from ..dsp.rules import DivergenceError
 from ..dsp.streaming import Streamer
 from .cleaner import diverged, warn_of_gaps
@@ -29,7 +30,7 @@ class Stream:
     """
 
     def __init__(
-        self, streamer: Streamer | LineStreamer, ch_names: list[Any], sfreq: float
+        self, streamer: Streamer | LineStreamer | MainsStreamer, ch_names: list[Any], sfreq: float
     ) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
         self._streamer = streamer

@@ -59,6 +59,15 @@ def check_window(name: str, window: Any) -> Window:
     return start, stop
 
 
+def check_band(name: str, band: Any, sfreq: float) -> tuple[float, float]:
+    """Give a rising pair of frequencies between zero and the Nyquist frequency."""
+    meaning = f"a rising pair of frequencies between 0 and {sfreq / 2:g} Hz"
+    edges = [check_positive(name, edge, meaning) for edge in np.ravel(band).tolist()]
+    if len(edges) != 2 or not edges[0] < edges[1] < sfreq / 2:
+        raise ValueError(f"{name} must be {meaning}, got {band!r}.")
+    return edges[0], edges[1]
+
+
 def check_random_state(random_state: Any) -> np.random.Generator:
     """Give a generator for a seed, a generator of either kind, or None."""
     if isinstance(random_state, np.random.RandomState):

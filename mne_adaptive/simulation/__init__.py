@@ -5,7 +5,7 @@ ch. 3). A recording has the EEG channel ``"primary"``, which holds the response,
 reference ``"ref"``, of type ``misc``. One with a heartbeat has the lead ``"ECG"`` too.
 """
 
-from ._interference import SimulatedECG, ecg, stimulus_artifact
+from ._interference import SimulatedECG, ecg, mains, stimulus_artifact
 from ._recordings import (
     SimulatedEpochs,
     SimulatedRaw,
@@ -13,7 +13,7 @@ from ._recordings import (
     simulate_epochs,
     simulate_raw,
 )
-from ._signals import abr, muscle_noise, sep
+from ._signals import abr, muscle_noise, sep, speech_abr, tones
 
 __all__ = [
     "SimulatedECG",
@@ -21,10 +21,13 @@ __all__ = [
     "SimulatedRaw",
     "abr",
     "ecg",
+    "mains",
     "muscle_noise",
     "sep",
     "simulate_array",
     "simulate_epochs",
     "simulate_raw",
+    "speech_abr",
     "stimulus_artifact",
+    "tones",
 ]

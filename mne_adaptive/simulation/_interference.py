@@ -1,4 +1,4 @@
-"""The stimulus artifact and the heartbeat."""
+"""The stimulus artifact, the mains and the heartbeat."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import check_finite, check_positive, check_random_state
+from ._signals import harmonic_series, sample_times
 
 # Time from the R wave (s), height and width (s) of each wave at 70 beats a minute.
 _NORMAL = (
@@ -66,6 +67,51 @@ def stimulus_artifact(
     return np.asarray(linear + check_finite("nonlinearity", nonlinearity, "a number") * linear**2)
 
 
+def mains(
+    duration: float,
+    sfreq: float,
+    *,
+    freq: float = 50.0,
+    harmonics: Any = (1.0, 0.0, 0.3, 0.0, 0.1),
+    wander: float = 0.03,
+    swell: float = 0.1,
+    random_state: Any = None,
+) -> np.ndarray:
+    """Simulate a supply whose frequency and amplitude drift over tens of seconds.
+
+    Parameters
+    ----------
+    duration, sfreq : float
+        The length in seconds, and the sample rate in Hz.
+    freq : float
+        The nominal frequency in Hz.
+    harmonics : array
+        The amplitudes, from the fundamental up. Those above the Nyquist frequency are left out.
+    wander : float
+        The frequency's standard deviation in Hz.
+    swell : float
+        The amplitude's standard deviation, as a share.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    mains : array, shape (n_times,)
+        The interference.
+    """
+    times, rng = sample_times(duration, sfreq), check_random_state(random_state)
+
+    def drift() -> np.ndarray:
+        periods, phases = rng.uniform(15, 90, (4, 1)), rng.uniform(0, 2 * np.pi, (4, 1))
+        return np.asarray(np.sin(2 * np.pi * times / periods + phases).sum(axis=0) / np.sqrt(2))
+
+    freqs = (
+        check_positive("freq", freq, "in Hz") + check_finite("wander", wander, "in Hz") * drift()
+    )
+    size = 1 + check_finite("swell", swell, "a share") * drift()
+    return size * harmonic_series(freqs, sfreq, harmonics, rng)
+
+
 def ecg(
     duration: float,
     sfreq: float,
@@ -94,11 +140,9 @@ def ecg(
     simulated : SimulatedECG
         The signal and its beats.
     """
-    sfreq = check_positive("sfreq", sfreq, "a sample rate in Hz")
-    n_times = max(1, round(check_positive("duration", duration, "a time in seconds") * sfreq))
+    times = sample_times(duration, sfreq)
     if not 0 <= check_finite("ectopic", ectopic, "a share") <= 1:
         raise ValueError(f"ectopic must be a share from 0 to 1, got {ectopic!r}.")
-    times = np.arange(n_times) / sfreq
     signal, beats, is_ectopic = ecg_at(times, heart_rate, ectopic, check_random_state(random_state))
     inside = (beats >= 0) & (beats <= times[-1])
     return SimulatedECG(signal, beats[inside], is_ectopic[inside])

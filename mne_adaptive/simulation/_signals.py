@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validate import check_positive, check_random_state
+from .._base.validate import check_count, check_positive, check_random_state
 
 _SEP_RATE, _MUSCLE_RATE = 2500.0, 500.0  # per second
 # Latency (s), height and width (s) of waves I to V and of the trough that follows.
@@ -86,6 +86,100 @@ def muscle_noise(
     white = check_random_state(random_state).standard_normal((*leading, n_times + n_pulse - 1))
     pulse = np.expand_dims(pulse / np.linalg.norm(pulse), tuple(range(len(leading))))
     return np.asarray(signal.oaconvolve(white, pulse, "valid", axes=-1))
+
+
+def speech_abr(
+    times: Any,
+    *,
+    f0: Any = 100.0,
+    harmonics: Any = None,
+    onset: float = 3.0,
+    random_state: Any = None,
+) -> np.ndarray:
+    """Give a response that follows a vowel's pitch, after a transient at its onset.
+
+    Parameters
+    ----------
+    times : array, shape (n_times,)
+        Evenly spaced seconds from the stimulus. Before zero there is no response.
+    f0 : float | array, shape (n_times,)
+        The pitch in Hz.
+    harmonics : array | None
+        The amplitudes, from the fundamental up; by default 1, 1/2, ... 1/7. Phases are random.
+    onset : float
+        The height of the transient, which is over by 15 ms.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    response : array, shape (n_times,)
+        The waveform.
+    """
+    times = np.asarray(times, float)
+    if times.ndim != 1 or times.size < 2 or np.shape(f0) not in ((), times.shape):
+        raise ValueError("times must be a row of seconds, and f0 one pitch or one for each time.")
+    sizes = 1 / np.arange(1, 8) if harmonics is None else harmonics
+    freqs, rng = np.broadcast_to(f0, times.shape), check_random_state(random_state)
+    steady = harmonic_series(freqs, 1 / (times[1] - times[0]), sizes, rng)
+    return np.asarray((times >= 0) * steady + onset * abr(times / 1.5))
+
+
+def tones(
+    n_times: int,
+    freqs: Any = (0.0625, 0.1875),
+    *,
+    amplitudes: Any = 1.0,
+    snr: float = np.inf,
+    random_state: Any = None,
+) -> np.ndarray:
+    """Give sinusoids of random phase in white noise (Agarwal 1991, eq. 5.4).
+
+    Parameters
+    ----------
+    n_times : int
+        The number of samples.
+    freqs : array
+        In cycles a sample.
+    amplitudes : float | array
+        One for all, or one for each.
+    snr : float
+        Their total power over the noise's. The same seed gives the same tones at any SNR.
+    random_state : int | Generator | RandomState | None
+        The seed.
+
+    Returns
+    -------
+    signal : array, shape (n_times,)
+        The tones and the noise.
+    """
+    rng, freqs = check_random_state(random_state), np.atleast_1d(freqs)[:, None]
+    samples, sizes = (
+        np.arange(check_count("n_times", n_times)),
+        np.broadcast_to(amplitudes, len(freqs)),
+    )
+    waves = np.sin(2 * np.pi * (freqs * samples + rng.random(freqs.shape)))
+    power = np.sum(sizes**2) / 2 / check_positive("snr", snr, "a ratio of powers", infinite=True)
+    return np.asarray(sizes @ waves + np.sqrt(power) * rng.standard_normal(n_times))
+
+
+def sample_times(duration: float, sfreq: float) -> np.ndarray:
+    """Give the times of a recording's samples."""
+    sfreq = check_positive("sfreq", sfreq, "a sample rate in Hz")
+    return (
+        np.arange(max(1, round(check_positive("duration", duration, "in seconds") * sfreq))) / sfreq
+    )
+
+
+def harmonic_series(
+    freqs: np.ndarray, sfreq: float, sizes: Any, rng: np.random.Generator
+) -> np.ndarray:
+    """Sum the harmonics under the Nyquist frequency of a changing fundamental, in random phases."""
+    phase, total = 2 * np.pi * np.cumsum(freqs) / sfreq, np.zeros(freqs.size)
+    for order, size in enumerate(np.atleast_1d(sizes), 1):
+        if order * freqs.max() < sfreq / 2:
+            total += size * np.cos(order * phase + rng.uniform(0, 2 * np.pi))
+    return total
 
 
 def _action_potential(times: np.ndarray, rate: float) -> np.ndarray:

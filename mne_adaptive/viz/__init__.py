@@ -2,6 +2,7 @@
 
 from ._common import channel_units
 from ._filters import plot_filters, plot_gains, plot_noise
+from ._lines import plot_harmonics, plot_mains, plot_tracks
 from ._spectra import plot_prediction
 from ._sweeps import plot_detection, plot_responses, plot_weights
 from ._waveforms import plot_heartbeats, plot_waveforms
@@ -11,10 +12,13 @@ __all__ = [
     "plot_detection",
     "plot_filters",
     "plot_gains",
+    "plot_harmonics",
     "plot_heartbeats",
+    "plot_mains",
     "plot_noise",
     "plot_prediction",
     "plot_responses",
+    "plot_tracks",
     "plot_waveforms",
     "plot_weights",
 ]

@@ -10,6 +10,7 @@ from scenes import (
     REF,
     crosstalk,
     heartbeats,
+    hum,
     lines_in_noise,
     reference_noise,
     stimulus_artifacts,
@@ -63,6 +64,13 @@ CASES = {
     "anc-affine": Case(ma.ANC("ref", algorithm="affine_projection", memory=1.0), "cancel_noise"),
     "ale": Case(ma.ALE(n_taps=32), "enhance_lines", lines_in_noise, 6),
     "ale-tracking": Case(ma.ALE(n_taps=32, memory=2.0), "enhance_lines", lines_in_noise, 6),
+    "canf": Case(
+        ma.CANF(2),
+        "enhance_lines",
+        lines_in_noise,
+        12,
+        exempt=("taps", "search", "better_filter"),
+    ),
     # An average has no sweeps to fit, and GSC's given gains are in the channels' units.
     "mvdr": _tied(ma.MVDR, "evoked"),
     "gsc": _tied(ma.GSC, "own_unit", "duplicated_reference", gains=0.2),
@@ -87,6 +95,14 @@ CASES = {
         heartbeats,
         2,
         exempt=("evoked", "unit_of_time", "taps", "search", "better_filter"),
+    ),
+    # The mains keeps real time and has no taps, and all channels share its frequency.
+    "mains": Case(
+        ma.MainsCanceller(),
+        "remove_mains",
+        hum,
+        25,
+        exempt=("unit_of_time", "taps", "search", "better_filter", "gap_in_one_channel"),
     ),
 }
 

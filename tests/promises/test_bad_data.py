@@ -125,7 +125,8 @@ def test_flat_data_pass_unchanged(case):
 
 def test_a_stream_keeps_watching(streaming):
     quiet, busy = streaming.scene(4000, strength=0.0), streaming.scene(8000, seed=1)
-    fitted = streaming.for_arrays(causal=True, n_taps=32, memory=1.0).fit(quiet.data)
+    size = {"n_taps": 32} if hasattr(streaming.estimator, "n_taps") else {"freq": 50.6}
+    fitted = streaming.for_arrays(causal=True, memory=1.0, **size).fit(quiet.data)
     with pytest.warns(RuntimeWarning, match="watches"):
         stream = fitted.stream()
     assert_array_equal(stream.process(quiet.data), quiet.data)

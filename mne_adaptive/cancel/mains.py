@@ -1,0 +1,274 @@
+"""Removing mains interference without a reference."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mne.utils import logger
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from .._base.cleaner import Cleaner
+from .._base.picks import Picks
+from .._base.recording import Recording
+from .._base.reporting import Verbose, listed, warn
+from .._base.stream import Stream
+from .._base.sweeps import without_locked_average
+from .._base.timing import Prefixes, event_samples
+from .._base.validate import check_count, check_flag, check_positive, is_auto
+from ..dsp import humming
+from ..dsp.mains import Lines
+from ..dsp.mains_stream import MainsStreamer
+from ..dsp.passes import Progress
+from ..dsp.signals import Signals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_AUTO_HARMONICS, _MOST_HARMONICS = 60, 1024
+_NYQUIST_MARGIN = 4.0  # Hz
+_SAME, _NEAR = 1.0, 8.0  # Hz from a protected frequency
+
+
+@dataclass(frozen=True)
+class _MainsSignals(Signals):
+    """Signals with the mains found in them, which a fit and its transform share."""
+
+    recording: Recording = None  # type: ignore[assignment]
+    found: list[humming.Found] = field(default_factory=list)
+
+
+class MainsCanceller(Cleaner):
+    """Subtract the mains and its harmonics, following their drift in frequency and amplitude.
+
+    It needs no reference. All channels share one estimate of the frequency, and each loses only
+    the harmonics that it holds. It subtracts a model and does not filter, so nothing rings at the
+    edges or after a stimulus artifact, and no notch is left in the spectrum.
+
+    Parameters
+    ----------
+    freq : float | None
+        The nominal frequency in Hz; the true one may differ by 2%. None takes
+        ``info["line_freq"]`` or, without it, finds 50 or 60 Hz in the data.
+    protect : float | list of float | None
+        Frequencies of a steady response, in Hz. A harmonic within 1 Hz of one stays in the data,
+        and one within 8 Hz is followed too slowly to take it along.
+    n_harmonics : int | "auto"
+        The highest harmonic to look for, counting the fundamental as 1. ``"auto"`` is 60, or as
+        many as the sample rate allows.
+    memory : float | "auto"
+        The time in seconds over which each line's amplitude is followed. ``"auto"`` takes the
+        likeliest for each.
+    causal : bool
+        True uses the past only, and allows :meth:`stream`. The mains' phase must be seen first,
+        so about the first second stays as it is.
+    events : array of int, shape (n_events, 3) | None
+        The stimuli of continuous data. Offline, what is locked to them is set aside before the
+        mains is estimated, and there is a warning if they keep step with it.
+    picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
+        As in :class:`ANC`.
+
+    Attributes
+    ----------
+    freq_ : float
+        The mean frequency of the fitted data's mains in Hz; the nominal one if there is none.
+    harmonics_ : list of array
+        For each channel, the harmonics that were found.
+    removed_db_ : array, shape (n_channels,)
+        By how much each fitted channel's power falls.
+    ch_names_ : list
+        The cleaned channels; indices, for an array.
+    sfreq_ : float
+        The sample rate in Hz.
+
+    Notes
+    -----
+    Epochs under 3 s are fitted one by one. What all epochs of a type share counts as response,
+    unless the stimuli keep step with the mains. They need half a cycle of the mains, and two
+    cycles for its harmonics. Their output is tagged: test it with
+    ``detect_response(cleaner=...)``. Cleaning Raw before it is cut removes more.
+
+    ``score`` is minus the dB by which the spectrum at the harmonics differs from that beside
+    them, so a notch costs as a line does. A steady response on a harmonic fools it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_adaptive as ma
+    >>> noise = np.random.default_rng(0).standard_normal((1, 20_000))
+    >>> hum = ma.simulation.mains(20, 1000, freq=60, random_state=0)
+    >>> canceller = ma.MainsCanceller(sfreq=1000, verbose=False)
+    >>> cleaned = canceller.fit_transform(noise + 10 * hum)
+    >>> round(canceller.freq_), ma.metrics.m_index(noise + 10 * hum, cleaned, noise) > 1000
+    (60, True)
+    """
+
+    def __init__(
+        self,
+        freq: float | None = None,
+        *,
+        protect: Any = None,
+        n_harmonics: int | str = "auto",
+        memory: float | str = "auto",
+        causal: bool = False,
+        events: np.ndarray | None = None,
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.freq, self.protect, self.n_harmonics = freq, protect, n_harmonics
+        self.memory, self.causal, self.events = memory, causal, events
+        self.picks, self.skip_by_annotation = picks, skip_by_annotation
+        self.sfreq, self.tmin, self.n_jobs, self.verbose = sfreq, tmin, n_jobs, verbose
+
+    def stream(self) -> Stream:
+        """Start cleaning live data.
+
+        Returns
+        -------
+        stream : Stream
+            Its ``process(chunk)`` takes and returns (n_channels, n_times), with all channels of
+            the fitted data.
+        """
+        check_is_fitted(self)
+        if not self._causal:
+            raise ValueError("A stream cannot see the future. Fit with causal=True.")
+        if idle := self._named([not found.size for found in self.harmonics_]):
+            warn(
+                f"The fit found no mains in {idle}. The stream passes that while it watches for it."
+            )
+        rows = np.array([self._fitted_names.index(name) for name in self.ch_names_], np.int64)
+        return Stream(MainsStreamer(self._lines, rows), self._fitted_names, self.sfreq_)
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the dB removed from each channel, and the frequency over time; return the figure."""
+        check_is_fitted(self)
+        return viz.plot_mains(self.removed_db_, self.ch_names_, *self._track, show)
+
+    def _tags(self, recording: Recording) -> bool:
+        """Tag short sweeps, which lose the noise at the lines while their average keeps it."""
+        return recording.has_sweeps and humming.is_short(recording.data.shape[2], self._lines)
+
+    def _signals(
+        self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
+    ) -> _MainsSignals:
+        signals = super()._signals(recording, rows, ref_rows, sample_weight)
+        return signals.extended(_MainsSignals, recording=recording)
+
+    def _fit(self, recording: Recording, signals: _MainsSignals) -> None:  # type: ignore[override]
+        sfreq, self._causal = recording.sfreq, check_flag("causal", self.causal)
+        self._require_samples(signals)
+        freq = (recording.info or {}).get("line_freq") if self.freq is None else self.freq
+        nominal = (
+            (50.0, 60.0)
+            if freq is None
+            else (check_positive("freq", freq, "None or a frequency in Hz"),)
+        )
+        if freq is None and signals.data.shape[2] < sfreq / 50:
+            raise ValueError(
+                "Under 20 ms cannot show whether the mains is 50 or 60 Hz. Give freq=."
+            )
+        choices = [self._choose_lines(freq, sfreq) for freq in nominal if 1.02 * freq < sfreq / 2]
+        if not choices:
+            raise ValueError(
+                f"At {sfreq:g} Hz, mains of {nominal[0]:g} Hz lies above the Nyquist frequency. "
+                "Check sfreq and freq."
+            )
+        self._lines = humming.likeliest(signals, choices)
+        found = self._find(signals)
+        self.harmonics_, self.removed_db_ = found.orders, found.removed_db(signals)
+        self._track = recording.tmin + found.samples / sfreq, found.freqs * sfreq
+        self.freq_ = (
+            float(np.nanmean(self._track[1]))
+            if any(map(len, found.orders))
+            else self._lines.freq * sfreq
+        )
+        if self._causal:  # a stream starts from the fitted frequency
+            self._lines = self._lines._replace(freq=self.freq_ / sfreq)
+        names = [recording.ch_names[row] for row in signals.rows]
+        removed = [f"{name}: {db:.1f}" for name, db in zip(names, self.removed_db_, strict=True)]
+        logger.info(f"MainsCanceller: {self.freq_:.3f} Hz; dB removed from {listed(removed, 8)}")
+
+    def _choose_lines(self, freq: float, sfreq: float) -> Lines:
+        count, memory = _AUTO_HARMONICS, None
+        if not is_auto(self.n_harmonics):
+            count = check_count("n_harmonics", self.n_harmonics, 1, '"auto" or ')
+        if count > _MOST_HARMONICS:
+            raise ValueError(
+                f"n_harmonics={count} passes the limit of {_MOST_HARMONICS}. Use fewer."
+            )
+        if not is_auto(self.memory):
+            meaning = '"auto" or a positive time in seconds'
+            memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)
+        given = [] if self.protect is None else np.ravel(self.protect).tolist()
+        protected = [check_positive("protect", one, "frequencies in Hz") for one in given]
+        orders = np.arange(1, count + 1)
+        orders = orders[(orders == 1) | (orders * freq < sfreq / 2 - _NYQUIST_MARGIN)]
+        distances = np.abs(orders[:, None] * freq - protected).min(axis=1, initial=np.inf)
+        if not (kept := distances >= _SAME).any():
+            raise ValueError("protect covers every harmonic, so nothing could be removed.")
+        shortest = np.where(distances[kept] < _NEAR, 3 * sfreq / distances[kept], 0.0)
+        return Lines(freq / sfreq, orders[kept], shortest, memory)
+
+    def _find(self, signals: _MainsSignals) -> humming.Found:
+        if signals.found:
+            return signals.found[0]
+        recording, onsets = signals.recording, None
+        found = humming.find(signals, recording.event_codes, self._lines)
+        if recording.continuous and self.events is not None:
+            onsets = event_samples(recording, self.events)[0]
+            for _ in range(1 + found.crowded.any()):
+                found = self._find_between_responses(signals, found)
+        if found.is_locked(onsets):
+            warn(
+                "The stimuli keep step with the mains, so it does not average out, and the "
+                "response loses what it has at those frequencies. Use protect= for a steady "
+                "response, and next time a stimulus rate that does not divide the mains'."
+            )
+        if found.crowded.any():
+            names = [recording.ch_names[row] for row in signals.rows[found.crowded]]
+            warn(
+                f"Some harmonics stay in {listed(names)}, since other lines lie around them, as a "
+                "repeated stimulus gives. Pass events= to set the responses aside."
+            )
+        signals.found.append(found)
+        return found
+
+    def _find_between_responses(
+        self, signals: _MainsSignals, found: humming.Found
+    ) -> humming.Found:
+        """Look again, without the stimulus-locked average of what the last look left."""
+        recording, left = signals.recording, signals.data.copy()
+        found.subtract(signals, left)
+        data = without_locked_average(replace(recording, data=left), self.events)
+        with np.errstate(invalid="ignore"):  # infinite samples
+            data += signals.data - left
+        return humming.find(replace(signals, data=data), recording.event_codes, self._lines)
+
+    def _clean(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
+        changed = self._subtract(signals, out)
+        progress(signals.weights.size * signals.rows.size)
+        if (idle := ~changed & (signals.missing < 1)).any():
+            short = signals.data.shape[2] * self._lines.freq < 3
+            warn(
+                f"MainsCanceller found no mains near {self.freq_:.0f} Hz in {self._named(idle)}, "
+                "so those data pass unchanged."
+                + " Sweeps this short hide all but strong mains: clean the Raw instead."
+                * short
+            )
+        return changed
+
+    def _subtract(self, signals: _MainsSignals, out: np.ndarray) -> np.ndarray:
+        if self._causal:
+            return humming.subtract_causally(signals, MainsStreamer(self._lines, signals.rows), out)
+        return self._find(signals).subtract(signals, out)
+
+    def _score(self, recording: Recording, signals: _MainsSignals) -> float:  # type: ignore[override]
+        out = signals.data.copy()
+        self._subtract(signals, out)
+        return -humming.unevenness(
+            signals, out, self._lines._replace(freq=self.freq_ / self.sfreq_)
+        )

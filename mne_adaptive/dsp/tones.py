@@ -1,0 +1,184 @@
+"""Sinusoids in sweeps by least squares, and narrow bands around them without phase shift.
+
+Frequencies are in radians a sample. The sweeps share them, and each has its own amplitudes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg, special
+
+_LEVEL = 0.01  # the chance of finding a line anywhere in noise
+_STIFFEST = 1e12  # past this a band's equations lose their digits
+_CANDIDATES = 12
+
+
+class Stretch(NamedTuple):
+    """Finite sweeps, (n_sweeps, n_times), that have lost their levels."""
+
+    x: np.ndarray
+    weights: np.ndarray
+    levels: np.ndarray
+
+    @classmethod
+    def of(cls, sweeps: np.ndarray, weights: np.ndarray) -> "Stretch":
+        """Take each sweep's level out, and put zero for what is not finite."""
+        finite = np.isfinite(sweeps)
+        weights = weights * finite
+        origin = np.take_along_axis(sweeps, np.argmax(weights > 0, axis=1)[:, None], 1)
+        origin = np.where(np.isfinite(origin), origin, 0.0)  # keeps the digits on a large offset
+        x = np.where(finite, sweeps, origin) - origin
+        mass = weights.sum(axis=1, keepdims=True) + 1e-300
+        mean = np.sum(weights * x, axis=1, keepdims=True) / mass
+        return cls((x - mean) * finite, weights, origin + mean)
+
+    def project(self, x: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """Give each sweep's weighted least-squares coefficients of some rows and, last, a level."""
+        basis = np.vstack([basis, np.ones(basis.shape[1])])
+        weights = self.weights[:1] if np.all(self.weights == self.weights[0]) else self.weights
+        grams = np.array([(basis * row) @ basis.T for row in weights])
+        inverses = np.linalg.pinv(grams, 1e-12, hermitian=True)
+        return np.asarray((inverses @ ((x * self.weights) @ basis.T)[..., None])[..., 0])
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The mean periodogram of some sweeps, at half bins."""
+
+    stretch: Stretch
+    x: np.ndarray
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """Scaled so that white noise gives its variance."""
+        weights = self.stretch.weights
+        power = np.sum(np.abs(fft.rfft(self.x * weights, 2 * self.x.shape[1])) ** 2, axis=0)
+        return np.asarray(power / (np.sum(weights**2) + 1e-300))
+
+    @property
+    def reach(self) -> int:
+        """The half bins on either side of a line that show its background."""
+        return max(16, self.power.size // 100)
+
+    @property
+    def n_sweeps(self) -> int:
+        """Those that teach."""
+        return max(int(np.count_nonzero(self.stretch.weights.any(axis=1))), 1)
+
+    def place(self, freq: float) -> int:
+        """Give the half bin of a frequency."""
+        return round(freq / np.pi * (self.power.size - 1))
+
+    def floor(self, place: int) -> float:
+        """Give the background on a line's higher side; infinite where none lies below it."""
+        power, reach = self.power, self.reach
+        below, above = power[max(place - 2 - reach, 1) : max(place - 2, 1)], power[place + 3 :]
+        if not below.size:
+            return np.inf
+        median = max(np.median(side) for side in (below, above[:reach]) if side.size)
+        mean = median * self.n_sweeps / special.gammaincinv(self.n_sweeps, 0.5)
+        return float(mean + 1e-24 * np.mean(self.stretch.x**2) + 1e-300)
+
+    def best_line(self, near: float, anywhere: bool) -> float:
+        """Give the peak beside a frequency, unless one elsewhere stands out further."""
+        power, reach, usual = self.power, self.reach, np.median(self.power)
+        low = max(self.place(near) - reach // 2, 1)
+        places = [low + int(np.argmax(power[low : min(low + reach + 1, power.size - 1)]))]
+        if anywhere:
+            blocks = np.pad(power, (0, -power.size % reach), "reflect").reshape(-1, reach)
+            ratios = blocks.max(axis=1) / (np.maximum(np.median(blocks, axis=1), usual) + 1e-300)
+            best = np.argsort(-ratios, kind="stable")[:_CANDIDATES]
+            places += np.clip(
+                best * reach + blocks[best].argmax(axis=1), 1, power.size - 2
+            ).tolist()
+        place = max(places, key=lambda at: power[at] / max(self.floor(at), usual))
+        return np.pi * place / (power.size - 1)
+
+    def stands_out(self, freq: float) -> bool:
+        """Tell whether noise would hardly give such a line at any frequency."""
+        place, count = self.place(freq), self.n_sweeps
+        ratio = self.power[max(place - 1, 0) : place + 2].max() / self.floor(place)
+        return bool(
+            special.fdtrc(2 * count, 1.5 * count * self.reach, ratio) * self.power.size < _LEVEL
+        )
+
+    def best_width(self, freq: float) -> float:
+        """Give the half width of the band that leaves the least error, if a steady line is gone."""
+        place, reach = self.place(freq), self.reach
+        noise, near = self.floor(place), np.arange(max(place - reach, 1), place + reach + 1)
+        near = near[near < self.power.size]
+        widths = 2.0 ** np.arange(-1, np.log2(reach / 2), 0.5)
+        gains = 1 / (1 + ((near - place) / widths[:, None]) ** 2)
+        saved = (gains * (2 - gains)) @ (self.power[near] / noise) - 2 * gains.sum(axis=1)
+        doubt = 4 * np.sqrt(2 * np.sum(gains**2, axis=1) / self.n_sweeps)
+        best = int(np.argmax(saved - doubt))
+        return float(np.pi * widths[best] / (self.power.size - 1) * (saved[best] > doubt[best]))
+
+
+def waves(freqs: np.ndarray, n_times: int) -> np.ndarray:
+    """Give the cosines of some frequencies, then their sines, about the middle of a sweep."""
+    phases = freqs[:, None] * (np.arange(n_times) - (n_times - 1) / 2)
+    return np.vstack([np.cos(phases), np.sin(phases)])
+
+
+def steady_lines(stretch: Stretch, freqs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the fitted sinusoids, (n_components, n_sweeps, n_times), and what they leave."""
+    basis = waves(freqs, stretch.x.shape[1])
+    sizes = stretch.project(stretch.x, basis)
+    lines = np.einsum(
+        "skc,kct->cst", sizes[:, :-1].reshape(len(sizes), 2, -1), basis.reshape(2, freqs.size, -1)
+    )
+    return lines, stretch.x - lines.sum(axis=0) - sizes[:, -1:]
+
+
+def refined(stretch: Stretch, freqs: np.ndarray, anywhere: bool) -> np.ndarray:
+    """Give the least-squares frequencies. With ``anywhere``, one that misses a line moves on."""
+    freqs = freqs.copy()
+    for _ in range(2):
+        for component in range(freqs.size):
+            others = np.delete(freqs, component)
+            left = steady_lines(stretch, others)[1] if others.size else stretch.x
+            freqs[component] = Spectrum(stretch, left).best_line(freqs[component], anywhere)
+            freqs = _descended(stretch, freqs, 2)
+    return _descended(stretch, freqs, 12)
+
+
+def _descended(stretch: Stretch, freqs: np.ndarray, n_steps: int) -> np.ndarray:
+    """Take Gauss-Newton steps, with the amplitudes projected out."""
+    n_times, count = stretch.x.shape[1], freqs.size
+    times, half_bin = np.arange(n_times) - (n_times - 1) / 2, np.pi / n_times
+    for _ in range(n_steps):
+        basis = waves(freqs, n_times)
+        sizes, full = stretch.project(stretch.x, basis), np.vstack([basis, np.ones(n_times)])
+        slopes = np.empty((count, *stretch.x.shape))
+        for i in range(count):
+            slope = times * (
+                sizes[:, count + i, None] * basis[i] - sizes[:, i, None] * basis[count + i]
+            )
+            slopes[i] = slope - stretch.project(slope, basis) @ full
+        weighted = (slopes * stretch.weights).reshape(count, -1)
+        inverse = np.linalg.pinv(weighted @ slopes.reshape(count, -1).T, 1e-14, hermitian=True)
+        move = inverse @ (weighted @ (stretch.x - sizes @ full).ravel())
+        freqs = np.clip(freqs + np.clip(move, -half_bin, half_bin), half_bin, np.pi - half_bin)
+        if np.abs(move).max() < 1e-9 * half_bin:
+            break
+    return freqs
+
+
+def band(x: np.ndarray, weights: np.ndarray, freqs: np.ndarray, width: float) -> np.ndarray:
+    """Give what lies within ``width`` of a frequency, which may differ from sample to sample.
+
+    This is the notch as a least-squares problem (Vold and Leuridan 1993): the signal that is near
+    the data and that the notch's zeros nearly cancel. It has no phase shift and no transient.
+    """
+    freqs = np.broadcast_to(freqs, x.shape)[:, 1:-1]
+    stiffness = 1 / np.maximum((2 * width * np.sin(freqs)) ** 2 + width**4, 1 / _STIFFEST)
+    taps, bands = (1.0, -2 * np.cos(freqs), 1.0), np.zeros((3, *x.shape))
+    for lag in range(3):
+        for tap in range(3 - lag):
+            bands[lag, :, tap : tap + freqs.shape[1]] += stiffness * taps[tap] * taps[tap + lag]
+    bands[0] += weights + 1e-14 * stiffness.max(initial=1.0)
+    solved = linalg.solveh_banded(bands.reshape(3, -1), (weights * x).ravel(), lower=True)
+    return np.asarray(solved.reshape(x.shape))
