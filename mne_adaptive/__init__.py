@@ -17,9 +17,11 @@ from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
 from .enhance.canf import CANF
+from .enhance.harmonic import HarmonicEnhancer
 from .measure.average import AverageDetails, weighted_average
 from .measure.detect import Detection, detect_response
 from .measure.heartbeats import Heartbeats, find_heartbeats
+from .measure.polarities import PolarityResponses, split_polarities
 
 __version__ = "0.1.0"
 
@@ -38,8 +40,10 @@ __all__ = [
     "ConstrainedCRANC",
     "Detection",
     "ECGGate",
+    "HarmonicEnhancer",
     "Heartbeats",
     "MainsCanceller",
+    "PolarityResponses",
     "VolterraCanceller",
     "algorithms",
     "datasets",
@@ -47,6 +51,7 @@ __all__ = [
     "find_heartbeats",
     "metrics",
     "simulation",
+    "split_polarities",
     "theory",
     "weighted_average",
 ]

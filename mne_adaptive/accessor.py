@@ -19,6 +19,7 @@ from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
 from .enhance.canf import CANF
+from .enhance.harmonic import HarmonicEnhancer
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
 
@@ -175,6 +176,25 @@ class AdaptiveAccessor:
         """
         estimator = ALE(**params) if n_components is None else CANF(n_components, **params)
         return estimator._clean_in_place(self._inst, sample_weight)
+
+    def enhance_harmonics(self, f0: Any, *, sample_weight: Any = None, **params: Any) -> Any:
+        """Keep only the harmonics of a pitch in each channel that holds them, in place.
+
+        Parameters
+        ----------
+        f0 : float | array
+            The pitch in Hz, or its contour.
+        sample_weight : array | None
+            Samples with a weight of 0 teach nothing.
+        **params
+            Any other parameter of :class:`mne_adaptive.HarmonicEnhancer`.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same object, loaded, enhanced and tagged. After an error its data are unchanged.
+        """
+        return HarmonicEnhancer(f0, **params)._clean_in_place(self._inst, sample_weight)
 
     def average(self, **params: Any) -> Any:
         """Average the sweeps by their noise; see :func:`mne_adaptive.weighted_average`."""

@@ -1,25 +1,30 @@
 """Measures of what a method achieved.
 
-Each takes arrays with time as the last axis, or MNE objects, and gives plain ratios over all
-that it is given. For decibels take ``10 * np.log10``.
+Each takes arrays with time as the last axis, or MNE objects, and gives one figure for all
+that it is given. For a ratio in decibels take ``10 * np.log10``.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._base.pitch import read_comb, require_cycles
 from ._base.recording import Recording
 from ._base.timing import window_samples
-from ._base.validate import Window
+from ._base.validate import Window, check_count, check_option, check_positive
 
 __all__ = [
     "GammaIndices",
     "distortion_index",
     "gamma_indices",
+    "harmonic_mse",
+    "local_snr",
     "m_index",
+    "overall_snr",
     "power_reduction",
     "snr_gain",
     "sweeps_saved",
+    "template_mse",
 ]
 
 
@@ -170,9 +175,7 @@ def gamma_indices(
         ``peak``, ``spike`` and ``tail``. For decibels take ``20 * np.log10``.
     """
     before, after = _alike(artifact=artifact, residual=residual)
-    timed = Recording.of(
-        artifact if hasattr(artifact, "info") else np.atleast_2d(before), sfreq, tmin
-    )
+    timed = _timed(artifact, sfreq, tmin)
     inside = np.zeros(before.shape[-1], bool)
     inside[window_samples(timed, spike_window, "spike_window")] = True
     if not 2 <= inside.sum() <= inside.size - 2:
@@ -183,6 +186,135 @@ def gamma_indices(
     )
     peak = _ratio(_positive(np.abs(before).max(), "artifact"), np.abs(after).max())
     return GammaIndices(peak, float(spike), float(tail))
+
+
+def overall_snr(
+    response: Any, f0: float, *, n_harmonics: int = 7, sfreq: float | None = None
+) -> float:
+    """Divide the mean power at a pitch's harmonics by that of the other bins up to the next one.
+
+    This is the oSNR of Fallatah and Dajani (2012). Any comb filter raises it, on noise too, so it
+    proves no gain.
+
+    Parameters
+    ----------
+    response : array | Evoked
+        The steady part, without the onset. It is cut to a whole number of periods.
+    f0 : float
+        The pitch in Hz.
+    n_harmonics : int
+        The harmonics that count, from the fundamental up.
+    sfreq : float | None
+        The sample rate of an array, in Hz.
+
+    Returns
+    -------
+    snr : float
+        About 1 for white noise.
+    """
+    orders = np.arange(1, check_count("n_harmonics", n_harmonics) + 1)
+    return _line_ratio(response, f0, sfreq, orders, (0, orders[-1] + 0.9))
+
+
+def local_snr(response: Any, f0: float, *, harmonic: int = 1, sfreq: float | None = None) -> float:
+    """Divide the power at one harmonic by the mean up to those beside it (the thesis's lSNR).
+
+    Under the fundamental lie the EEG and the mains, so there only the bins above it count.
+
+    Parameters
+    ----------
+    response, f0, sfreq
+        As in :func:`overall_snr`.
+    harmonic : int
+        1 for the fundamental; the one at the first formant, for an FFR.
+
+    Returns
+    -------
+    snr : float
+        About 1 for white noise.
+    """
+    order = check_count("harmonic", harmonic)
+    return _line_ratio(response, f0, sfreq, np.array([order]), (max(order - 1, 1), order + 1))
+
+
+def harmonic_mse(
+    response: Any,
+    f0: Any,
+    *,
+    n_harmonics: int = 7,
+    domain: str = "time",
+    sfreq: float | None = None,
+) -> float:
+    """Give the mean squared distance from a response's own harmonics (the thesis's MSEq).
+
+    Any comb filter lowers it, on noise too.
+
+    Parameters
+    ----------
+    response, f0, n_harmonics, sfreq
+        As in :func:`overall_snr`, but nothing is cut, and ``f0`` may be a contour.
+    domain : "time" | "frequency"
+        Whether waveforms or amplitude spectra are compared.
+
+    Returns
+    -------
+    mse : float
+        In the data's units, squared.
+    """
+    recording = _timed(response, sfreq)
+    comb = read_comb(recording, f0, n_harmonics, slice(None))
+    require_cycles(comb, comb.voiced)
+    x = _centred_rows(recording)
+    return template_mse(x, comb.projection(x, comb.voiced), domain=domain)
+
+
+def template_mse(response: Any, template: Any, *, domain: str = "time") -> float:
+    """Give the mean squared distance from a clean response (the thesis's MSEd).
+
+    Parameters
+    ----------
+    response, template : array | Evoked
+        Of one shape.
+    domain : "time" | "frequency"
+        Whether waveforms or amplitude spectra are compared. Spectra ignore a delay.
+
+    Returns
+    -------
+    mse : float
+        In the data's units, squared.
+    """
+    pair = np.array(_alike(response=response, template=template))
+    if check_option("domain", domain, ("time", "frequency")) == "frequency":
+        pair = 2 * np.abs(np.fft.rfft(pair, norm="forward"))
+    return float(np.mean((pair[0] - pair[1]) ** 2))
+
+
+def _line_ratio(
+    response: Any, f0: Any, sfreq: float | None, orders: np.ndarray, band: tuple[float, float]
+) -> float:
+    """Set some harmonics against the bins that are none, in a band that is given in pitches."""
+    recording = _timed(response, sfreq)
+    period = recording.sfreq / check_positive("f0", f0, "a steady pitch in Hz")
+    n_periods = int((recording.data.shape[2] + 0.5) / period)
+    if n_periods < 2 or band[1] > period / 2:
+        raise ValueError(
+            "The response must last two periods, and be sampled fast enough for the harmonic after "
+            "the last that counts. Check that f0 is in Hz."
+        )
+    x = _centred_rows(recording)[:, : round(n_periods * period)]
+    power = np.mean(np.abs(np.fft.rfft(x)) ** 2, axis=0)
+    bins = np.arange(power.size)
+    between = (bins > band[0] * n_periods) & (bins <= band[1] * n_periods) & (bins % n_periods > 0)
+    return _ratio(power[orders * n_periods].mean(), power[between].mean())
+
+
+def _timed(inst: Any, sfreq: float | None, tmin: float = 0.0) -> Recording:
+    return Recording.of(inst if hasattr(inst, "info") else np.atleast_2d(inst), sfreq, tmin)
+
+
+def _centred_rows(recording: Recording) -> np.ndarray:
+    x = _alike(response=recording.data)[0].reshape(-1, recording.data.shape[2])
+    return np.asarray(x - x.mean(axis=1, keepdims=True))
 
 
 def _alike(**inputs: Any) -> list[np.ndarray]:

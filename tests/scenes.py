@@ -91,6 +91,18 @@ def lines_in_noise(*shape, seed=0, strength=1.0):
     return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)
 
 
+def vowel(*shape, seed=0, strength=1.0):
+    """Three harmonics of 65 Hz in each primary, about as strong as its white noise."""
+    rng = np.random.default_rng(seed)
+    times = np.arange(shape[-1]) / 1000
+    waves = [
+        simulation.speech_abr(times, f0=65, harmonics=[1, 0.7, 0.5], onset=0, random_state=rng)
+        for _ in range(3)
+    ]
+    truth = strength * np.broadcast_to(waves, (*shape[:-1], 3, shape[-1]))
+    return assemble(truth + rng.standard_normal(truth.shape), rng.standard_normal(shape), truth)
+
+
 def hum(*shape, seed=0, strength=1.0):
     """Drifting mains, 20 dB over each primary's noise, in a new phase in each epoch."""
     rng = np.random.default_rng(seed)

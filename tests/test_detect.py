@@ -72,6 +72,43 @@ def test_a_response_is_found_in_its_channel_and_window(rng, method):
     assert ma.detect_response(data, method=method, window=(0.02, None), **TIMING).p_value > 0.01
 
 
+NARROW = [
+    {"method": "harmonic_f", "f0": 50},
+    {"method": "harmonic_f", "f0": [[0, 0.2], [40, 60]]},
+    {"method": "frequency_consistency"},
+    {"method": "frequency_consistency", "noise_window": (None, 0)},
+]
+
+
+@pytest.mark.parametrize("options", NARROW)
+def test_the_narrow_band_tests_hold_their_level_and_find_a_pitch(rng, options):
+    def p_value(response):
+        noise = signal.lfilter([1], [1, -0.8], rng.standard_normal((40, 1, 500)))[..., 100:]
+        timing = {"sfreq": 1000.0, "tmin": -0.2, "n_resamples": 99}
+        return ma.detect_response(noise + response, **timing, **options).p_value
+
+    assert_level([p_value(0.0) for _ in range(300)])
+    times = np.arange(-200, 200) / 1000
+    pitch = np.interp(times, *options["f0"]) if np.ndim(options.get("f0")) else 50
+    assert p_value(1.5 * ma.simulation.speech_abr(times, f0=pitch, onset=0, random_state=0)) == 0.01
+
+
+def test_frequencies_are_consistent_without_a_locked_phase(rng):
+    times = np.arange(-200, 200) / 1000
+    rhythm = (times > 0) * np.sin(2 * np.pi * (80 * times + rng.random((60, 1, 1))))
+    sweeps = 0.5 * rhythm + rng.standard_normal(rhythm.shape)
+    options = {"sfreq": 1000.0, "tmin": -0.2}
+    assert ma.detect_response(sweeps, **options).p_value > 0.05
+    options |= {"method": "frequency_consistency", "noise_window": (None, 0)}
+    assert ma.detect_response(sweeps, **options).p_value == 0.001
+    with pytest.raises(ValueError, match="cannot include a cleaner"):
+        ma.detect_response(sweeps, cleaner=ma.CANF(), **options)
+    with pytest.raises(ValueError, match="as long as"):
+        ma.detect_response(sweeps, **options | {"noise_window": (-0.1, 0)})
+    with pytest.raises(ValueError, match="Give both"):
+        ma.detect_response(sweeps, method="harmonic_f", sfreq=1000.0)
+
+
 def test_weighting_finds_what_bursts_hide(rng):
     data = 0.15 * WAVE + np.repeat([1, 30], 100)[:, None, None] * rng.standard_normal((200, 1, 70))
     quiet_alone = ma.detect_response(data[:100], **TIMING).p_value

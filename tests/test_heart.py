@@ -155,6 +155,12 @@ def test_gated_continuous_data_are_tagged():
         ma.detect_response(mne.make_fixed_length_epochs(raw, 0.1))
 
 
+def test_a_template_of_few_beats_tags_its_output():
+    short, long = (raw_of(muscle=sum(mixture(n))).adaptive.remove_ecg() for n in (15, 60))
+    assert "ATS" in short.info["description"]
+    assert long.info["description"] is None
+
+
 def test_a_recording_made_before_stimulation_frees_a_response_on_the_t_wave():
     (muscle, heart), rest = mixture(120), mixture(120, seed=1)
     onsets = np.round(SFREQ * ecg(120, SFREQ, random_state=0).times[:-1] + 200).astype(int)

@@ -36,3 +36,18 @@ def test_the_m_index_counts_what_is_left_and_any_harm():
     truth, noise = np.array([1.0, -1.0, 2.0]), np.array([3.0, 0.0, -4.0])
     assert metrics.m_index(truth + noise, truth + noise / 10, truth) == pytest.approx(100)
     assert metrics.m_index(truth + noise, np.zeros(3), truth) == pytest.approx(25 / 6)
+
+
+def test_the_speech_metrics_of_a_known_spectrum():
+    times = np.arange(1000) / 2000  # bins of 2 Hz
+    sizes = {100: 2.0, 700: 1.0, 150: 0.5, 650: 0.25, 60: 1.0}
+    x = 3 + sum(size * np.cos(2 * np.pi * freq * times) for freq, size in sizes.items())
+    between = (0.25 + 0.0625 + 1) / (395 - 7)
+    assert metrics.overall_snr(x, 100, sfreq=2000) == pytest.approx(5 / 7 / between)
+    assert metrics.local_snr(x, 100, sfreq=2000) == pytest.approx(4 / (0.25 / 49))
+    assert metrics.local_snr(x, 100, harmonic=7, sfreq=2000) == pytest.approx(98 / 0.0625)
+    assert metrics.harmonic_mse(x, 100, sfreq=2000) == pytest.approx(1.3125 / 2, rel=1e-3)
+    assert metrics.template_mse(x, x - 2) == pytest.approx(4)
+    assert metrics.template_mse(x, np.roll(x, 7), domain="frequency") == pytest.approx(0)
+    with pytest.raises(ValueError, match="fast enough"):
+        metrics.overall_snr(x, 200, sfreq=2000)

@@ -93,6 +93,12 @@ class Recording:
         info = self.info or {"highpass": 0.0, "lowpass": np.inf}
         return bool(info["highpass"] > 1 or info["lowpass"] < 0.3 * self.sfreq)
 
+    def has_times_of(self, other: "Recording") -> bool:
+        """Tell whether the samples of both lie at the same times."""
+        return self.times.shape == other.times.shape and np.allclose(
+            self.times, other.times, rtol=0, atol=0.5 / self.sfreq
+        )
+
     def annotate(self, spans: np.ndarray, label: str) -> None:
         """Add an annotation to a Raw for each start and stop, in samples."""
         onsets, durations = spans[:, 0] / self.sfreq, np.diff(spans)[:, 0] / self.sfreq

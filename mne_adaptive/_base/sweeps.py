@@ -8,7 +8,7 @@ from ..dsp.averaging import SMALLEST_GROUP, group
 from ..dsp.sweeps import Sweeps
 from .recording import Recording
 from .timing import event_samples, spans_between_joins, window_samples
-from .validate import Window, check_window
+from .validate import Window, check_option, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds
 _SHORTEST_WINDOW = 16  # samples
@@ -23,6 +23,21 @@ def read_sweeps(inst: Any, sfreq: float | None, tmin: float, name: str) -> Recor
             "n_times). Cut Raw with mne.Epochs; an Evoked has lost its sweeps."
         )
     return recording
+
+
+def polarity_labels(recording: Recording, polarity: Any) -> np.ndarray:
+    """Label each sweep by its stimulus polarity, or else by its event type."""
+    n_epochs = len(recording.data)
+    if isinstance(polarity, str):
+        check_option("polarity", polarity, ("events", "alternating"))
+        places = getattr(recording.inst, "selection", np.arange(n_epochs))  # these survive drops
+        return places % 2 if polarity == "alternating" else recording.event_codes
+    if polarity is not None and np.shape(polarity) != (n_epochs,):
+        raise ValueError(
+            f'polarity must be "events", "alternating", or one label for each of the {n_epochs} '
+            f"sweeps, got shape {np.shape(polarity)}."
+        )
+    return recording.event_codes if polarity is None else np.asarray(polarity)
 
 
 def after_stimuli(recording: Recording, row: int, events: Any) -> np.ndarray:

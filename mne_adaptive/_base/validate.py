@@ -32,6 +32,13 @@ def check_finite(name: str, value: Any, meaning: str) -> float:
     return float(value)
 
 
+def check_level(name: str, value: Any) -> float:
+    """Give a number between 0 and 1, such as a test's level."""
+    if not _is_number(value) or not 0 < value < 1:
+        raise ValueError(f"{name} must be between 0 and 1, got {value!r}.")
+    return float(value)
+
+
 def check_flag(name: str, value: Any) -> bool:
     """Give True or False, which a string such as "False" is not."""
     if not isinstance(value, bool | np.bool_):

@@ -4,6 +4,7 @@ They are kept in ``mne_adaptive`` under MNE's data folder, or in the folder that
 variable ``MNE_ADAPTIVE_DATA`` names, which may be read-only if it holds the files.
 """
 
+from ._audio import SpeechResponses, ffr_speech, mains
 from ._recordings import (
     abr_mouse,
     ecg_mitdb,
@@ -17,13 +18,16 @@ from ._recordings import (
 )
 
 __all__ = [
+    "SpeechResponses",
     "abr_mouse",
     "ecg_mitdb",
     "eeg_eog_ecg",
     "emg_ecg_resp",
     "emg_grid",
     "erp_oddball",
+    "ffr_speech",
     "m_wave",
+    "mains",
     "sep_median",
     "stim_artifact",
 ]

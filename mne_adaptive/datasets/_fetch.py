@@ -4,7 +4,7 @@ import csv
 import os
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 from mne.utils import logger
@@ -75,3 +75,10 @@ def fetch(name: str, path: Folder, download: bool) -> Path:
         )
         raise OSError(f"{problem}, and {cause} {by_hand}") from error
     return target
+
+
+def read_mat(file: Path) -> dict[str, Any]:
+    """Open a fetched MATLAB file."""
+    from scipy.io import loadmat  # slow to import
+
+    return dict(loadmat(file, simplify_cells=True))

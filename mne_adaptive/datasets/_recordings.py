@@ -1,7 +1,6 @@
 """One function a data set. The cards under ``datasets/`` give licences and details."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -9,7 +8,7 @@ import numpy as np
 
 from .._base.reporting import Verbose, log_level
 from .._base.validate import check_option, import_extra
-from ._fetch import Folder, fetch, registry
+from ._fetch import Folder, fetch, read_mat, registry
 
 _MOUSE_LEVELS = tuple(range(0, 95, 5))
 _MOUSE_SFREQ, _MOUSE_SAMPLES = 24414.0625, 366
@@ -54,7 +53,7 @@ def abr_mouse(
     if np.ndim(level) or level not in _MOUSE_LEVELS:
         raise ValueError(f"level must be 0, 5, ... 90 dB, or None for all, got {level!r}.")
     with log_level(verbose):
-        records = _read_mat(fetch(f"abr-mouse/spl{int(level):02d}.mat", path, download))["ABR"]
+        records = read_mat(fetch(f"abr-mouse/spl{int(level):02d}.mat", path, download))["ABR"]
     sweeps = np.array([r["p"] for r in records if np.size(r["p"]) == _MOUSE_SAMPLES], float)
     info = mne.create_info(["ABR"], _MOUSE_SFREQ, "eeg")
     return mne.EpochsArray(sweeps[:, None], info, event_id={f"{level:g} dB": 1}, verbose=False)
@@ -126,7 +125,7 @@ def eeg_eog_ecg(
         22 EEG channels, 3 EOG and 1 ECG, at 250 Hz, in volts.
     """
     with log_level(verbose):
-        content = _read_mat(fetch("eeg-eog-ecg/EEGdata.mat", path, download))
+        content = read_mat(fetch("eeg-eog-ecg/EEGdata.mat", path, download))
     names = [str(name).strip("\"' ") for name in content["colheaders"]]
     kinds = [name[:3] if name[:3] in ("eog", "ecg") else "eeg" for name in names]
     # MNE refuses to pick a channel that is named as its type.
@@ -183,7 +182,7 @@ def emg_grid(
         64 EMG channels, ``"EMG0"`` onwards, at 2048 Hz, in volts.
     """
     with log_level(verbose):
-        table = _read_mat(fetch("emg-grid/otb_testfile.mat", path, download))["Data"][:, :64]
+        table = read_mat(fetch("emg-grid/otb_testfile.mat", path, download))["Data"][:, :64]
     info = mne.create_info([f"EMG{index}" for index in range(64)], 2048.0, "emg")
     return mne.io.RawArray(1e-6 * np.array(table.T, float, order="C"), info, verbose=False)
 
@@ -305,9 +304,3 @@ def _numbered(data_set: str, parameter: str, number: int) -> str:
     if np.ndim(number) or number not in range(1, len(files) + 1):
         raise ValueError(f"{parameter} must be from 1 to {len(files)}, got {number!r}.")
     return files[int(number) - 1]
-
-
-def _read_mat(file: Path) -> dict[str, Any]:
-    from scipy.io import loadmat  # slow to import
-
-    return dict(loadmat(file, simplify_cells=True))

@@ -89,6 +89,29 @@ def replicate_correlation(sweeps: np.ndarray, signs: np.ndarray) -> np.ndarray:
     return (np.sum(a * b, axis=1) / np.maximum(norms, _TINY))[:, None]
 
 
+def window_consistency(sweeps: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Give, by frequency, how many more sweeps peak there in their first half than in the second.
+
+    A sign swaps a sweep's halves.
+    """
+    first, second = (_peak_votes(half) for half in np.split(sweeps, 2, axis=1))
+    return np.asarray(signs @ (first - second) / len(sweeps))
+
+
+def pair_consistency(sweeps: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Give, by frequency, how many more pairs' sums peak there than pairs' differences."""
+    a, b = slice(0, len(sweeps) // 2 * 2, 2), slice(1, None, 2)
+    halves = np.hstack([sweeps[a] + sweeps[b], sweeps[a] - sweeps[b]])
+    return window_consistency(halves, signs[:, a] * signs[:, b])
+
+
+def _peak_votes(sweeps: np.ndarray) -> np.ndarray:
+    """Spread a vote over the half bins near each sweep's least-squares frequency."""
+    power = np.abs(fft.rfft(sweeps, 2 * sweeps.shape[1]))
+    distances = np.abs(np.arange(power.shape[1]) - power.argmax(axis=1)[:, None])
+    return np.asarray(np.maximum(1 - distances / 2, 0) * power.any(axis=1)[:, None])
+
+
 def standardise(statistics: np.ndarray, skewed: bool) -> np.ndarray:
     """Bring all tests to one scale, treating the observed row like every resample."""
     values = np.cbrt(statistics) if skewed else statistics

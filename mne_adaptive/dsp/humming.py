@@ -15,7 +15,7 @@ from .signals import Signals
 
 _FEWEST_HOPS = 30  # to follow the mains
 _CHUNK = 2**14  # samples
-_IN_STEP = 0.9  # the mean cosine of the mains' phase from one stimulus to the next
+_IN_STEP = 0.98  # the mean cosine of the mains' phase from one stimulus to the next
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,8 @@ class Found:
         steps, orders = [np.empty(0)], np.unique(np.concatenate(self.orders))[:3]
         for (_, start, stop), track in self.tracks.items():
             if onsets is not None:
-                steps.append(
-                    np.diff(
-                        track.phase[np.unique(onsets[(onsets >= start) & (onsets < stop)]) - start]
-                    )
-                )
+                inside = np.unique(onsets[(onsets >= start) & (onsets < stop)])
+                steps.append(np.diff(track.phase[inside - start]))
         turns = np.concatenate(steps)
         return turns.size > 4 and bool(
             np.any(np.cos(orders[:, None] * turns).mean(axis=1) > _IN_STEP)

@@ -1,6 +1,6 @@
 """From one channel to its narrow-band part: notches, then refinement, then filtering."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +62,7 @@ class Plan:
 
     def _frozen(self, freqs: np.ndarray) -> "Plan":
         recursion = self.recursion._replace(step=0.0, forgetting=1.0)
-        return Plan(
-            freqs, self.structure, recursion, self.filter_debias, False, self.zero_phase, None
-        )
+        return replace(self, starts=freqs, recursion=recursion, refine=False, band=None)
 
     def _band_passed(self, stretch: Stretch) -> Stretch:
         if self.band is None or stretch.x.shape[1] < SHORTEST:
@@ -85,10 +83,12 @@ class Plan:
         unseen = stretch.x * (stretch.weights == 0)
         residuals = np.where(stretch.weights > 0, [one.residual for one in passes], unseen)
         if self.tracks and self.zero_phase:  # the mean of both directions has no lag
+            # MC2's second adaptation would start from the frequency at the far end.
+            once = replace(self, structure=self.structure.replace("mc2", "mc1"))
             for track, x, weights in zip(tracks, stretch.x, stretch.weights, strict=True):
                 x, learns = x * (weights > 0), weights > 0
-                back = self._pass(x[::-1].copy(), learns[::-1].copy(), track[:, -1]).freqs[:, ::-1]
-                track[:] = (back + self._pass(x, learns, back[:, 0]).freqs) / 2
+                back = once._pass(x[::-1].copy(), learns[::-1].copy(), track[:, -1]).freqs[:, ::-1]
+                track[:] = (back + once._pass(x, learns, back[:, 0]).freqs) / 2
         return residuals, tracks
 
     def _pass(self, x: np.ndarray, learns: np.ndarray, starts: np.ndarray) -> notch.Pass:

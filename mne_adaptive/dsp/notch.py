@@ -49,9 +49,12 @@ def run(
     """Notch a finite stretch without offset. A start of NaN stands for coefficients of zero."""
     kept = track_samples(y.size)
 
+    # A given start is trusted to a fraction of the notch's width, or the first step would lose it.
+    doubt = _FIRST_COVARIANCE if np.isnan(starts).any() else (1 - recursion.debias[0]) ** 2 / 16
+
     def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size = np.sqrt(np.mean(x**2)) or 1.0
-        residual, history = _adapt(x / size, learns, first, kept, *recursion)
+        residual, history = _adapt(x / size, learns, first, doubt, kept, *recursion)
         return size * residual, history
 
     if structure == "direct":
@@ -115,6 +118,7 @@ def _adapt(
     y: np.ndarray,
     learns: np.ndarray,
     first: np.ndarray,
+    doubt: float,
     kept: np.ndarray,
     mirrored: bool,
     debias: tuple[float, float],
@@ -127,7 +131,7 @@ def _adapt(
     a, trial, work = first.copy(), np.empty(order), np.empty(order)
     past = np.zeros((4, order))  # of the input and the residual, and of both through 1 / A(rq)
     phi, psi, gain = np.empty(order), np.empty(count), np.empty(count)
-    covariance = _FIRST_COVARIANCE * np.eye(count)
+    covariance = doubt * np.eye(count)
     residual, history, n_kept = np.empty(y.size), np.empty((kept.size, order)), 0
     alpha, keep = debias[0], min(_FIRST_FORGETTING, forgetting)
     for t in range(y.size):

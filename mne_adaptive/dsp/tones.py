@@ -82,7 +82,7 @@ class Spectrum:
         return float(mean + 1e-24 * np.mean(self.stretch.x**2) + 1e-300)
 
     def best_line(self, near: float, anywhere: bool) -> float:
-        """Give the peak beside a frequency, unless one elsewhere stands out further."""
+        """Give the peak beside a frequency, unless there is a stronger line elsewhere."""
         power, reach, usual = self.power, self.reach, np.median(self.power)
         low = max(self.place(near) - reach // 2, 1)
         places = [low + int(np.argmax(power[low : min(low + reach + 1, power.size - 1)]))]
@@ -93,8 +93,10 @@ class Spectrum:
             places += np.clip(
                 best * reach + blocks[best].argmax(axis=1), 1, power.size - 2
             ).tolist()
-        place = max(places, key=lambda at: power[at] / max(self.floor(at), usual))
-        return np.pi * place / (power.size - 1)
+        step = np.pi / (power.size - 1)
+        if lines := [at for at in places if self.stands_out(step * at)]:
+            return float(step * max(lines, key=lambda at: power[at]))
+        return float(step * max(places, key=lambda at: power[at] / max(self.floor(at), usual)))
 
     def stands_out(self, freq: float) -> bool:
         """Tell whether noise would hardly give such a line at any frequency."""
@@ -138,8 +140,10 @@ def refined(stretch: Stretch, freqs: np.ndarray, anywhere: bool) -> np.ndarray:
     freqs = freqs.copy()
     for _ in range(2):
         for component in range(freqs.size):
-            others = np.delete(freqs, component)
-            left = steady_lines(stretch, others)[1] if others.size else stretch.x
+            others, left = np.arange(freqs.size) != component, stretch.x
+            if others.any():  # they settle alone first, in case this one shares a line with one
+                freqs[others] = _descended(stretch, freqs[others], 2)
+                left = steady_lines(stretch, freqs[others])[1]
             freqs[component] = Spectrum(stretch, left).best_line(freqs[component], anywhere)
             freqs = _descended(stretch, freqs, 2)
     return _descended(stretch, freqs, 12)

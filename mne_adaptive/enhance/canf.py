@@ -17,6 +17,7 @@ from .._base.validate import (
     check_band,
     check_count,
     check_flag,
+    check_level,
     check_option,
     check_positive,
     is_auto,
@@ -209,7 +210,7 @@ class CANF(Cleaner):
             if len(given) != count or max(given) >= sfreq / 2:
                 raise ValueError(f"freqs must be {meaning}, got {self.freqs!r}.")
             starts = 2 * np.pi * np.array(given) / sfreq
-        radii = [_radius("debias", value) for value in np.ravel(self.debias).tolist()]
+        radii = [check_level("debias", value) for value in np.ravel(self.debias).tolist()]
         if len(radii) not in (1, 2):
             raise ValueError(f"debias must be one value or a pair, got {self.debias!r}.")
         memory = np.inf
@@ -229,7 +230,9 @@ class CANF(Cleaner):
             starts,
             check_option("structure", self.structure, notch.STRUCTURES),
             recursion,
-            None if is_auto(self.filter_debias) else _radius("filter_debias", self.filter_debias),
+            None
+            if is_auto(self.filter_debias)
+            else check_level("filter_debias", self.filter_debias),
             check_flag("refine", self.refine),
             check_flag("zero_phase", self.zero_phase),
             edges and (2 * edges[0] / sfreq, 2 * edges[1] / sfreq),
@@ -276,9 +279,3 @@ class CANF(Cleaner):
 def _stretches(signals: Signals, channel: int) -> list[Stretch]:
     x = signals.data[:, signals.rows[channel]]
     return [Stretch.of(x[:, a:b], signals.weights[:, a:b]) for a, b in signals.spans]
-
-
-def _radius(name: str, value: Any) -> float:
-    if check_positive(name, value, "between 0 and 1") >= 1:
-        raise ValueError(f"{name} must be between 0 and 1, got {value!r}.")
-    return float(value)

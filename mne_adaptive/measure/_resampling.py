@@ -15,10 +15,7 @@ from ..dsp.detection import pooled_mean
 
 def with_control(recording: Recording, control: Recording) -> Recording:
     """Append the control sweeps, with their channels in the same order."""
-    same_times = control.times.shape == recording.times.shape and np.allclose(
-        control.times, recording.times, rtol=0, atol=0.5 / recording.sfreq
-    )
-    if not same_times:
+    if not recording.has_times_of(control):
         raise ValueError("control must have the same times as the sweeps. Crop or resample it.")
     if missing := [name for name in recording.ch_names if name not in control.ch_names]:
         raise ValueError(f"control lacks the channels {listed(missing)}. Pick the same in both.")

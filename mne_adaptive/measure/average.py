@@ -11,9 +11,9 @@ from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, log_level, warn
 from .._base.result import Result
-from .._base.sweeps import read_sweeps
+from .._base.sweeps import polarity_labels, read_sweeps
 from .._base.timing import window_samples
-from .._base.validate import Window, check_flag, check_option
+from .._base.validate import Window, check_flag
 from ..dsp import averaging
 
 if TYPE_CHECKING:
@@ -127,7 +127,9 @@ def weighted_average(
         good |= not good.any()
         usable = np.array([averaging.usable_sweeps(recording.data[:, row], part) for row in rows])
         _check_usable(usable[good], [name for name, ok in zip(names, good, strict=True) if ok])
-        weigher = _Weigher(recording, part, _labels(recording, polarity), polarity is not None)
+        weigher = _Weigher(
+            recording, part, polarity_labels(recording, polarity), polarity is not None
+        )
         shared = None
         if not check_flag("per_channel", per_channel):
             usable[:] = usable[good].all(axis=0)
@@ -182,20 +184,6 @@ class _Weigher:
                 "or leave polarity=None."
             )
         return groups, shares
-
-
-def _labels(recording: Recording, polarity: Any) -> np.ndarray:
-    n_epochs = len(recording.data)
-    if isinstance(polarity, str):
-        check_option("polarity", polarity, ("events", "alternating"))
-        places = getattr(recording.inst, "selection", np.arange(n_epochs))  # these survive drops
-        return places % 2 if polarity == "alternating" else recording.event_codes
-    if polarity is not None and np.shape(polarity) != (n_epochs,):
-        raise ValueError(
-            f'polarity must be "events", "alternating", or one label for each of the {n_epochs} '
-            f"sweeps, got shape {np.shape(polarity)}."
-        )
-    return recording.event_codes if polarity is None else np.asarray(polarity)
 
 
 def _check_usable(usable: np.ndarray, names: list[Any]) -> None:

@@ -13,16 +13,13 @@ from .._base.reporting import Verbose, listed, log_level, warn
 from .._base.result import Result
 from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
-from .._base.timing import window_samples
 from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
 from ..dsp import detection
 from ._resampling import CleanedResamples, with_control
+from ._statistics import METHODS, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_METHODS = ("hotelling", "fsp", "fmp", "variance_ratio", "replicate_correlation")
-_SIGNS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +37,7 @@ class Detection(Result):
     p_values : array, shape (n_channels,)
         Each channel's p-value, corrected for testing them all.
     statistics : array, shape (n_channels,)
-        Each channel's T², F ratio, variance ratio or correlation.
+        Each channel's T², F ratio, variance ratio, correlation or share of sweeps.
     n_epochs : int
         The number of sweeps, without the controls.
     times : array, shape (n_times,)
@@ -91,6 +88,7 @@ def detect_response(
     control: Any = None,
     picks: Picks = None,
     noise_window: Window | None = None,
+    f0: Any = None,
     weighted: bool = True,
     n_resamples: int | None = None,
     random_state: Any = 0,
@@ -117,6 +115,10 @@ def detect_response(
         over the noise at the window's middle sample, or at all of its samples.
         ``"variance_ratio"``: the average's variance over that in ``noise_window``.
         ``"replicate_correlation"``: the correlation of two halves' averages.
+        ``"harmonic_f"``: the power at the harmonics of ``f0`` over that between them.
+        ``"frequency_consistency"``: the share of sweeps that agree on their strongest frequency,
+        beyond that in ``noise_window``. Without one, sums of two sweeps are set against their
+        differences.
     cleaner : estimator | None
         A transformer or pipeline that returns sweeps. Pass the sweeps uncleaned: a clone is
         fitted anew on every resample, so that the null includes the cleaning.
@@ -126,7 +128,11 @@ def detect_response(
         The channels to test. The default is the good data and EMG channels, without the
         cleaner's references.
     noise_window : tuple of float | None
-        For ``"variance_ratio"``, times free of response; by default all before time zero.
+        For ``"variance_ratio"``, times free of response; by default all before time zero. For
+        ``"frequency_consistency"``, as long a time of the same noise, with no ``cleaner`` or
+        ``control``; a response need then not be locked in phase.
+    f0 : float | array | None
+        For ``"harmonic_f"``, the pitch or its contour, as in :class:`HarmonicEnhancer`.
     weighted : bool
         Whether noisy sweeps count for less. False gives the classical, unweighted statistics.
     n_resamples : int | None
@@ -160,8 +166,13 @@ def detect_response(
     0.001
     """
     with log_level(verbose):
-        check_option("method", method, _METHODS)
+        check_option("method", method, METHODS)
         check_flag("weighted", weighted)
+        swaps_windows = method == "frequency_consistency" and noise_window is not None
+        if swaps_windows and (cleaner is not None or control is not None):
+            raise ValueError(
+                "A null made from noise_window cannot include a cleaner or controls. Leave it out."
+            )
         if n_resamples is None:
             n_resamples = 999 if cleaner is None else 199
         recording, is_control = _read(epochs, control, sfreq, tmin)
@@ -174,73 +185,40 @@ def detect_response(
         references = resamples.references if resamples is not None and picks is None else []
         rows = pick_rows(tested, picks, without=references)
         names = [tested.ch_names[row] for row in rows]
-        test = _Test(method, _windows(tested, window, noise_window, method), is_control, weighted)
+        test = Statistic.place(tested, method, (window, noise_window), f0, is_control, weighted)
         _warn_of_gaps(tested, rows, test.windows)
         if resamples is not None and control is None:
             _refuse_residue(resamples.residue_until, tested.times[test.windows[0].start])
         if resamples is None:
-            values = test.statistics(tested, rows, signs)
+            values = test.values(tested, rows, signs)
         else:
             cleaned = resamples.each(signs)
             found = ((r, match_rows(r, names, tested.ch_names)) for r in cleaned)
-            values = np.concatenate([test.statistics(*pair, signs[:1]) for pair in found])
-        result = test.conclude(tested, rows, values)
+            values = np.concatenate([test.values(*pair, signs[:1]) for pair in found])
+        result = _conclude(test, tested, rows, values)
         logger.info(f"Response: p = {result.p_value:.3g} by {method} on {result.n_epochs} sweeps")
     return result
 
 
-@dataclass(frozen=True)
-class _Test:
-    method: str
-    windows: list[slice]  # the response's, then the noise's if the method has one
-    is_control: np.ndarray
-    weighted: bool
-
-    def statistics(self, recording: Recording, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        """Give (n_resamples, n_channels, n_members)."""
-        parts = np.split(signs, range(_SIGNS_AT_ONCE, len(signs), _SIGNS_AT_ONCE))
-        channels = []
-        for row in rows:
-            terms = self._terms(recording, row)
-            terms /= np.abs(terms).max() or 1.0
-            channels.append(np.concatenate([self._statistic(terms, part) for part in parts]))
-        return np.stack(channels, axis=1)
-
-    def conclude(self, recording: Recording, rows: np.ndarray, values: np.ndarray) -> Detection:
-        scores = detection.standardise(values, skewed=self.method != "replicate_correlation")
-        p_values, best = detection.corrected_p_values(scores), scores.max(axis=(1, 2))
-        reported = scores[0, :, :-2] if self.method == "hotelling" else scores[0]
-        times = recording.times[self.windows[0]]
-        return Detection(
-            p_value=float(p_values.min()),
-            method=self.method,
-            ch_names=[recording.ch_names[row] for row in rows],
-            p_values=p_values,
-            statistics=values[0, np.arange(rows.size), reported.argmax(axis=1)],
-            n_epochs=int(np.sum(~self.is_control)),
-            times=times,
-            average=np.array([self._terms(recording, row).sum(0)[: times.size] for row in rows]),
-            observed=float(best[0]),
-            null=best[1:],
-        )
-
-    def _terms(self, recording: Recording, row: int) -> np.ndarray:
-        centred = detection.centre(recording.data[:, row], self.windows)
-        return detection.terms(centred, self.is_control, self.weighted)
-
-    def _statistic(self, terms: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        n_times = self.windows[0].stop - self.windows[0].start
-        match self.method:
-            case "hotelling":
-                fewest = min(filter(None, np.bincount(self.is_control)))
-                return detection.hotelling(terms, signs, detection.feature_counts(fewest, n_times))
-            case "fsp":
-                return detection.f_ratio(terms, signs, slice(n_times // 2, n_times // 2 + 1))
-            case "fmp":
-                return detection.f_ratio(terms, signs, slice(None))
-            case "variance_ratio":
-                return detection.variance_ratio(terms, signs, n_times)
-        return detection.replicate_correlation(terms, signs)
+def _conclude(
+    test: Statistic, recording: Recording, rows: np.ndarray, values: np.ndarray
+) -> Detection:
+    scores = detection.standardise(values, test.is_skewed)
+    p_values, best = detection.corrected_p_values(scores), scores.max(axis=(1, 2))
+    reported = scores[0, :, :-2] if test.method == "hotelling" else scores[0]
+    times = recording.times[test.windows[0]]
+    return Detection(
+        p_value=float(p_values.min()),
+        method=test.method,
+        ch_names=[recording.ch_names[row] for row in rows],
+        p_values=p_values,
+        statistics=values[0, np.arange(rows.size), reported.argmax(axis=1)],
+        n_epochs=int(np.sum(~test.is_control)),
+        times=times,
+        average=np.array([test.terms(recording, row).sum(0)[: times.size] for row in rows]),
+        observed=float(best[0]),
+        null=best[1:],
+    )
 
 
 def _read(
@@ -262,32 +240,6 @@ def _read(
             )
     recording = parts[0] if control is None else with_control(*parts)
     return recording, np.arange(len(recording.data)) >= len(parts[0].data)
-
-
-def _windows(
-    recording: Recording, window: Window | None, noise_window: Window | None, method: str
-) -> list[slice]:
-    n_before = int(np.sum(recording.times < -0.5 / recording.sfreq))
-    n_times = recording.data.shape[2]
-    windows = [slice(n_before if n_before < n_times - 2 else 0, n_times)]
-    if window is not None:
-        windows = [window_samples(recording, window)]
-    if method == "variance_ratio":
-        noise = slice(0, min(n_before, windows[0].start))
-        if noise_window is not None:
-            noise = window_samples(recording, noise_window, "noise_window")
-        overlap = min(noise.stop, windows[0].stop) - max(noise.start, windows[0].start)
-        if noise.stop - noise.start < 3 or overlap > 1:
-            raise ValueError(
-                "The variance ratio needs times free of response, outside the window. Cut the "
-                "epochs from before the stimulus, give noise_window, or use another method."
-            )
-        windows.append(noise)
-    elif noise_window is not None:
-        raise ValueError('noise_window serves method="variance_ratio" alone. Leave it out.')
-    if windows[0].stop - windows[0].start < 3:
-        raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
-    return windows
 
 
 def _refuse_residue(until: float, start: float) -> None:

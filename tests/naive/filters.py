@@ -110,3 +110,26 @@ def partial_correlations(ref, n_stages, forgetting, prior):
                 (old - rho[m] * f) / np.sqrt((1 - rho[m] ** 2) * (1 - f**2)),
             )
     return rho
+
+
+def notch(y, debias, first_covariance=100.0):
+    """Agarwal's 2P recursion for one sinusoid, in steps of a tenth, which stay stable."""
+    theta, covariance, keep = np.zeros(2), first_covariance * np.eye(2), 0.95
+    powers = debias ** np.array([1, 2])
+    inputs, residuals, filtered_inputs, filtered_residuals = np.zeros((4, 2))
+    output = []
+    for sample in y:
+        phi = inputs - powers * residuals
+        psi = powers * filtered_residuals - filtered_inputs
+        gain = covariance @ psi / (keep + psi @ covariance @ psi)
+        bounded = np.trace(covariance) < 2 * first_covariance
+        covariance = (covariance - np.outer(gain, psi @ covariance)) / (keep if bounded else 1)
+        theta = theta + 0.1 * gain * (sample + theta @ phi)
+        output.append(sample + theta @ phi)
+        filtered_inputs = np.array([sample - theta * powers @ filtered_inputs, filtered_inputs[0]])
+        filtered_residuals = np.array(
+            [output[-1] - theta * powers @ filtered_residuals, filtered_residuals[0]]
+        )
+        inputs, residuals = np.array([sample, inputs[0]]), np.array([output[-1], residuals[0]])
+        keep = 0.99 * keep + 0.01
+    return np.array(output)

@@ -14,6 +14,7 @@ from scenes import (
     lines_in_noise,
     reference_noise,
     stimulus_artifacts,
+    vowel,
 )
 from sklearn.base import clone
 
@@ -68,6 +69,13 @@ CASES = {
         ma.CANF(2),
         "enhance_lines",
         lines_in_noise,
+        12,
+        exempt=("taps", "search", "better_filter"),
+    ),
+    "harmonic": Case(
+        ma.HarmonicEnhancer(65.0, alpha=1e-3, window=(None, None), onset=0.0),
+        "enhance_harmonics",
+        vowel,
         12,
         exempt=("taps", "search", "better_filter"),
     ),

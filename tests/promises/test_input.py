@@ -101,6 +101,8 @@ def test_the_sample_rate_only_sets_the_unit_of_time(case, sfreq):
         estimator.adapt_window = np.multiply(estimator.adapt_window, scene.sfreq / sfreq)
     if getattr(estimator, "max_lag", None) not in (None, "auto"):
         estimator.max_lag *= scene.sfreq / sfreq
+    if hasattr(estimator, "f0"):
+        estimator.f0 *= sfreq / scene.sfreq
     scene.sfreq = sfreq
     assert_allclose(estimator.fit_transform(scene.raw()).get_data(), expected, atol=1e-14)
 

@@ -1,0 +1,95 @@
+"""Measure the mains canceller, the notch filter and the harmonic enhancer."""
+
+import warnings
+
+import mne
+import numpy as np
+from scipy import signal
+from timing import seconds
+
+import mne_adaptive as ma
+
+mne.set_log_level("error")
+warnings.simplefilter("ignore")
+rng = np.random.default_rng(0)
+
+
+def decibels(*signals):
+    return round(10 * np.log10(ma.metrics.m_index(*signals)), 1)
+
+
+def mains_speed():
+    hum = ma.simulation.mains(300, 1000, random_state=0)
+    data = 1e-5 * (rng.standard_normal((32, hum.size)) + 5 * hum)
+    raw = mne.io.RawArray(data, mne.create_info(32, 1000.0, "eeg"))
+    ours = seconds(lambda: ma.MainsCanceller().fit_transform(raw), 3)
+    for name, freqs in (("the three lines", [50, 150, 250]), ("all nine", np.arange(50, 500, 50))):
+        theirs = seconds(lambda f=freqs: raw.copy().notch_filter(f, method="spectrum_fit"), 2)
+        print(f"Mains: {theirs / ours:.1f} times as fast as spectrum_fit on {name}")
+
+
+def mains_error():
+    emg = ma.datasets.emg_ecg_resp("emg_fatigue").get_data()[:, :120_000]
+    supply = signal.resample_poly(ma.datasets.mains().get_data()[0], 5, 2)[5000:125_000]
+    data = emg + 10 * emg.std() * supply / supply.std()
+    results = {
+        "offline": ma.MainsCanceller(sfreq=1000).fit_transform(data),
+        "causal": ma.MainsCanceller(sfreq=1000, causal=True).fit_transform(data),
+    }
+    for method in ("fir", "iir", "spectrum_fit"):
+        both = [mne.filter.notch_filter(data, 1000, 50, method=method)]
+        both.append(mne.filter.notch_filter(both[0], 1000, 150, method=method))
+        results[method] = min(both, key=lambda x: np.var(x - emg))
+    for name, cleaned in results.items():
+        print(
+            f"Real supply in real EMG, {name}:",
+            decibels(*(x[:, 5000:-5000] for x in (data, cleaned, emg))),
+        )
+
+
+def eeg_like(*shape):
+    white = rng.standard_normal((*shape[:-1], shape[-1] + 400))
+    band = signal.butter(2, [30, 1000], "band", fs=3202, output="sos")
+    noise = signal.sosfiltfilt(band, signal.lfilter([1], [1, -0.8], white))[..., 200:-200]
+    return noise / noise.std()
+
+
+def harmonics():
+    truth = ma.simulation.speech_abr(np.arange(1024) / 3202, onset=0, random_state=0)
+    noise = 2 * truth.std() * eeg_like(1000, 1024)
+    data, steady = truth + noise[:100], (slice(None), slice(64, None))
+    before = ma.metrics.overall_snr(noise[:100][steady], 100, sfreq=3202)
+    for method in ("shrinkage", "wiener", "steepest_descent", "lms", "nlms", "cascade"):
+        template = None if method in ("shrinkage", "lms", "nlms") else truth
+        enhancer = ma.HarmonicEnhancer(100, method=method, template=template, gate=None, sfreq=3202)
+        enhanced = enhancer.fit_transform(data)[steady]
+        enhanced -= enhanced.mean(axis=1, keepdims=True)
+        gain = decibels(data[steady], enhanced, np.tile(truth, (100, 1))[steady])
+        rise = ma.metrics.overall_snr(enhancer.transform(noise[:100])[steady], 100, sfreq=3202)
+        print(
+            f"{method}: {gain} dB; noise's overall SNR rises {10 * np.log10(rise / before):.0f} dB"
+        )
+    for gate in ("f_test", "autocorrelation"):
+        enhancer = ma.HarmonicEnhancer(100, gate=gate, sfreq=3202)
+        shares = [enhancer.fit(x).detected_.mean() for x in (noise, truth + noise)]
+        print("{} gate: opens on {:.1%} of noise and {:.1%} of responses".format(gate, *shares))
+
+
+def on_noise():
+    pool, sfreq = ma.datasets.abr_mouse(0).filter(100, 3000, method="iir").get_data(), 24414.0625
+
+    def draw(n_sweeps):
+        return rng.choice(pool, n_sweeps, replace=False) * rng.choice([-1, 1], (n_sweeps, 1, 1))
+
+    averages = np.vstack([draw(200).mean(axis=0) for _ in range(400)])
+    touched = np.any(ma.CANF(2, sfreq=sfreq).fit_transform(averages) != averages, axis=1).mean()
+    kept = ma.CANF.for_abr(sfreq).fit_transform(averages).var() / averages.var()
+    print(f"CANF changes {touched:.1%} of noise averages; for_abr keeps {kept:.0%} of their power")
+    for options in ({"method": "harmonic_f", "f0": 700}, {"method": "frequency_consistency"}):
+        tests = (ma.detect_response(draw(100), sfreq=sfreq, **options) for _ in range(1000))
+        print(f"False alarms, {options}: {np.mean([test.p_value <= 0.05 for test in tests]):.1%}")
+
+
+if __name__ == "__main__":
+    for measure in (mains_speed, mains_error, harmonics, on_noise):
+        measure()

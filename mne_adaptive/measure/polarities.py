@@ -1,0 +1,115 @@
+"""The responses that follow a stimulus's envelope and its fine structure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.picks import Picks, match_rows, pick_rows
+from .._base.recording import Recording
+from .._base.reporting import Verbose, listed, log_level
+from .._base.sweeps import polarity_labels, read_sweeps
+from .._base.tag import add_tag, read_tags
+from .._base.validate import check_flag
+from .average import weighted_average
+
+
+class PolarityResponses(NamedTuple):
+    """The outcome of :func:`split_polarities`.
+
+    Attributes
+    ----------
+    efr : Evoked | array, shape (n_channels, n_times)
+        The envelope-following response: half the sum of the two polarities' averages.
+    ffr : Evoked | array, shape (n_channels, n_times)
+        The frequency-following response: half their difference. A stimulus artifact and the
+        cochlear microphonic stay in this one.
+    """
+
+    efr: Any
+    ffr: Any
+
+
+def split_polarities(
+    inst: Any,
+    negative: Any = None,
+    *,
+    polarity: Any = "events",
+    weighted: bool = False,
+    picks: Picks = None,
+    verbose: Verbose = None,
+) -> PolarityResponses:
+    """Add and subtract the responses to a stimulus and to its inverse (Aiken and Picton 2008).
+
+    Each polarity counts for half, however many sweeps it has, so that neither response leaks into
+    the other.
+
+    Parameters
+    ----------
+    inst : Epochs | Evoked | array
+        The sweeps of both polarities; with ``negative``, the sweeps or average of the positive.
+    negative : Epochs | Evoked | array | None
+        The sweeps or average of the negative polarity.
+    polarity : "events" | "alternating" | array, shape (n_epochs,)
+        Without ``negative``, what tells the sweeps apart: two event types, of which the lower code
+        is the positive; their places among the events, of which the first is; or +1 and -1.
+    weighted : bool
+        Whether sweeps are averaged by :func:`weighted_average`.
+    picks : str | list | slice | None
+        The channels. The default is the data and EMG channels, bad ones included.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    responses : PolarityResponses
+        ``efr`` and ``ffr``. Their ``nave`` is the number of sweeps that would leave the same noise.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> ma.split_polarities([[3.0, 1.0]], [[1.0, 1.0]])
+    PolarityResponses(efr=array([[2., 1.]]), ffr=array([[1., 0.]]))
+    """
+    with log_level(verbose):
+        check_flag("weighted", weighted)
+        parts = _halves(inst, polarity) if negative is None else (inst, negative)
+        first, second = (Recording.of(part, 1.0) for part in parts)
+        if (first.info is None) != (second.info is None) or not first.has_times_of(second):
+            raise ValueError("Give both polarities as MNE objects or arrays, with the same times.")
+        rows = pick_rows(first, picks, bads=True)
+        other_rows = match_rows(second, [first.ch_names[row] for row in rows], first.ch_names)
+        plus, minus = _average(first, rows, weighted), _average(second, other_rows, weighted)
+        if first.info is None:
+            return PolarityResponses((plus + minus) / 2, (plus - minus) / 2)
+        responses = PolarityResponses(plus.copy(), plus.copy())
+        for response, sign, name in zip(responses, (1, -1), ("EFR", "FFR"), strict=True):
+            response.data = (plus.data + sign * minus.get_data(plus.ch_names)) / 2
+            response.nave = max(1, round(4 / (1 / plus.nave + 1 / minus.nave)))
+            response.comment = name
+            response.info["bads"] = list(dict.fromkeys(plus.info["bads"] + minus.info["bads"]))
+            for tag in read_tags(second.info):
+                add_tag(response.info, tag)
+    return responses
+
+
+def _halves(inst: Any, polarity: Any) -> tuple[Any, Any]:
+    recording = read_sweeps(inst, 1.0, 0.0, "Without negative=, split_polarities")
+    labels = polarity_labels(recording, polarity)
+    if (kinds := np.unique(labels)).size != 2:
+        raise ValueError(
+            f"The sweeps must be of two polarities, but their labels are {listed(kinds.tolist())}. "
+            'Select two event types, or give polarity="alternating" or an array of +1 and -1.'
+        )
+    positive = labels == kinds[0 if isinstance(polarity, str) else 1]
+    return recording.inst[positive], recording.inst[~positive]
+
+
+def _average(recording: Recording, rows: np.ndarray, weighted: bool) -> Any:
+    inst = recording.inst
+    if weighted and recording.has_sweeps:
+        return weighted_average(inst, picks=rows, sfreq=recording.sfreq)
+    if recording.info is None:
+        return recording.data[:, rows].mean(axis=0)
+    if recording.continuous:
+        raise TypeError("split_polarities needs Epochs or Evoked. Cut Raw with mne.Epochs.")
+    return inst.average(picks=rows) if recording.has_sweeps else inst.copy().pick(rows)
