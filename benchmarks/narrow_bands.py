@@ -31,6 +31,7 @@ def mains_speed():
 def mains_error():
     emg = ma.datasets.emg_ecg_resp("emg_fatigue").get_data()[:, :120_000]
     supply = signal.resample_poly(ma.datasets.mains().get_data()[0], 5, 2)[5000:125_000]
+    supply -= supply.mean()
     data = emg + 10 * emg.std() * supply / supply.std()
     results = {
         "offline": ma.MainsCanceller(sfreq=1000).fit_transform(data),

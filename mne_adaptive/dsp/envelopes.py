@@ -46,23 +46,32 @@ def _costs(series: np.ndarray, weights: np.ndarray, paces: np.ndarray) -> np.nda
     costs = np.full(len(paces) + 1, count * np.log(energy + 1e-300))
     roughness = np.sum(np.minimum(weights[1:], weights[:-1]) * np.abs(np.diff(series)) ** 2)
     prior = 1 + 4 * energy / (roughness + 1e-16 * energy + 1e-300)
-    for i in range(len(paces)):
-        level, slope, misfit, logs = 0j, 0j, 0.0, 0.0
-        p00, p01, p11 = prior, 0.0, min(prior, 30 * paces[i, 1] ** 0.5)
-        for t in range(series.size):
-            if weights[t] > 0:
-                spread, error = p00 + 1 / weights[t], series[t] - level
-                misfit += (error.real**2 + error.imag**2) / spread
-                logs += np.log(spread * weights[t])
-                level, slope = level + p00 / spread * error, slope + p01 / spread * error
-                p00, p01, p11 = (
-                    p00 / (weights[t] * spread),
-                    p01 / (weights[t] * spread),
-                    p11 - p01 * p01 / spread,
-                )
-            level += slope
-            p00, p01, p11 = p00 + 2 * p01 + p11 + paces[i, 0], p01 + p11, p11 + paces[i, 1]
-        costs[i] = count * np.log(misfit + 1e-20 * energy + 1e-300) + logs
+    # One Kalman filter for each pace, side by side, so that they run as vectors.
+    n_paces, steps, bends = len(paces), paces[:, 0].copy(), paces[:, 1].copy()
+    level, slope = np.zeros((2, n_paces)), np.zeros((2, n_paces))
+    p00, p01, p11 = np.full(n_paces, prior), np.zeros(n_paces), np.minimum(prior, 30 * bends**0.5)
+    misfit, logs, product = np.zeros(n_paces), np.zeros(n_paces), np.ones(n_paces)
+    for t in range(series.size):
+        weight, real, imag = weights[t], series[t].real, series[t].imag
+        for i in range(n_paces):
+            spread = 1 + weight * p00[i]
+            gain, off_real, off_imag = weight / spread, real - level[0, i], imag - level[1, i]
+            misfit[i] += gain * (off_real**2 + off_imag**2)
+            product[i] *= spread
+            slope[0, i] += gain * p01[i] * off_real
+            slope[1, i] += gain * p01[i] * off_imag
+            level[0, i] += gain * p00[i] * off_real + slope[0, i]
+            level[1, i] += gain * p00[i] * off_imag + slope[1, i]
+            own, shared, rate = p00[i] / spread, p01[i] / spread, p11[i] - gain * p01[i] ** 2
+            p00[i], p01[i], p11[i] = (
+                own + 2 * shared + rate + steps[i],
+                shared + rate,
+                rate + bends[i],
+            )
+        if t % 8 == 7 or t == series.size - 1:  # a logarithm at every step would cost the most
+            for i in range(n_paces):
+                logs[i], product[i] = logs[i] + np.log(product[i]), 1.0
+    costs[:-1] = count * np.log(misfit + 1e-20 * energy + 1e-300) + logs
     return costs
 
 
@@ -162,11 +171,13 @@ def tame(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray
             # Unevenly spaced, so that no stimulus rate or harmonic keeps step with them.
             t = block * hop + (i if hop <= picked.size else int(hop * (i * 0.6180339887 % 1)))
             if t < residual.size and usable[t]:
-                picked[count], count = residual[t], count + 1
+                place, count = count, count + 1
+                while place and picked[place - 1] > residual[t]:  # which keeps them sorted
+                    picked[place], place = picked[place - 1], place - 1
+                picked[place] = residual[t]
         if count > 2:
-            values = np.sort(picked[:count])
-            levels[block] = (values[count // 2] + values[(count - 1) // 2]) / 2
-            sizes[block] = (values[count - 1 - count // 4] - values[count // 4]) / 1.349
+            levels[block] = (picked[count // 2] + picked[(count - 1) // 2]) / 2
+            sizes[block] = (picked[count - 1 - count // 4] - picked[count // 4]) / 1.349
     known, powers, replaced = np.flatnonzero(np.isfinite(levels)), np.full(n_hops, np.inf), False
     if not known.size:
         residual[:] = 0.0
@@ -179,8 +190,8 @@ def tame(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray
         before, level, after = levels[block : block + 3]
         energy, count = 0.0, 0
         for t in range(x.size):
-            place = (t + 0.5) / hop - 0.5
-            local = level + place * (after - level if place > 0 else level - before)
+            away = (t + 0.5) * (1 / hop) - 0.5
+            local = level + away * (after - level if away > 0 else level - before)
             calm = good[t] & (abs(x[t] - local) <= limit)
             x[t] = x[t] - local if calm else 0.0
             energy += x[t] * x[t]

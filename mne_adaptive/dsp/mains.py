@@ -13,6 +13,7 @@ from .models import each
 CYCLES_A_HOP = 5
 _LEAST_ODDS = 9.0  # as a log, for a line
 _STRAY = 0.02  # the share by which the frequency may differ from its nominal value
+_MOST_PILOTS = 12  # the channels that show the frequency; more would add little
 _PILOT_ORDERS = 7  # the harmonics from which the phase may be taken
 _MOST_ROUNDS = 4
 
@@ -63,7 +64,8 @@ def spectra(channels: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Give finely spaced frequencies, and the median power of each channel's segments."""
     n_times = channels[0].shape[1]
     size, window = fft.next_fast_len(4 * n_times, real=True), np.hanning(n_times + 2)[1:-1]
-    power = [np.median(np.abs(fft.rfft(x * window, size)) ** 2, axis=0) for x in channels]
+    ranked = (np.sort(np.abs(fft.rfft(x * window, size)), axis=0) for x in channels)  # beats median
+    power = [(x[len(x) // 2] ** 2 + x[(len(x) - 1) // 2] ** 2) / 2 for x in ranked]
     return fft.rfftfreq(size), np.array(power)
 
 
@@ -106,7 +108,11 @@ def _spread(n_times: int, length: int, most: int) -> np.ndarray:
 def follow(channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int) -> Track:
     """Track the mains in the channels of one span."""
     hop, samples = lines.hop, np.arange(usable.size)
-    freq = prominence([segments(x, usable, 20 * hop, 16) for x in channels], lines)[1]
+    cuts = [segments(x, usable, 20 * hop, 16) for x in channels]
+    freq, clearest = prominence(cuts, lines)[1], np.arange(len(channels))
+    if clearest.size > _MOST_PILOTS:
+        heights = np.array([prominence([cut], lines)[0] for cut in cuts])
+        clearest = np.sort(np.argsort(-heights, kind="stable")[:_MOST_PILOTS])
     phase = 2 * np.pi * freq * samples
     everyone, pilots = np.arange(len(channels)), lines.orders[:_PILOT_ORDERS]
 
@@ -114,7 +120,7 @@ def follow(channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs:
         return _first_look(channels[channel], usable, carrier, hop, pilots)
 
     for _ in range(2):  # the second round sees a steady line where the first saw a drifting one
-        seen = each(partial(first_look, carrier_of(phase)), everyone, n_jobs)
+        seen = each(partial(first_look, carrier_of(phase)), clearest, n_jobs)
         amplitudes, weights = map(np.array, zip(*seen, strict=True))
         wander = _common_phase(amplitudes, weights, pilots, lines)
         phase = phase + _between_frames(wander, hop, samples)

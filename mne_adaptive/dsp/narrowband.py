@@ -9,6 +9,7 @@ from . import notch, tones
 from .tones import Spectrum, Stretch
 
 _BACKFITS = 8
+_LEVEL_OF_OTHERS = 1.0  # once one line is sure, to drop another costs more than to keep noise
 SHORTEST = 16  # samples
 
 
@@ -101,9 +102,11 @@ class Plan:
         if self.filter_debias is None:
             kept, spectrum = np.zeros(freqs.size, bool), Spectrum(main, main.x)
             # A line may show once a stronger one is gone, but not once mere parts of a wave are.
-            while (new := ~kept & [spectrum.stands_out(freq) for freq in freqs]).any():
+            new = np.array([spectrum.stands_out(freq) for freq in freqs])
+            while new.any():
                 kept |= new
                 spectrum = Spectrum(main, tones.steady_lines(main, freqs[kept])[1])
+                new = ~kept & [spectrum.stands_out(freq, _LEVEL_OF_OTHERS) for freq in freqs]
             if not (freqs := freqs[kept]).size:
                 return None
             widths = np.array([spectrum.best_width(freq) for freq in freqs])

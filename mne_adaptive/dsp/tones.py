@@ -71,9 +71,13 @@ class Spectrum:
         """Give the half bin of a frequency."""
         return round(freq / np.pi * (self.power.size - 1))
 
+    def reach_at(self, place: int) -> int:
+        """Narrow the reach at low frequencies, where a band-pass alone makes a peak."""
+        return max(min(self.reach, place // 2), 1)
+
     def floor(self, place: int) -> float:
         """Give the background on a line's higher side; infinite where none lies below it."""
-        power, reach = self.power, self.reach
+        power, reach = self.power, self.reach_at(place)
         below, above = power[max(place - 2 - reach, 1) : max(place - 2, 1)], power[place + 3 :]
         if not below.size:
             return np.inf
@@ -98,12 +102,13 @@ class Spectrum:
             return float(step * max(lines, key=lambda at: power[at]))
         return float(step * max(places, key=lambda at: power[at] / max(self.floor(at), usual)))
 
-    def stands_out(self, freq: float) -> bool:
+    def stands_out(self, freq: float, level: float = _LEVEL) -> bool:
         """Tell whether noise would hardly give such a line at any frequency."""
         place, count = self.place(freq), self.n_sweeps
         ratio = self.power[max(place - 1, 0) : place + 2].max() / self.floor(place)
         return bool(
-            special.fdtrc(2 * count, 1.5 * count * self.reach, ratio) * self.power.size < _LEVEL
+            special.fdtrc(2 * count, 1.5 * count * self.reach_at(place), ratio) * self.power.size
+            < level
         )
 
     def best_width(self, freq: float) -> float:
