@@ -22,6 +22,8 @@ from .enhance.canf import CANF
 from .enhance.harmonic import HarmonicEnhancer
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
+from .measure.gcc import GCC, SweepLatencies
+from .measure.waves import Waves, find_waves
 
 _CROSSTALK_METHODS: dict[str, Any] = {
     "mvdr": MVDR,
@@ -203,6 +205,14 @@ class AdaptiveAccessor:
     def detect(self, **params: Any) -> Detection:
         """Test for a response; see :func:`mne_adaptive.detect_response`."""
         return detect_response(self._inst, **params)
+
+    def latency(self, **params: Any) -> SweepLatencies:
+        """Measure each sweep's delay; see :class:`mne_adaptive.GCC`."""
+        return GCC(**params).fit_measure(self._inst)
+
+    def waves(self, **params: Any) -> Waves:
+        """Name and measure a brainstem response's waves; see :func:`mne_adaptive.find_waves`."""
+        return find_waves(self._inst, **params)
 
 
 class _Descriptor:

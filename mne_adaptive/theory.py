@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CrosstalkPrediction",
     "Prediction",
+    "delay_bound",
     "ecg_probability",
     "muscle_spectrum",
     "predict_anc",
@@ -115,6 +116,33 @@ class CrosstalkPrediction(Result):
 
     def _columns(self) -> dict[str, Any]:
         return {"distortion": [self.distortion], "snr_gain": [self.snr_gain]}
+
+
+def delay_bound(snr: float, band: tuple[float, float], duration: float) -> float:
+    """Give the Cramér-Rao bound on the error of a delay (Agarwal 1991, eq. 2.30).
+
+    It holds for a random signal with a flat spectrum, in two records with equal noise.
+
+    Parameters
+    ----------
+    snr : float
+        The signal's power over the noise's within the band, as a plain ratio.
+    band : tuple of float
+        The signal's lowest and highest frequency in Hz.
+    duration : float
+        The length of a record in seconds.
+
+    Returns
+    -------
+    error : float
+        The least standard deviation of an unbiased estimate, in seconds.
+    """
+    snr = check_positive("snr", snr, "a plain ratio of powers, not decibels")
+    duration = check_positive("duration", duration, "a time in seconds")
+    if np.shape(band) != (2,) or not 0 <= band[0] < band[1] < np.inf:
+        raise ValueError(f"band must be a rising pair of frequencies in Hz, got {band!r}.")
+    breadth = float(band[1]) ** 3 - float(band[0]) ** 3
+    return float(np.sqrt(3 * (1 + 2 * snr) / (8 * np.pi**2 * duration * snr**2 * breadth)))
 
 
 def ecg_probability(

@@ -15,7 +15,7 @@ PROJECT = Path(__file__).parents[1]
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     {"__init__"},
-    {"accessor", "datasets", "simulation"},
+    {"accessor", "datasets", "simulation", "io"},
     {"cancel", "enhance", "measure", "metrics", "theory"},
     {"_base"},
     {"viz"},

@@ -48,3 +48,24 @@ def test_a_detection(epochs, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match=r"mne-adaptive\[pandas\]"):
         found.to_data_frame()
+
+
+def test_waves_are_drawn_and_tabled_where_they_were_found():
+    series = ma.simulation.simulate_series([20, 40, 80], random_state=0)
+    tracks, curve = ma.track_waves(series), ma.latency_intensity(series)
+    table = tracks.to_data_frame().set_index(["level", "wave"])
+    assert table.loc[(40, "V"), "latency"] == tracks[40].latency["V"]
+    stack, latencies = tracks.plot().axes
+    assert stack.get_title() == "Threshold: 40 dB"
+    assert_allclose(latencies.lines[4].get_ydata(), 1e3 * table.xs("V", level="wave")["latency"])
+    assert_allclose(curve.plot().axes[0].lines[0].get_ydata().astype(float), 1e3 * curve.latency)
+    assert ma.estimate_threshold(series).to_data_frame()["responds"].tolist() == [False, True, True]
+
+
+def test_sweeps_are_drawn_in_the_order_of_their_delays():
+    found = ma.simulation.simulate_series([80], random_state=0)[80].adaptive.latency(max_lag=5e-4)
+    line = found.plot().axes[0].lines[0].get_xdata()
+    assert_allclose(
+        line - line[0], 1e3 * (sorted(found.delay[:, 0]) - found.delay.min()), atol=1e-9
+    )
+    assert_allclose(found.to_data_frame()["delay"], found.delay[:, 0])

@@ -178,14 +178,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         return signals
 
     def _open(self, X: Any) -> Recording:
-        check_is_fitted(self)
-        recording = Recording.of(X, self.sfreq_ if self.sfreq is None else self.sfreq, self.tmin)
-        if not np.isclose(recording.sfreq, self.sfreq_, rtol=1e-6, atol=0):
-            raise ValueError(
-                f"The data are sampled at {recording.sfreq:g} Hz, but were fitted at "
-                f"{self.sfreq_:g} Hz. Resample them, or fit again."
-            )
-        return recording
+        return open_as_fitted(self, X)
 
     def _fitted_signals(self, recording: Recording, sample_weight: Any) -> Signals:
         rows = match_rows(recording, self.ch_names_, self._fitted_names)
@@ -269,6 +262,18 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         tags.input_tags.three_d_array = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+def open_as_fitted(estimator: Any, X: Any) -> Recording:
+    """Open data that must have the sample rate at which the estimator was fitted."""
+    check_is_fitted(estimator)
+    recording = Recording.of(X, estimator.sfreq or estimator.sfreq_, estimator.tmin)
+    if not np.isclose(recording.sfreq, estimator.sfreq_, rtol=1e-6, atol=0):
+        raise ValueError(
+            f"The data are sampled at {recording.sfreq:g} Hz, but were fitted at "
+            f"{estimator.sfreq_:g} Hz. Resample them, or fit again."
+        )
+    return recording
 
 
 def diverged(channel: Any, time: str) -> FloatingPointError:

@@ -36,6 +36,16 @@ def pick_rows(
     return rows
 
 
+def pick_one(recording: Recording, picks: Picks) -> int:
+    """Give the row of the one channel that a measurement is made on."""
+    alone = picks is None and recording.data.shape[1] == 1
+    rows = np.zeros(1, int) if alone else pick_rows(recording, picks)
+    if rows.size > 1:
+        names = listed([recording.ch_names[row] for row in rows])
+        raise ValueError(f"This works on one channel. Choose it with picks=, out of {names}.")
+    return int(rows[0])
+
+
 def find_rows(recording: Recording, picks: Picks, name: str, bads: bool = False) -> np.ndarray:
     """Give the rows that the parameter ``name`` means, once each, in the order given."""
     n_channels = recording.data.shape[1]

@@ -4,7 +4,7 @@ They are kept in ``mne_adaptive`` under MNE's data folder, or in the folder that
 variable ``MNE_ADAPTIVE_DATA`` names, which may be read-only if it holds the files.
 """
 
-from ._audio import SpeechResponses, ffr_speech, mains
+from ._audio import SpeechResponses, ffr_speech, mains, speech
 from ._recordings import (
     abr_mouse,
     ecg_mitdb,
@@ -16,9 +16,12 @@ from ._recordings import (
     sep_median,
     stim_artifact,
 )
+from ._series import abr_epl, abr_human
 
 __all__ = [
     "SpeechResponses",
+    "abr_epl",
+    "abr_human",
     "abr_mouse",
     "ecg_mitdb",
     "eeg_eog_ecg",
@@ -29,5 +32,6 @@ __all__ = [
     "m_wave",
     "mains",
     "sep_median",
+    "speech",
     "stim_artifact",
 ]

@@ -85,6 +85,30 @@ def mains(*, path: Folder = None, download: bool = True, verbose: Verbose = None
         return _read_sound(fetch("mains/001_ref.wav", path, download), "mains")
 
 
+def speech(
+    sentence: int = 1, *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a spoken sentence of CMU ARCTIC (Kominek and Black; free with attribution).
+
+    Parameters
+    ----------
+    sentence : 1 | 2 | 3
+        Which sentence. Each lasts about four seconds.
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        One ``misc`` channel, ``"audio"``, at 16 kHz, with 1 as full scale.
+    """
+    if sentence not in (1, 2, 3):
+        raise ValueError(f"sentence must be 1, 2 or 3, got {sentence!r}.")
+    with log_level(verbose):
+        name = f"speech/cmu_arctic_us_aew_a{int(sentence):04d}.wav"
+        return _read_sound(fetch(name, path, download), "audio")
+
+
 def _read_sound(file: Path, name: str) -> mne.io.BaseRaw:
     from scipy.io import wavfile  # slow to import
 

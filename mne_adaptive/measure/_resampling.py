@@ -66,7 +66,7 @@ class CleanedResamples:
 
     def _clean(self, data: np.ndarray) -> tuple[Recording, Any]:
         source, cleaner = self._recording.holding(data), clone(self._cleaner)
-        output = cleaner.fit_transform(source.inst)
+        output = cleaned_by(cleaner, source.inst)
         is_array = isinstance(output, np.ndarray)
         if is_array and output.shape == data.shape:
             return source.holding(np.ascontiguousarray(output, float)), cleaner
@@ -77,6 +77,15 @@ class CleanedResamples:
                 f"shape, but returned {got}. Drop sweeps before the test."
             )
         return Recording.of(output), cleaner
+
+
+def cleaned_by(estimator: Any, inst: Any) -> Any:
+    """Fit an estimator or pipeline, and give its signals: aligned ones, if it measures delays."""
+    steps = getattr(estimator, "steps", [(None, estimator)])
+    if not hasattr(steps[-1][1], "align"):
+        return estimator.fit_transform(inst)
+    inst = estimator[:-1].fit_transform(inst) if len(steps) > 1 else inst
+    return steps[-1][1].fit(inst).align(inst)
 
 
 def _steps(estimator: Any) -> list[Any]:

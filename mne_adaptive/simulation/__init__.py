@@ -13,6 +13,7 @@ from ._recordings import (
     simulate_epochs,
     simulate_raw,
 )
+from ._series import simulate_series
 from ._signals import abr, muscle_noise, sep, speech_abr, tones
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "simulate_array",
     "simulate_epochs",
     "simulate_raw",
+    "simulate_series",
     "speech_abr",
     "stimulus_artifact",
     "tones",

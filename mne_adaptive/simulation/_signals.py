@@ -38,7 +38,14 @@ def sep(times: Any, *, onset: float = _SEP_ONSET) -> np.ndarray:
     return _action_potential(np.asarray(times, float) - onset, _SEP_RATE) / peak
 
 
-def abr(times: Any, *, delay: float = 0.0) -> np.ndarray:
+def abr(
+    times: Any,
+    *,
+    delay: float = 0.0,
+    latencies: Any = None,
+    heights: Any = None,
+    trough: float = 0.8,
+) -> np.ndarray:
     """Give a stylised human click ABR, with waves I to V at 1.6, 2.7, 3.7, 4.9 and 5.6 ms.
 
     Parameters
@@ -47,15 +54,24 @@ def abr(times: Any, *, delay: float = 0.0) -> np.ndarray:
         Seconds from the stimulus.
     delay : float
         Added to every latency, in seconds.
+    latencies, heights : array, shape (5,) | None
+        Other latencies in seconds, and other heights, for the five waves.
+    trough : float
+        The depth of the trough that follows wave V.
 
     Returns
     -------
     response : array
         A sum of Gaussians, in which wave V is about 1 high.
     """
-    latencies, heights, widths = np.transpose(_ABR_WAVES)
-    distances = (np.asarray(times, float)[..., None] - delay - latencies) / widths
-    return np.exp(-(distances**2) / 2) @ heights
+    centres, sizes, widths = np.transpose(_ABR_WAVES)
+    if any(given is not None and np.shape(given) != (5,) for given in (latencies, heights)):
+        raise ValueError("latencies and heights must each have five values, for waves I to V.")
+    if latencies is not None:
+        centres = np.append(latencies, latencies[4] + centres[5] - centres[4])
+    sizes = np.append(sizes[:5] if heights is None else heights, -trough)
+    distances = (np.asarray(times, float)[..., None] - delay - centres) / widths
+    return np.exp(-(distances**2) / 2) @ sizes
 
 
 def muscle_noise(

@@ -1,7 +1,9 @@
 """Figures from arrays, for the ``plot()`` methods. Internal: these names may change."""
 
-from ._common import channel_units
+from ._common import channel_units, unit_of
 from ._filters import plot_filters, plot_gains, plot_noise
+from ._latencies import plot_correlation, plot_intensity, plot_ranges, plot_sweep_image
+from ._levels import plot_stack
 from ._lines import plot_harmonics, plot_mains, plot_tracks
 from ._spectra import plot_prediction
 from ._sweeps import plot_detection, plot_responses, plot_weights
@@ -9,16 +11,22 @@ from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
     "channel_units",
+    "plot_correlation",
     "plot_detection",
     "plot_filters",
     "plot_gains",
     "plot_harmonics",
     "plot_heartbeats",
+    "plot_intensity",
     "plot_mains",
     "plot_noise",
     "plot_prediction",
+    "plot_ranges",
     "plot_responses",
+    "plot_stack",
+    "plot_sweep_image",
     "plot_tracks",
     "plot_waveforms",
     "plot_weights",
+    "unit_of",
 ]

@@ -19,7 +19,12 @@ _UNITS = dict.fromkeys(_VOLTAGES, ("µV", 1e6)) | {
 def channel_units(info: Any, rows: np.ndarray) -> list[tuple[str, float]]:
     """Give the customary unit of each channel, and the factor that converts to it."""
     kinds = [""] * len(rows) if info is None else info.get_channel_types(rows)
-    return [_UNITS.get(kind, ("data units", 1.0)) for kind in kinds]
+    return [unit_of(kind) for kind in kinds]
+
+
+def unit_of(ch_type: str) -> tuple[str, float]:
+    """Give the customary unit of a type of channel, and the factor that converts to it."""
+    return _UNITS.get(ch_type, ("data units", 1.0))
 
 
 def new_figure(n_rows: int, n_columns: int, height: float, **options: Any) -> tuple["Figure", Any]:

@@ -1,0 +1,119 @@
+"""Measure the delay estimators, the thresholds, and the syntactic classifier."""
+
+import warnings
+
+import mne
+import numpy as np
+from scipy import signal
+from timing import seconds
+
+import mne_adaptive as ma
+
+mne.set_log_level("error")
+warnings.simplefilter("ignore")
+rng = np.random.default_rng(0)
+MOUSE_SFREQ = 24414.0625
+
+
+def silence():
+    return np.vstack([ma.datasets.abr_mouse(level).get_data()[:, 0] for level in (0, 5)])
+
+
+def flipped(pool, count):
+    return rng.choice(pool, count, replace=False) * rng.choice([-1, 1], (count, 1))
+
+
+def speed():
+    times = np.arange(512) / 40_000
+    sweeps = np.array([ma.simulation.abr(times, delay=d) for d in rng.normal(1e-3, 1e-4, 10_000)])
+    sweeps += 0.5 * rng.standard_normal(sweeps.shape)
+    gcc, mean = ma.GCC(max_lag=7e-4, sfreq=40_000), sweeps.mean(axis=0)
+    ours = seconds(lambda: gcc.fit_transform(sweeps[:, None]))
+    passes = gcc.n_iter_
+    once = seconds(lambda: gcc.transform(sweeps[:, None]))
+    theirs = seconds(lambda: [signal.correlate(sweep, mean).argmax() for sweep in sweeps])
+    print(f"10,000 x 512: fitted in {ours:.2f} s ({passes} passes), measured in {once:.2f} s")
+    print(f"  {ours / theirs:.1f} and {once / theirs:.1f} times a loop of scipy.signal.correlate")
+
+
+def pairs():
+    lowpass = signal.butter(10, 100, fs=2048, output="sos")
+    for n_times in (128, 512, 2048):
+        sources = signal.sosfilt(lowpass, rng.standard_normal((500, n_times + 506)))[:, 500:]
+        records = np.stack([sources[:, 6:], sources[:, :-6]], axis=1)
+        records += 0.355 * rng.standard_normal(records.shape)
+        bound = 2048 * ma.theory.delay_bound(7.94, (0, 100), n_times / 2048)
+        for spectrum in ("smoothed", "cepstrum"):
+            found = [ma.estimate_delay(*r, 1, max_lag=16, spectrum=spectrum) for r in records]
+            errors = np.abs([result.delay - 6 for result in found])
+            covered = np.mean(errors < [1.96 * result.standard_error for result in found])
+            rms = np.sqrt(np.mean(np.sort(errors)[:490] ** 2))
+            print(f"N={n_times}, {spectrum}: {rms:.2f} (bound {bound:.2f}), {covered:.0%} covered")
+
+
+def real_sweeps():
+    pool, response = silence(), ma.datasets.abr_mouse(80).average().data[0]
+    times, delays = np.arange(response.size) / MOUSE_SFREQ, rng.normal(0, 1e-4, 1000)
+    sweeps = flipped(pool, 1000) + [np.interp(times - delay, times, response) for delay in delays]
+    for options in ({}, {"spectrum": "cepstrum"}, {"weighting": "plain", "band": None}):
+        found = ma.GCC(max_lag=4e-4, sfreq=MOUSE_SFREQ, **options).fit_measure(sweeps[:, None])
+        errors = found.delay[:, 0] - delays
+        errors = np.abs(errors - np.median(errors))
+        covered = np.mean(errors < 1.96 * found.standard_error[:, 0])
+        print(f"Real records, {options}: {1e6 * np.median(errors):.0f} µs, {covered:.0%} covered")
+
+
+def on_noise():
+    pool, info = silence(), mne.create_info(1, MOUSE_SFREQ, "eeg")
+
+    def average():
+        return mne.EvokedArray(flipped(pool, 100).mean(axis=0)[None], info)
+
+    for count in (1, 2):
+        series = {level: [average() for _ in range(count)] for level in range(1000)}
+        alarms = np.mean(ma.estimate_threshold(series, max_lag=4e-4).responds)
+        found = [ma.find_waves(parts, norms="mouse").latency for parts in series.values()]
+        marked = np.mean([np.isfinite(list(waves.values())).any() for waves in found])
+        print(f"Noise, {count} a level: {alarms:.1%} respond at 1%, {marked:.1%} have a wave")
+    gcc, alarms = ma.GCC(max_lag=4e-4, sfreq=MOUSE_SFREQ), []
+    for _ in range(100):
+        noise = flipped(pool, 50)[:, None]
+        naive = ma.detect_response(gcc.fit(noise).align(noise), sfreq=MOUSE_SFREQ)
+        honest = ma.detect_response(noise, sfreq=MOUSE_SFREQ, cleaner=gcc, n_resamples=19)
+        alarms.append([naive.p_value <= 0.05, honest.p_value <= 0.05])
+    print("Aligned noise passes {:.0%}; with cleaner= {:.0%}".format(*np.mean(alarms, axis=0)))
+
+
+def real_thresholds():
+    for name, series in (
+        ("mouse", ma.datasets.abr_mouse()),
+        ("EPL", ma.read_abr(ma.datasets.abr_epl())),
+        *((person, ma.read_abr(ma.datasets.abr_human(person))) for person in ("P3", "P6")),
+    ):
+        bare = {at: ma.weighted_average(x) if name == "mouse" else x for at, x in series.items()}
+        print(name, ma.estimate_threshold(series), name == "EPL" or ma.estimate_threshold(bare))
+
+
+def classifier():
+    """Simulate Madhavan's normal intervals, and as abnormal a long interval or a small wave."""
+    means, spreads = np.array(
+        [(1.653, 1.015, 1.018, 1.075, 0.898), (0.198, 0.09, 0.11, 0.08, 0.118)]
+    )
+    times, y, X = np.arange(250) / 25_000, np.arange(1000) % 5 // 3, []
+    for i, abnormal in enumerate(y):
+        intervals, heights = rng.normal(means, spreads), rng.normal(1, 0.05, 5)
+        intervals[rng.integers(1, 5)] += 0.4 * abnormal * (i % 2)
+        heights[rng.integers(5)] *= 1 - 0.5 * abnormal * (1 - i % 2)
+        latencies = np.cumsum(intervals) / 1000
+        X.append(ma.simulation.abr(times, latencies=latencies, heights=heights, trough=0))
+    X = X + 0.02 * rng.standard_normal((y.size, times.size))
+    model = ma.SyntacticClassifier(sfreq=25_000)
+    for name, labels in (("Madhavan's norms", None), ("learnt norms", y[:300])):
+        right = model.fit(X[:300], labels).predict(X[300:]) == y[300:]
+        shares = right.mean(), right[y[300:] == 1].mean(), right[y[300:] == 0].mean()
+        print("{}: accuracy {:.0%}, sensitivity {:.0%}, specificity {:.0%}".format(name, *shares))
+
+
+if __name__ == "__main__":
+    for measure in (speed, pairs, real_sweeps, on_noise, real_thresholds, classifier):
+        measure()

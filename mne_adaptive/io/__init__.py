@@ -1,0 +1,1 @@
+"""Reading and writing files. The public names are those of the package."""

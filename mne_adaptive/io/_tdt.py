@@ -1,0 +1,96 @@
+"""The CSV export of Tucker-Davis Technologies' BioSigRZ: a row for each average."""
+
+import re
+
+import numpy as np
+
+from .._base.reporting import warn
+from ._text import Row, Table
+from ._traces import FEWEST_SAMPLES, VOLTS, Options, Trace, sample_rate, scale_of, simple
+
+_DATA = re.compile(r"data\s*\((.*?)\)", re.IGNORECASE)
+
+
+def recognises(table: Table) -> bool:
+    """Tell whether the file is of this kind."""
+    return any(map(_is_header, table.rows[:50]))
+
+
+def read(table: Table, options: Options) -> list[Trace]:
+    """Give a trace for each row."""
+    start = next(i for i, row in enumerate(table.rows) if _is_header(row))
+    header = table.rows[start]
+    body = [row for row in table.rows[start + 1 :] if row.cells != header.cells]
+    columns = {simple(cell): i for i, cell in reversed(list(enumerate(header.cells)))}
+    units = [found[1] for cell in header.cells if (found := _DATA.match(cell))]
+    if not body or not units or "0" not in columns:
+        raise table.error(header, "no 'Data(uv)...' column with samples follows. Export again.")
+    if "sampper" not in columns:
+        raise table.error(header, "there is no 'Samp. Per.' column. Export the file with it.")
+    volts, levels = scale_of(table, header, units[0], VOLTS), _levels(table, body, columns, options)
+    traces = []
+    for row, level in zip(body, levels, strict=True):
+        data = _samples(table, row, columns, len(header.cells)) * volts
+        period = table.number(row, columns["sampper"], "'Samp. Per.'")
+        labels = {
+            "freq": _optional(table, row, columns, "Freq(Hz)") or None,
+            "channel": _optional(table, row, columns, "Chan", True),
+            "subject": row.cell(columns.get("subid")) or None,
+        }
+        nave = int(_optional(table, row, columns, "No. Avgs", True) or 0) or None
+        tmin = 1e-3 * (_optional(table, row, columns, "O.S. Time") or 0.0)
+        traces.append(
+            Trace(level, data, sample_rate(table, row, 1e-6 * period), tmin, nave, labels)
+        )
+    return traces
+
+
+def _is_header(row: Row) -> bool:
+    return len({"sampper", "nosamps", "noavgs", "datauv"} & set(map(simple, row.cells))) > 1
+
+
+def _optional(
+    table: Table, row: Row, columns: dict[str, int], name: str, is_count: bool = False
+) -> float | None:
+    if not row.cell(column := columns.get(simple(name))):
+        return None
+    value = table.number(row, column, repr(name), is_count)
+    return int(value) if is_count else value
+
+
+def _samples(table: Table, row: Row, columns: dict[str, int], width: int) -> np.ndarray:
+    first = columns["0"]
+    count = int(_optional(table, row, columns, "No. Samps.", True) or width - first)
+    if len(row.cells) - first != count or count < FEWEST_SAMPLES:
+        raise table.error(
+            row,
+            f"{max(len(row.cells) - first, 0)} samples, where {count} belong. The row is cut off, "
+            "or its cells have moved; export the file again.",
+        )
+    table.check_end(row.cells[first:], row)
+    return np.array([table.number(row, first + i, f"sample {i}") for i in range(count)])
+
+
+def _levels(
+    table: Table, body: list[Row], columns: dict[str, int], options: Options
+) -> list[float]:
+    """Give the levels; where only the attenuation was filled in, go by that."""
+    levels, cuts = (
+        [_optional(table, row, columns, name) for row in body]
+        for name in ("Level(dB)", "Atten-A(dB)")
+    )
+    attenuated = not any(levels) and (len(set(cuts)) > 1 or set(levels) == {None})
+    values = cuts if attenuated else levels
+    if None in values:
+        raise table.error(
+            body[values.index(None)],
+            "the level is empty. Fill in 'Level(dB)', or else 'Atten-A(dB)', in every row.",
+        )
+    if not attenuated:
+        return [value or 0.0 for value in values]
+    if options.max_level is None:
+        warn(
+            f"{table.name} gives only attenuations, so its levels count down from 0 dB. Give "
+            "max_level=, the level in dB without attenuation, for calibrated ones."
+        )
+    return [(options.max_level or 0.0) - (value or 0.0) for value in values]
