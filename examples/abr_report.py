@@ -7,7 +7,7 @@ import mne_adaptive as ma
 mne.set_log_level("warning")
 
 series = ma.read_abr(ma.datasets.abr_human("P3"))  # or a list of your own files
-threshold = ma.estimate_threshold(series)
+threshold = ma.estimate_threshold(series, window=(0.001, 0.011))
 tracks = ma.track_waves(series, norms="human", threshold=threshold.threshold)
 curve = ma.latency_intensity(series, wave="V")
 print(series, threshold, curve, sep="\n")

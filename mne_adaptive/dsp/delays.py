@@ -14,6 +14,7 @@ from .weightings import Densities, Weighting, running_mean, standing_out
 
 _PASSES, _MOST_STEPS = 2, 30
 _LEAKAGE = 1e-4  # of the signal's peak density; what is weaker may come from the tapers
+_CLEARLY_BETTER = 5.0  # in log-likelihood
 _TINY = 1e-100
 
 
@@ -75,17 +76,16 @@ def pair_delay(
     """Find by how much ``y`` is later than ``x``. Neither may be flat."""
     x, y = ((part - part.mean()) / part.std() for part in (x, y))
     pair = _Pair(x, y, correlation.padded_length(x.size, max_lag), max_lag)
-    # Shared power is the only guide before there is a delay to separate signal from noise.
-    powers = [running_mean(np.abs(part) ** 2, _reach(pair)) for part in pair.spectra(0.0)]
-    balanced = Densities(np.zeros(powers[0].size), *powers)
-    starts = [Weighting("plain", weighting.band, "smoothed", None)]
-    starts += [starts[0]._replace(name="scot")]
-    everywhere = np.ones(pair.freqs.size, bool)
-    tries = [
-        _refine(pair, start.weights(pair.freqs, balanced, everywhere), weighting, polarity)
-        for start in starts
-    ]
-    return max(tries, key=lambda found: found[1])[0]
+    # The records' power is the only guide before there is a delay to tell signal from noise.
+    power = running_mean(np.sum(np.abs(pair.spectra(0.0)) ** 2, axis=0), _reach(pair)) + _TINY
+    starts = (
+        np.maximum(1 - np.median(power) / power, 0) ** 2 + 1e-9,
+        1 / (power + 1e-9 * power.max()),
+    )
+    allowed = weighting.allowed(pair.freqs)
+    tries = [_refine(pair, weights * allowed, weighting, polarity) for weights in starts]
+    # Whitening helps only when noise is far from white, and elsewhere finds peaks by chance.
+    return tries[tries[1][1] > tries[0][1] + _CLEARLY_BETTER][0]
 
 
 def _refine(

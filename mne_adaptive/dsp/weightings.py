@@ -88,7 +88,9 @@ def standing_out(
     ratio ``extent`` is large. With ``best``, the best frequency counts even if it may be chance.
     """
     chances = special.fdtrc(2 * n_total, 2 * n_noise, ratio)
-    seeds = chances <= max(_FALSE_BANDS * n_total / ratio.size, best * chances.min())
+    # Every octave is as likely to hold the signal, and the high ones have more frequencies.
+    chances *= np.arange(ratio.size) / n_total + 1
+    seeds = chances <= max(_FALSE_BANDS / np.log(ratio.size), best * chances.min())
     bands = ndimage.label(seeds | (extent > _BAND_EDGE))[0]
     return np.isin(bands, bands[seeds])
 

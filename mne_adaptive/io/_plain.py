@@ -34,7 +34,7 @@ def recognises(table: Table) -> bool:
 
 def read(table: Table, options: Options) -> list[Trace]:
     """Give a trace for each column but the time's."""
-    rows = [row for row in table.rows if row.cells[0][:1] != "#" or _time_column(row) is not None]
+    rows = [row for row in table.rows if not _is_comment(row)]
     first = next((i for i, row in enumerate(rows) if _is_data(row) and _headers(rows[:i])), None)
     if first is None:
         raise table.error(rows[-1], "no rows of numbers follow the header. Export the file again.")
@@ -80,6 +80,11 @@ def _time_column(row: Row) -> int | None:
 
 def _headers(rows: list[Row]) -> list[int]:
     return [i for i, row in enumerate(rows) if _time_column(row) is not None]
+
+
+def _is_comment(row: Row) -> bool:
+    """Tell a comment from a header after a hash, and from a spreadsheet's error."""
+    return row.cells[0].startswith("#") and _time_column(row) is None and not _is_data(row)
 
 
 def _is_data(row: Row) -> bool:

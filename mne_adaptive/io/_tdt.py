@@ -23,8 +23,15 @@ def read(table: Table, options: Options) -> list[Trace]:
     body = [row for row in table.rows[start + 1 :] if row.cells != header.cells]
     columns = {simple(cell): i for i, cell in reversed(list(enumerate(header.cells)))}
     units = [found[1] for cell in header.cells if (found := _DATA.match(cell))]
-    if not body or not units or "0" not in columns:
-        raise table.error(header, "no 'Data(uv)...' column with samples follows. Export again.")
+    zeros = [
+        i for i, cell in enumerate(header.cells) if re.fullmatch(r"0([.,]0*)?(e\+0+)?", cell, re.I)
+    ]
+    if not body or not units or not zeros:
+        raise table.error(
+            header,
+            "the columns 'Data(uv)...', '0', '1', ... or the rows are missing. Export again.",
+        )
+    columns["0"] = zeros[0]
     if "sampper" not in columns:
         raise table.error(header, "there is no 'Samp. Per.' column. Export the file with it.")
     volts, levels = scale_of(table, header, units[0], VOLTS), _levels(table, body, columns, options)

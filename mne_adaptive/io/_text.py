@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,7 +112,7 @@ def read_table(file: Path) -> Table:
     if file.stat().st_size > LARGEST_FILE:
         raise ValueError(f"{file} has over {LARGEST_FILE / 1e6:g} MB: it is no table of averages.")
     text = _MICRO.sub("u", _decode(file.read_bytes(), str(file))).rstrip("\x1a")
-    text = text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None})
+    text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0xFEFF: None, 0x200B: None})
     lines = [pair for pair in enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1) if pair[1].strip()]
     delimiter = _find_delimiter([line for _, line in lines[-_SAMPLED_LINES:]])
     rows = [Row(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
