@@ -1,9 +1,15 @@
-"""Measure time and extra memory in place, at the usual size and ten times it. It needs 5 GB."""
+"""Measure time and extra memory in place, at the usual size and ten times it. It needs 5 GB.
 
+With the argument "hour", clean a memory-mapped hour instead. That needs 10 GB of disk.
+"""
+
+import sys
+import tempfile
 import time
 import tracemalloc
 
 import mne
+import numpy as np
 from timing import noisy_raw
 
 import mne_adaptive  # noqa: F401 (adds raw.adaptive)
@@ -22,8 +28,7 @@ def clean(n_times, **params):
     return elapsed, peak / (8 * (N_CHANNELS + 1) * n_times)
 
 
-if __name__ == "__main__":
-    mne.set_log_level("warning")
+def lengths():
     for name, params in {"defaults": {}, "tracking": {"n_taps": 32, "memory": 5.0}}.items():
         clean(10_000, **params)  # compiles
         (short, small), (long, large) = (clean(k * USUAL_SAMPLES, **params) for k in (1, 10))
@@ -31,3 +36,33 @@ if __name__ == "__main__":
             f"{name}: ten times the length takes {long / short:.1f} times as long; extra memory "
             f"is {small:.2f} and {large:.2f} of the data"
         )
+
+
+def hour():
+    """Clean 64 channels at 5 kHz. Allocations are traced, and the mapped file is not one."""
+    rng, names = np.random.default_rng(0), [*map(str, range(N_CHANNELS)), "ref"]
+    minute = 1e-5 * rng.standard_normal((N_CHANNELS + 1, 300_000))
+    minute[:-1] += 3 * minute[-1] + 1e-4 * np.sin(2 * np.pi * np.arange(300_000) / 100)
+    info = mne.create_info(names, 5000.0, ["eeg"] * N_CHANNELS + ["misc"])
+    methods = {"cancel_noise": ("ref",), "remove_mains": ()}
+    with tempfile.TemporaryFile() as file:
+        data = np.memmap(file, float, "w+", shape=(N_CHANNELS + 1, 60 * minute.shape[1]))
+        for row, samples in zip(data, minute, strict=True):
+            row[:] = np.tile(samples, 60)
+        raw = mne.io.RawArray(data, info)
+        for name, arguments in methods.items():
+            getattr(mne.io.RawArray(minute.copy(), info).adaptive, name)(*arguments)  # compiles
+            before, start = data[0, -50_000:].std(), time.perf_counter()
+            tracemalloc.start()
+            getattr(raw.adaptive, name)(*arguments)
+            peak, elapsed = tracemalloc.get_traced_memory()[1], time.perf_counter() - start
+            tracemalloc.stop()
+            removed = 20 * np.log10(before / data[0, -50_000:].std())
+            print(
+                f"{name}: {peak / 1e9:.2f} GB, {elapsed:.0f} s, {removed:.1f} dB removed in the file"
+            )
+
+
+if __name__ == "__main__":
+    mne.set_log_level("warning")
+    (hour if sys.argv[1:] == ["hour"] else lengths)()

@@ -5,7 +5,8 @@ from typing import Any
 import mne
 
 from ._base.picks import Picks
-from ._base.validate import check_option
+from ._base.timing import Prefixes
+from ._base.validate import Window, check_option
 from .cancel.anc import ANC
 from .cancel.ats import ATS
 from .cancel.constrained import ConstrainedCRANC
@@ -19,10 +20,12 @@ from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
 from .enhance.ale import ALE
 from .enhance.canf import CANF
+from .enhance.emd import EMDDenoiser
 from .enhance.harmonic import HarmonicEnhancer
 from .measure.average import weighted_average
 from .measure.detect import Detection, detect_response
 from .measure.gcc import GCC, SweepLatencies
+from .measure.spectrum import compute_psd
 from .measure.waves import Waves, find_waves
 
 _CROSSTALK_METHODS: dict[str, Any] = {
@@ -197,6 +200,55 @@ class AdaptiveAccessor:
             The same object, loaded, enhanced and tagged. After an error its data are unchanged.
         """
         return HarmonicEnhancer(f0, **params)._clean_in_place(self._inst, sample_weight)
+
+    def denoise_emd(self, *, sample_weight: Any = None, **params: Any) -> Any:
+        """Remove steady noise from channels that have no reference, in place.
+
+        Parameters
+        ----------
+        sample_weight : array | None
+            Samples with a weight of 0 teach nothing.
+        **params
+            Any parameter of :class:`mne_adaptive.EMDDenoiser`.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same object, loaded, denoised and tagged. After an error its data are unchanged.
+        """
+        return EMDDenoiser(**params)._clean_in_place(self._inst, sample_weight)
+
+    def compute_psd(
+        self,
+        *,
+        duration: float | None = None,
+        window: Window | None = None,
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        **params: Any,
+    ) -> Any:
+        """Estimate smooth spectra by cepstrum thresholding.
+
+        Parameters
+        ----------
+        duration : float | None
+            For Raw, the seconds in each of the half-overlapping segments whose spectra are
+            averaged; by default 2048 samples.
+        window : tuple of float | None
+            The times to use, in seconds.
+        picks : str | list | slice | None
+            The channels; by default the good data and EMG channels.
+        skip_by_annotation : str | list of str | None
+            For Raw, the prefixes of the annotations whose spans are left out.
+        **params
+            Any other parameter of :func:`mne_adaptive.psd_array_cepstrum`.
+
+        Returns
+        -------
+        spectrum : Spectrum | EpochsSpectrum
+            MNE's own, with a spectrum for each epoch of Epochs.
+        """
+        return compute_psd(self._inst, duration, window, picks, skip_by_annotation, params)
 
     def average(self, **params: Any) -> Any:
         """Average the sweeps by their noise; see :func:`mne_adaptive.weighted_average`."""

@@ -139,3 +139,12 @@ def heartbeats(*shape, seed=0, strength=1.0):
     truth = 0.01 * rng.standard_normal((*shape[:-1], 3, shape[-1]))
     heard = np.array([[1.0], [-0.7], [0.8]]) * ecg[..., None, :]
     return assemble(truth + heard, ecg + 0.002 * rng.standard_normal(shape), truth)
+
+
+def bursts(*shape, seed=0, strength=1.0):
+    """A tone that sounds for 100 samples in each 400, over white noise of this strength."""
+    rng = np.random.default_rng(seed)
+    wave = np.resize(np.pad(4 * np.hanning(100) * np.sin(np.arange(100) / 2), (250, 50)), shape[-1])
+    truth = np.broadcast_to(wave, (*shape[:-1], 3, shape[-1]))
+    noise = strength * rng.standard_normal(truth.shape)
+    return assemble(truth + noise, rng.standard_normal(shape), truth)

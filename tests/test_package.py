@@ -15,8 +15,8 @@ PROJECT = Path(__file__).parents[1]
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     {"__init__"},
-    {"accessor", "datasets", "simulation", "io"},
-    {"cancel", "enhance", "measure", "metrics", "theory"},
+    {"accessor", "auditing", "datasets", "io", "live", "report", "simulation", "study"},
+    {"cancel", "enhance", "measure", "metrics", "search", "theory"},
     {"_base"},
     {"viz"},
     {"algorithms"},

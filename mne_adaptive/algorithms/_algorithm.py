@@ -39,6 +39,22 @@ class FilterRun:
     def __repr__(self) -> str:
         return f"<FilterRun | {self.filters.shape[-1]} taps, error of shape {self.error.shape}>"
 
+    def plot(self, *, show: bool = True) -> Any:
+        """Plot the learning curve: the error's power over the primary's; return the figure."""
+        import matplotlib.pyplot as plt  # this layer lies below the package's own figures
+
+        error = np.atleast_2d(self.error)
+        starts = np.arange(0, error.shape[1], max(1, error.shape[1] // 200))
+        left, whole = (
+            np.add.reduceat(x**2, starts, axis=1) for x in (error, error + self.estimate)
+        )
+        figure, axis = plt.subplots(figsize=(9, 3.6), layout="constrained")
+        axis.plot(starts, 10 * np.ma.log10(left / np.ma.masked_equal(whole, 0)).T, linewidth=1)
+        axis.set(xlabel="Sample", ylabel="Error over primary (dB)")
+        if show and plt.get_backend().lower() != "agg":
+            plt.show()
+        return figure
+
 
 class Algorithm(BaseEstimator):
     """Parameters that become a rule once the memory and the number of weights are known."""

@@ -20,8 +20,9 @@ def smooth_periodogram(power: np.ndarray, n_fft: int, threshold: float | None) -
     limit = _choose_threshold(sizes[..., 1 : n_fft // 2 + 1]) if threshold is None else threshold
     kept = (sizes >= limit * (1 - 1e-12)) | (lags == 0)
     shape = np.exp(fft.rfft(cepstrum * kept).real)
-    # The paper's least-squares scale, which also supplies Euler's constant.
-    fit = np.sum(power * shape, axis=-1, keepdims=True) / np.sum(shape**2, axis=-1, keepdims=True)
+    # The scale of greatest likelihood, which also supplies Euler's constant. The paper's
+    # least-squares scale rests on the few frequencies of the highest peak.
+    fit = np.mean(power / shape, axis=-1, keepdims=True)
     return np.asarray(scale * fit * shape)
 
 

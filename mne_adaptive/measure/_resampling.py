@@ -48,7 +48,7 @@ class CleanedResamples:
             means = np.ma.masked_invalid(recording.data).mean(axis=2, keepdims=True)
             self._pivot = means.mean(axis=0).filled(0.0)
         self.observed, fitted = self._clean(recording.data.copy())
-        steps = _steps(fitted)
+        steps = steps_of(fitted)
         self.references = [name for step in steps for name in getattr(step, "ref_names_", ())]
         self.residue_until = max(getattr(step, "_residue_until", -np.inf) for step in steps)
 
@@ -88,8 +88,8 @@ def cleaned_by(estimator: Any, inst: Any) -> Any:
     return steps[-1][1].fit(inst).align(inst)
 
 
-def _steps(estimator: Any) -> list[Any]:
+def steps_of(estimator: Any) -> list[Any]:
     """List an estimator and all that are inside it, if it is a pipeline or a search."""
     inner = [step for _, step in getattr(estimator, "steps", ())]
     inner += [estimator.best_estimator_] if hasattr(estimator, "best_estimator_") else []
-    return [estimator, *(found for step in inner for found in _steps(step))]
+    return [estimator, *(found for step in inner for found in steps_of(step))]

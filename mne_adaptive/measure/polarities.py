@@ -1,9 +1,10 @@
 """The responses that follow a stimulus's envelope and its fine structure."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .. import viz
 from .._base.picks import Picks, match_rows, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, log_level
@@ -11,6 +12,9 @@ from .._base.sweeps import polarity_labels, read_sweeps
 from .._base.tag import add_tag, read_tags
 from .._base.validate import check_flag
 from .average import weighted_average
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class PolarityResponses(NamedTuple):
@@ -27,6 +31,13 @@ class PolarityResponses(NamedTuple):
 
     efr: Any
     ffr: Any
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot both responses; return the figure. Arrays are drawn by sample."""
+        both = [Recording.of(response, 1.0) for response in self]
+        curves = np.nan_to_num(np.stack([response.data[0] for response in both], axis=1))
+        times, names = both[0].times, both[0].ch_names
+        return viz.plot_waveforms(times, curves, names, ["EFR", "FFR"], "Response", show)
 
 
 def split_polarities(

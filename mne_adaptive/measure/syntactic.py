@@ -73,7 +73,8 @@ class Verdict(Result):
 
     def _columns(self) -> dict[str, Any]:
         values = {name: list(getattr(self, name).values()) for name in ("latency", "amplitude")}
-        return {"wave": WAVES} | values | {"normal": self.normal, "reason": self.reason}
+        verdict = {name: [getattr(self, name)] * len(WAVES) for name in ("normal", "reason")}
+        return {"wave": WAVES} | values | verdict
 
 
 class SyntacticClassifier(ClassifierMixin, BaseEstimator):

@@ -1,17 +1,21 @@
 """Figures from arrays, for the ``plot()`` methods. Internal: these names may change."""
 
+from ._audits import plot_audit, plot_running, plot_study
 from ._common import channel_units, unit_of
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._latencies import plot_correlation, plot_intensity, plot_ranges, plot_sweep_image
 from ._levels import plot_stack
 from ._lines import plot_harmonics, plot_mains, plot_tracks
-from ._spectra import plot_prediction
+from ._searches import plot_search
+from ._spectra import plot_densities, plot_prediction
 from ._sweeps import plot_detection, plot_responses, plot_weights
 from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
     "channel_units",
+    "plot_audit",
     "plot_correlation",
+    "plot_densities",
     "plot_detection",
     "plot_filters",
     "plot_gains",
@@ -23,7 +27,10 @@ __all__ = [
     "plot_prediction",
     "plot_ranges",
     "plot_responses",
+    "plot_running",
+    "plot_search",
     "plot_stack",
+    "plot_study",
     "plot_sweep_image",
     "plot_tracks",
     "plot_waveforms",

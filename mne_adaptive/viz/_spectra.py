@@ -26,3 +26,13 @@ def plot_prediction(
     if 1 < len(ch_names) <= MOST_LABELS:
         figure.legend(lines, list(map(literal, ch_names)), loc="outside right upper")
     return finish(figure, show)
+
+
+def plot_densities(freqs: np.ndarray, psds: np.ndarray, names: list[Any], show: bool) -> "Figure":
+    """Draw the noise's density in each channel."""
+    figure, axes = new_figure(1, 1, 3.0)
+    lines = axes[0, 0].plot(freqs, 10 * np.ma.log10(psds).T, linewidth=1)
+    axes[0, 0].set(xlabel="Frequency (Hz)", ylabel="Noise (dB re 1 unit²/Hz)")
+    if len(names) <= MOST_LABELS:
+        figure.legend(lines, list(map(literal, names)), loc="outside right upper")
+    return finish(figure, show)

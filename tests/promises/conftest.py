@@ -8,6 +8,7 @@ from scenes import (
     EVENTS,
     PULSES,
     REF,
+    bursts,
     crosstalk,
     heartbeats,
     hum,
@@ -77,6 +78,13 @@ CASES = {
         "enhance_harmonics",
         vowel,
         12,
+        exempt=("taps", "search", "better_filter"),
+    ),
+    "emd": Case(
+        ma.EMDDenoiser(frame=0.064),
+        "denoise_emd",
+        bursts,
+        4,
         exempt=("taps", "search", "better_filter"),
     ),
     # An average has no sweeps to fit, and GSC's given gains are in the channels' units.

@@ -101,6 +101,8 @@ def test_the_sample_rate_only_sets_the_unit_of_time(case, sfreq):
         estimator.adapt_window = np.multiply(estimator.adapt_window, scene.sfreq / sfreq)
     if getattr(estimator, "max_lag", None) not in (None, "auto"):
         estimator.max_lag *= scene.sfreq / sfreq
+    if hasattr(estimator, "frame"):
+        estimator.frame *= scene.sfreq / sfreq
     if hasattr(estimator, "f0"):
         estimator.f0 *= sfreq / scene.sfreq
     scene.sfreq = sfreq

@@ -1,0 +1,208 @@
+"""Whether a cleaning helps, on the user's own recording."""
+
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from mne.utils import logger
+
+from .._base.picks import Picks, find_rows, pick_rows
+from .._base.recording import Recording
+from .._base.reporting import Verbose, listed, log_level, progress_bar
+from .._base.validate import Window, check_count, check_level, check_random_state, is_auto
+from ..dsp import correlation
+from ..dsp.detection import MIN_SWEEPS
+from ..measure._resampling import steps_of
+from ..measure.detect import detect_response
+from ._probe import given_response, measured_leaks, own_response
+from ._trial import Trial
+from .result import Audit, conclude
+
+_GROUPS, _FEWEST_SWEEPS = 10, 12
+
+
+def audit(
+    estimator: Any,
+    inst: Any,
+    *,
+    response: Any = None,
+    leak: Any = "auto",
+    ref: Picks = None,
+    window: Window | None = None,
+    events: Any = None,
+    picks: Picks = None,
+    n_resamples: int = 100,
+    alpha: float = 0.05,
+    random_state: Any = 0,
+    sfreq: float | None = None,
+    tmin: float = 0.0,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Audit:
+    """Measure what a cleaning does to a response and to noise, on your own recording.
+
+    A known response is added to the sweeps, and the cleaner is fitted with it and without it. The
+    difference between the two outputs is what became of the response, with all noise and any
+    stimulus artifact still in place. Then the cleaner is fitted on surrogates that hold the noise
+    alone: the sweeps less their average, with random signs.
+
+    Parameters
+    ----------
+    estimator : estimator | callable
+        A cleaner, a pipeline, any object with ``fit`` and ``transform`` or ``apply``, or a
+        function. It is copied and fitted afresh about 20 times more than ``n_resamples``, on MNE
+        objects or, if it refuses those, on their arrays. It may drop or average sweeps.
+    inst : Epochs | Raw | array
+        The uncleaned data, with at least 12 sweeps.
+    response : Evoked | array | None
+        What to add, in the data's unit: one waveform, or one for each picked channel, at the
+        epochs' times or the window's. None takes the data's own smoothed average, or a pulse if
+        that shows no response.
+    leak : float | array | "auto"
+        The share of the response that each reference hears too. ``"auto"`` measures it in the
+        references' averages if ``response`` is None, and is otherwise 0.
+    ref : str | int | list | None
+        The references, for a cleaner that does not name them.
+    window : tuple of float | None
+        The response's times in seconds; by default all from time zero on. With ``response=None``,
+        leave out a stimulus artifact that another package's cleaner is to remove.
+    events : array | None
+        For Raw, the stimuli. Its surrogates slide the data past them.
+    picks : str | list | slice | None
+        The channels to audit; by default the good data and EMG channels, without the references.
+    n_resamples : int
+        The number of surrogates.
+    alpha : float
+        The level of the test whose false alarms are counted.
+    random_state : int | Generator | RandomState | None
+        Seeds the surrogates. The default makes the audit repeatable.
+    sfreq, tmin
+        The sample rate and the first time of an array.
+    n_jobs : int | None
+        The fits that run at once, through joblib. The result does not depend on it.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    audit : Audit
+        With ``gain`` and four more figures, their ``intervals``, and the ``problems`` they show.
+
+    Notes
+    -----
+    The first three intervals come from fitting again without each tenth of the sweeps (on Raw, from
+    averaging without it). Surrogates hold no stimulus artifact, so neither the sweeps saved nor the
+    false alarms count it or what is left of it.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> epochs = ma.simulation.simulate_epochs(60, snr=1.0, random_state=0).epochs
+    >>> found = ma.audit(ma.ANC("ref", verbose=False), epochs, leak=0.5, n_resamples=10)
+    >>> found.distortion > 0.1
+    True
+    """
+    with log_level(verbose):
+        check_level("alpha", alpha)
+        seeds = check_random_state(random_state).integers(
+            2**32, size=check_count("n_resamples", n_resamples, 5)
+        )
+        trial = Trial.place(estimator, Recording.of(inst, sfreq, tmin), window, events)
+        if len(trial.samples) < _FEWEST_SWEEPS or trial.times.size < 8:
+            raise ValueError(
+                f"audit needs {_FEWEST_SWEEPS} sweeps of 8 samples, got {len(trial.samples)} of "
+                f"{trial.times.size}. Record more, or widen the window."
+            )
+        trial, cleaned, fitted = trial.first_run()
+        everyone, steps = trial.recording.ch_names, steps_of(fitted)
+        refs = [name for step in steps for name in getattr(step, "ref_names_", ())]
+        if ref is not None:
+            refs = [everyone[row] for row in find_rows(trial.recording, ref, "ref")]
+        refs = list(dict.fromkeys(refs))
+        names = [everyone[row] for row in pick_rows(trial.recording, picks, without=refs)]
+        plain, found = trial.cut(trial.recording, names), False
+        if response is None:
+            waves, found = _derive(trial, plain, trial.cut(cleaned, names), steps)
+        else:
+            waves = given_response(trial, response, names)
+        leaks = _leaks(trial, leak, names, refs, found)
+        added = np.zeros((len(everyone), trial.times.size))
+        added[list(map(everyone.index, names))] = waves
+        added[list(map(everyone.index, refs))] = np.outer(leaks, waves.mean(axis=0))
+        tasks = _probing_tasks(trial, added, names)
+        n_probes = len(tasks)
+        tasks += [delayed(_try_surrogate)(trial, names, int(seed)) for seed in seeds]
+        with progress_bar(len(tasks), "Auditing") as progress:
+            outputs = []
+            for batch in np.array_split(np.arange(len(tasks)), 4):  # not every backend can stream
+                outputs += Parallel(n_jobs)(tasks[i] for i in batch)
+                progress(batch.size)
+        differences, surrogates = np.concatenate(outputs[:n_probes]), np.array(outputs[n_probes:])
+        described = dict(zip(refs, leaks.tolist(), strict=True)), names, trial.times
+        result = conclude(waves, differences, surrogates, alpha, described)
+        logger.info(repr(result))
+    return result
+
+
+def _derive(
+    trial: Trial, plain: np.ndarray, cleaned: np.ndarray, steps: list[Any]
+) -> tuple[np.ndarray, bool]:
+    """Take the response from the uncleaned sweeps, unless they hold a stimulus artifact."""
+    ends = [s.adapt_window_[1] for s in steps if np.isfinite(getattr(s, "_residue_until", np.inf))]
+    if not ends:
+        return own_response([plain, cleaned])
+    waves, found = own_response([cleaned])
+    first, size = int(np.sum(trial.times <= max(ends))), trial.times.size
+    return waves * correlation.taper(size, first - 1, 2 * size, 3.0), found
+
+
+def _leaks(
+    trial: Trial, leak: Any, names: list[Any], refs: list[Any], measurable: bool
+) -> np.ndarray:
+    if is_auto(leak):
+        if not refs or not measurable:
+            return np.zeros(len(refs))
+        sweeps = trial.cut(trial.recording, names + refs)
+        return measured_leaks(sweeps[:, : len(names)], sweeps[:, len(names) :])
+    shares = np.asarray(leak)
+    if (
+        shares.dtype.kind not in "iuf"
+        or not np.isfinite(shares).all()
+        or shares.shape not in ((), (len(refs),))
+    ):
+        raise ValueError(f'leak must be "auto", a share, or one for each of {listed(refs)}.')
+    if shares.any() and not refs:
+        raise ValueError("leak needs references, and the cleaner names none. Give them with ref=.")
+    return np.array(np.broadcast_to(shares, len(refs)), float)
+
+
+def _probing_tasks(trial: Trial, added: np.ndarray, names: list[Any]) -> list[Any]:
+    """Plan the difference for all sweeps, and then without each group of them."""
+    # Runs of sweeps are left out, which keeps alternating polarities in step.
+    pairs = np.arange(len(trial.samples)) // 2
+    count = min(_GROUPS, pairs[-1] + 1)
+    groups = pairs * count // (pairs[-1] + 1)
+    subsets = [groups != group for group in range(-1, count)]
+    if trial.recording.continuous:
+        return [delayed(_differences)(trial, added, names, subsets)]
+    return [delayed(_differences)(trial, added, names, [kept]) for kept in subsets]
+
+
+def _differences(
+    trial: Trial, added: np.ndarray, names: list[Any], subsets: list[np.ndarray]
+) -> np.ndarray:
+    fitted = trial.keeping(subsets[0])
+    without, with_it = fitted.quiet_run(), fitted.with_added(added).quiet_run()
+    parts = [fitted, *map(trial.keeping, subsets[1:])]
+    return np.array([p.cut(with_it, names).mean(0) - p.cut(without, names).mean(0) for p in parts])
+
+
+def _try_surrogate(trial: Trial, names: list[Any], seed: int) -> np.ndarray:
+    """Give each channel's noise in the plain and the cleaned average, and then the p-value."""
+    surrogate = trial.surrogate(np.random.default_rng(seed))
+    plain, cleaned = (surrogate.cut(r, names) for r in (surrogate.recording, surrogate.quiet_run()))
+    p_value = np.nan
+    if len(cleaned) >= MIN_SWEEPS:
+        options: dict[str, Any] = {"n_resamples": 199, "random_state": seed + 1, "verbose": "error"}
+        p_value = detect_response(cleaned, sfreq=1.0, **options).p_value
+    return np.array([*plain.mean(0).var(axis=1), *cleaned.mean(0).var(axis=1), p_value])

@@ -1,0 +1,187 @@
+"""An audit's figures, their intervals, and what they show."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from .. import viz
+from .._base.result import Result
+from ..dsp import correlation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = "gain", "latency_shift", "distortion", "sweeps_saved", "false_alarm_rate"
+_GAIN_TOLERANCE, _DISTORTION_TOLERANCE = 0.1, 0.1
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Audit(Result):
+    """The outcome of :func:`audit`. Channels are pooled, each by its response over its noise.
+
+    Attributes
+    ----------
+    gain : float
+        The share of the added response's amplitude that comes out; 1 is all.
+    latency_shift : float
+        The seconds by which it comes out later.
+    distortion : float
+        The power of what comes out less what went in, over the power that went in.
+    sweeps_saved : float
+        How many times fewer sweeps give the same ratio of response to noise as a plain average.
+    false_alarm_rate : float
+        The share of cleaned surrogates in which a test that ignores the cleaning finds a response.
+        It is NaN if the cleaner returns an average.
+    intervals : dict
+        The 95% interval of each of these five, by name.
+    problems : list of str
+        What the intervals show beyond doubt: a gain over 10% from 1, a shift of over a sample, a
+        distortion over 0.1, more sweeps needed, or more false alarms than ``alpha``.
+    gains : array, shape (n_channels,)
+        Each channel's own gain; NaN where no response was added.
+    leaks : dict
+        The share of the response that was added to each reference.
+    ch_names : list
+        The audited channels.
+    times : array, shape (n_times,)
+        The window's times in seconds.
+    added, recovered : array, shape (n_channels, n_times)
+        The response that went in, and the difference that it made to the output's average.
+    """
+
+    gain: float
+    latency_shift: float
+    distortion: float
+    sweeps_saved: float
+    false_alarm_rate: float
+    intervals: dict[str, tuple[float, float]]
+    problems: list[str]
+    gains: np.ndarray
+    leaks: dict[Any, float]
+    ch_names: list[Any]
+    times: np.ndarray
+    added: np.ndarray
+    recovered: np.ndarray
+
+    def __repr__(self) -> str:
+        return (
+            f"<Audit | gain {self.gain:.2f}, shift {1e3 * self.latency_shift:.2g} ms, distortion "
+            f"{self.distortion:.2g}, {self.sweeps_saved:.3g} times fewer sweeps, "
+            f"{self.false_alarm_rate:.0%} false alarms | "
+            f"{' '.join(self.problems) or 'No problem was found.'}>"
+        )
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the response that went in and came out, and the five figures; return the figure."""
+        worst = int(np.nanargmax(np.abs(self.gains - 1)))
+        figures = {name: (getattr(self, name), *self.intervals[name]) for name in FIGURES}
+        waves = self.added[worst], self.recovered[worst]
+        return viz.plot_audit(self.times, waves, self.ch_names[worst], figures, self.problems, show)
+
+    def _columns(self) -> dict[str, Any]:
+        low, high = np.transpose([self.intervals[name] for name in FIGURES])
+        values = [getattr(self, name) for name in FIGURES]
+        return {"figure": FIGURES, "value": values, "low": low, "high": high}
+
+
+def conclude(
+    waves: np.ndarray, differences: np.ndarray, surrogates: np.ndarray, alpha: float, described: Any
+) -> Audit:
+    """Sum up the differences (for all sweeps, then without each group) and the surrogates."""
+    leaks, names, times = described
+    waves = waves - waves.mean(axis=1, keepdims=True)
+    before, after = np.split(surrogates[:, :-1], 2, axis=1)
+    energies, step = np.sum(waves**2, axis=1), times[1] - times[0]
+    noise = before.mean(axis=0) + 1e-12 * waves.var(axis=1) + _TINY
+    scales = (energies > 0) / np.sqrt(noise)
+    rows = np.array([_compare(waves * scales[:, None], d * scales[:, None]) for d in differences])
+    rows[:, 1] *= step
+    count = len(rows) - 1
+    reaches = -special.stdtrit(count - 1, 0.025) * np.sqrt((count - 1) * rows[1:].var(axis=0))
+    bounds = [(value - reach, value + reach) for value, reach in zip(rows[0], reaches, strict=True)]
+    bounds[2] = max(bounds[2][0], 0.0), bounds[2][1]
+    saved, saved_bounds = _saved(before @ scales**2, after @ scales**2, rows[0, 0], reaches[0])
+    alarms, alarm_bounds = _rate(surrogates[:, -1], alpha)
+    values = [*rows[0].tolist(), saved, alarms]
+    ends = np.array([*bounds, saved_bounds, alarm_bounds]).tolist()
+    intervals = {name: (low, high) for name, (low, high) in zip(FIGURES, ends, strict=True)}
+    gains = np.sum(differences[0] * waves, axis=1) / np.where(energies > 0, energies, np.nan)
+    problems = _problems(dict(zip(FIGURES, values, strict=True)), intervals, step, alpha)
+    gain, shift, distortion = values[:3]
+    return Audit(
+        gain,
+        shift,
+        distortion,
+        saved,
+        alarms,
+        intervals,
+        problems,
+        gains,
+        leaks,
+        names,
+        times,
+        waves,
+        differences[0],
+    )
+
+
+def _compare(added: np.ndarray, recovered: np.ndarray) -> tuple[float, float, float]:
+    """Give the gain, the shift in samples, and the distortion."""
+    energy, max_lag = np.sum(added**2), added.shape[1] / 4
+    n_fft = correlation.padded_length(added.shape[1], max_lag)
+    ends = [
+        np.fft.rfft(x - x[:, [0, -1]].mean(axis=1, keepdims=True), n_fft)
+        for x in (added, recovered)
+    ]
+    cross = np.sum(ends[1] * ends[0].conj(), axis=0, keepdims=True)
+    shift = correlation.find_peaks(cross, n_fft, max_lag, 1).lags[0] * recovered.any()
+    return np.sum(added * recovered) / energy, shift, np.sum((recovered - added) ** 2) / energy
+
+
+def _saved(
+    before: np.ndarray, after: np.ndarray, gain: float, gain_reach: float
+) -> tuple[float, tuple[float, float]]:
+    """Give the ratio of the noise powers, counted as if the response were scaled back."""
+    if not before.any() or not after.any():
+        value = np.nan if not before.any() else np.inf if gain > 0 else 0.0
+        return value, (value, value)
+    ratio, spread = before.mean() / after.mean(), before / before.mean() - after / after.mean()
+    factor = np.exp(
+        -special.stdtrit(before.size - 1, 0.025) * spread.std(ddof=1) / before.size**0.5
+    )
+    low, usual, high = np.maximum(gain + gain_reach * np.array([-1, 0, 1]), 0) ** 2 * ratio
+    return float(usual), (low / factor, high * factor)
+
+
+def _rate(p_values: np.ndarray, alpha: float) -> tuple[float, tuple[float, float]]:
+    """Give the share of false alarms, with the interval of Clopper and Pearson."""
+    count, hits = int(np.isfinite(p_values).sum()), int(np.sum(p_values <= alpha))
+    if not count:
+        return np.nan, (np.nan, np.nan)
+    low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
+    high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
+    return hits / count, (low, high)
+
+
+def _problems(
+    values: dict[str, float], intervals: dict[str, tuple[float, float]], step: float, alpha: float
+) -> list[str]:
+    sound = {
+        "gain": (1 - _GAIN_TOLERANCE, 1 + _GAIN_TOLERANCE, "The response is scaled by {:.2f}."),
+        "latency_shift": (-step, step, "The response moves by {:.2g} s."),
+        "distortion": (
+            0,
+            _DISTORTION_TOLERANCE,
+            "The response is distorted by {:.0%} of its power.",
+        ),
+        "sweeps_saved": (0.95, np.inf, "A cleaned sweep is worth {:.2f} of a plain one."),
+        "false_alarm_rate": (0, alpha, "Noise passes for a response in {:.0%} of the surrogates."),
+    }
+    return [
+        words.format(values[name])
+        for name, (least, most, words) in sound.items()
+        if intervals[name][1] < least or intervals[name][0] > most
+    ]

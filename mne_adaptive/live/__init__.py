@@ -1,0 +1,1 @@
+"""Cleaning, averaging and testing data as they arrive."""

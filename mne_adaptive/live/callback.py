@@ -1,0 +1,121 @@
+"""Cleaning an mne-lsl stream."""
+
+import contextlib
+import copy
+import warnings
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._base.reporting import listed
+
+_REHEARSAL = 3.0  # seconds of made-up data that take every kernel through its compilation
+
+
+class LSLCallback:
+    """Clean live data with a chain of fitted causal estimators.
+
+    Pass it to ``add_callback`` of an mne-lsl stream. The kernels are compiled when it is made, so
+    that the first chunk is as fast as the rest. It carries the filters' state: make one for each
+    stream.
+
+    Parameters
+    ----------
+    estimators : estimator | Pipeline | list
+        Fitted estimators with ``causal=True``, in the order in which they clean. Channels are
+        matched by name, or by position if they were fitted on arrays. The stream must have the
+        fitted sample rate, and should have the fitted units.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> raw = ma.simulation.simulate_raw(random_state=0).raw
+    >>> callback = ma.LSLCallback(ma.ANC("ref", causal=True).fit(raw))
+    >>> chunk, stamps = raw.get_data(stop=100).T, raw.times[:100]
+    >>> callback(chunk, stamps, raw.info)[0].shape  # as stream.add_callback(callback) calls it
+    (100, 2)
+    """
+
+    def __init__(self, estimators: Any) -> None:
+        chain = _flatten(estimators)
+        if unable := [type(step).__name__ for step in chain if not hasattr(step, "stream")]:
+            raise TypeError(
+                f"{listed(unable)} cannot work on a stream. ANC, ALE and MainsCanceller can, with "
+                "causal=True; apply the others to epochs."
+            )
+        if not chain:
+            raise ValueError("LSLCallback needs at least one fitted estimator.")
+        self._streams = [step.stream() for step in chain]
+        self._needed = [[*step.ch_names_, *step.ref_names_] for step in chain]
+        self._layout: tuple[list[str], list[tuple[list[int], list[int]]]] = [], []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for stream in copy.deepcopy(self._streams):
+                _rehearse(stream)
+
+    def __repr__(self) -> str:
+        return f"<LSLCallback | {', '.join(map(repr, self._streams))}>"
+
+    def __call__(
+        self, data: np.ndarray, timestamps: np.ndarray, info: mne.Info
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give a cleaned copy of (n_times, n_channels), of the same type, and the timestamps."""
+        if np.ndim(data) != 2 or data.shape[1] != len(info["ch_names"]):
+            raise ValueError(
+                f"A chunk must have shape (n_times, {len(info['ch_names'])}), as mne-lsl gives it, "
+                f"got {np.shape(data)}. For (n_channels, n_times), use the estimator's stream()."
+            )
+        if info["ch_names"] != self._layout[0]:
+            self._layout = list(info["ch_names"]), self._match(info)
+        rows = np.array(data.T, float, order="C")
+        for stream, (fitted, present) in zip(self._streams, self._layout[1], strict=True):
+            chunk = np.zeros((len(stream.ch_names), len(data)))
+            chunk[fitted] = rows[present]
+            rows[present] = stream.process(chunk)[fitted]
+        if data.dtype.kind in "iu":
+            rows = np.clip(rows.round(), np.iinfo(data.dtype).min, np.iinfo(data.dtype).max)
+        return rows.T.astype(data.dtype), timestamps
+
+    def _match(self, info: mne.Info) -> list[tuple[list[int], list[int]]]:
+        """Give, for each step, where its channels lie in its own chunks and in the stream's."""
+        places, present = [], info["ch_names"]
+        for stream, needed in zip(self._streams, self._needed, strict=True):
+            if not np.isclose(info["sfreq"], stream.sfreq, rtol=1e-4):
+                raise ValueError(
+                    f"The stream runs at {info['sfreq']:g} Hz, but the fit was at "
+                    f"{stream.sfreq:g} Hz. Fit on data of this stream."
+                )
+            by_place = not isinstance(needed[0], str) and len(present) == len(stream.ch_names)
+            names = stream.ch_names if by_place else present
+            if missing := [name for name in needed if name not in names]:
+                raise ValueError(
+                    f"The stream lacks the fitted channels {listed(missing)}. Fit on data of this "
+                    "stream, after any pick or rename."
+                )
+            places.append(
+                (list(map(stream.ch_names.index, needed)), list(map(names.index, needed)))
+            )
+        return places
+
+
+def _flatten(estimators: Any) -> list[Any]:
+    if hasattr(estimators, "steps"):
+        estimators = [step for _, step in estimators.steps if step not in (None, "passthrough")]
+    if not isinstance(estimators, list | tuple):
+        return [estimators]
+    return [step for part in estimators for step in _flatten(part)]
+
+
+def _rehearse(stream: Any) -> None:
+    """Feed a stream what every canceller acts on: a mains hum in all of its channels."""
+    rng, size = np.random.default_rng(0), max(round(_REHEARSAL * stream.sfreq), 4096)
+    phases = 2 * np.pi * np.arange(size) / stream.sfreq
+    data = (
+        np.sin(50 * phases)
+        + np.sin(60 * phases)
+        + 0.1 * rng.standard_normal((len(stream.ch_names), size))
+    )
+    for chunk in np.split(data, [1, 8, 100, size // 2], axis=1):
+        with contextlib.suppress(FloatingPointError):  # these are not the data it was paced for
+            stream.process(chunk)

@@ -1,0 +1,169 @@
+"""An average and a test that follow the sweeps as they come."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+import numpy as np
+from scipy import fft
+
+from .. import viz
+from .._base.picks import Picks, match_rows, pick_rows
+from .._base.recording import Recording
+from .._base.reporting import listed, warn
+from .._base.sweeps import read_sweeps
+from .._base.tag import read_tags
+from .._base.timing import window_samples
+from .._base.validate import Window, check_level
+from ..dsp.betting import Bettor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A weight is 1 / (noise + cushion). The cushion is the power of the quietest recent sweeps, and
+# keeps a sweep that is quiet by chance from taking over.
+_QUIET_SHARE, _REMEMBERED = 0.1, 200
+
+
+class RunningAverage:
+    """Average sweeps by their noise as they arrive, and say when a response is there.
+
+    The p-value holds however often it is looked at, so a recording may stop as soon as ``detected``
+    is True. The price is that it needs more sweeps than one call of :func:`detect_response`.
+
+    Parameters
+    ----------
+    window : tuple of float | None
+        The times that are tested, in seconds; by default all from time zero on. Leave
+        a stimulus artifact out: it counts as a response.
+    alpha : float
+        The chance that noise alone is ever ``detected``.
+    picks : str | list | slice | None
+        The channels; by default the good data and EMG channels.
+    sfreq : float | None
+        The sample rate of arrays, in Hz.
+    tmin : float
+        The time of an array's first sample, in seconds.
+
+    Attributes
+    ----------
+    n_epochs : int
+        The sweeps so far. Give each once: one that comes twice agrees with itself.
+    p_values : list of float
+        The p-value after each sweep. It never rises.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> epochs = ma.simulation.simulate_epochs(200, snr=1.0, random_state=0).epochs
+    >>> running = ma.RunningAverage()
+    >>> while not running.detected:
+    ...     _ = running.update(epochs[running.n_epochs])
+    >>> running.n_epochs < 50
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        window: Window | None = None,
+        alpha: float = 0.05,
+        picks: Picks = None,
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+    ) -> None:
+        self.window, self.alpha, self.picks = window, check_level("alpha", alpha), picks
+        self.sfreq, self.tmin, self.n_epochs = sfreq, tmin, 0
+        self.p_values: list[float] = []
+
+    def __repr__(self) -> str:
+        return f"<RunningAverage | {self.n_epochs} sweeps, p = {self.p_value:.3g}>"
+
+    @property
+    def p_value(self) -> float:
+        """The chance that noise would ever have looked this much like a response."""
+        return self.p_values[-1] if self.p_values else 1.0
+
+    @property
+    def detected(self) -> bool:
+        """Whether the p-value has reached ``alpha``."""
+        return self.p_value <= self.alpha
+
+    @property
+    def average(self) -> Any:
+        """The weighted average: an Evoked, or an array (n_channels, n_times) for arrays.
+
+        Its ``nave`` is the number of plain sweeps that would leave as much noise, in the channel
+        where that is least.
+        """
+        if not self.n_epochs:
+            raise ValueError("There is no average yet. Pass sweeps to update.")
+        count, noise, total, left = self._tallies
+        data = self._sums / np.where(total > 0, total, np.nan)[:, None]
+        if self._first.info is None:
+            return data
+        # Weights that depend on the noise they weigh do less than they seem to.
+        n_free = self._spectra.sum(axis=1) ** 2 / np.maximum(np.sum(self._spectra**2, axis=1), 1)
+        total = np.maximum(total - 2 * left / np.maximum(n_free, 1), 0.1 * total)
+        worth = (noise * total**2)[left > 0] / (count * left)[left > 0]
+        info = mne.pick_info(self._first.info, self._rows.tolist())
+        nave = max(1, round(min(worth, default=1)))
+        return mne.EvokedArray(data, info, self._first.tmin, "running", nave, verbose=False)
+
+    def update(self, epochs: Any) -> Self:
+        """Take in new sweeps: Epochs, or an array of shape (n_epochs, n_channels, n_times)."""
+        if isinstance(epochs, np.ndarray) and epochs.ndim == 3 and not len(epochs):
+            return self
+        recording = read_sweeps(epochs, self.sfreq, self.tmin, "RunningAverage")
+        if tags := read_tags(recording.info):
+            raise ValueError(
+                f"These sweeps went through {listed(tags)}, after which noise can pass for a "
+                "response. Pass them uncleaned."
+            )
+        if not self.n_epochs:
+            self._begin(recording)
+        if not recording.has_times_of(self._first):
+            raise ValueError("All sweeps must have the times of the first. Cut them alike.")
+        sweeps = recording.data[:, match_rows(recording, self._names, self._first.ch_names)]
+        if not np.isfinite(sweeps).all():
+            warn("Sweeps with NaN or infinite samples are left out in those channels.")
+        for sweep in sweeps:
+            self._add(np.where(np.isfinite(sweep).all(axis=1, keepdims=True), sweep, 0.0))
+        return self
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the average, and the p-value after each sweep; return the figure."""
+        data = Recording.of(self.average, 1.0).data[0]
+        return viz.plot_running(
+            self._first.times, data, self._names, self.p_values, self.alpha, show
+        )
+
+    def _begin(self, recording: Recording) -> None:
+        after = (max(0.0, recording.tmin) if recording.times[-1] > 0 else None, None)
+        self._part = window_samples(recording, after if self.window is None else self.window)
+        if (size := self._part.stop - self._part.start) < 3:
+            raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
+        self._first = Recording.of(recording.inst[:1].copy(), recording.sfreq, recording.tmin)
+        self._rows = pick_rows(recording, self.picks)
+        self._names = [recording.ch_names[row] for row in self._rows]
+        self._sums = np.zeros((self._rows.size, recording.times.size))
+        self._spectra = np.zeros_like(self._sums[:, 1:])
+        self._tallies, self._bettor = np.zeros((4, self._rows.size)), Bettor(self._rows.size, size)
+        self._recent: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
+
+    def _add(self, sweep: np.ndarray) -> None:
+        part, total = sweep[:, self._part] - sweep[:, self._part.start, None], self._tallies[2]
+        power = part.var(axis=1)
+        # The average's weights see only what a sweep does not share, and so shrink no response.
+        mean = self._sums / np.where(total > 0, total, 1)[:, None]
+        spectra = fft.dct(sweep - mean, norm="ortho")[:, 1:] ** 2 * (power > 0)[:, None]
+        noise = spectra.mean(axis=1)
+        self._spectra += spectra / np.where(noise > 0, noise, 1)[:, None]
+        self._recent.append(np.array([power, noise]))
+        padded = self._recent[-1] + np.quantile(self._recent, _QUIET_SHARE, axis=0)
+        stakes, weights = (power > 0) / np.where(padded > 0, padded, np.inf)
+        self._bettor.see(part, stakes)
+        self._sums += weights[:, None] * sweep
+        self._tallies += [power > 0, noise, weights, weights**2 * noise]
+        self.n_epochs += 1
+        self.p_values.append(self._bettor.p_value)

@@ -1,0 +1,1 @@
+"""The immune algorithm, as a minimiser and as a search over parameters."""

@@ -1,0 +1,125 @@
+"""Running one analysis over many recordings."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from . import viz
+from ._base.reporting import Verbose, listed, log_level, warn
+from ._base.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Result):
+    """The outcome of :func:`run_study`. The dicts go by the recordings' names, in their order.
+
+    Its table has a row for each recording. Results that are dicts become its columns.
+
+    Attributes
+    ----------
+    results : dict
+        What the function returned, where it succeeded.
+    errors, tracebacks : dict
+        The error's type and message, and its whole traceback, where it failed.
+    seconds : dict
+        How long each recording took.
+    """
+
+    results: dict[Any, Any]
+    errors: dict[Any, str]
+    tracebacks: dict[Any, str]
+    seconds: dict[Any, float]
+
+    def __repr__(self) -> str:
+        failed = f": {listed(list(self.errors))}" if self.errors else ""
+        return f"<Study | {len(self.results)} recordings done, {len(self.errors)} failed{failed}>"
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot each recording's time, with the errors; return the figure."""
+        return viz.plot_study(self.seconds, self.errors, show)
+
+    def _columns(self) -> dict[str, Any]:
+        found = [self.results.get(name, {}) for name in self.seconds]
+        rows = [row if isinstance(row, Mapping) else {"result": row} for row in found]
+        values = {str(key): [row.get(key, np.nan) for row in rows] for each in rows for key in each}
+        errors = [self.errors.get(name, "") for name in self.seconds]
+        return {"recording": list(self.seconds)} | values | {"error": errors}
+
+
+def run_study(
+    func: Callable[[Any], Any],
+    recordings: Mapping[Any, Any] | Iterable[Any],
+    *,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Study:
+    """Apply a function to each recording; one that fails is reported, and the rest go on.
+
+    The work goes through joblib, so ``with joblib.parallel_config(backend="dask")`` spreads it over
+    a cluster.
+
+    Parameters
+    ----------
+    func : callable
+        Takes one recording, and gives anything that can be pickled.
+    recordings : dict | list
+        What ``func`` takes, by name. In a list, paths name themselves and other items get their
+        index. Paths are best on a cluster, since each worker then reads its own data.
+    n_jobs : int | None
+        The recordings that are worked on at once; -1 for all workers.
+    verbose : bool | str | int | None
+        MNE's log level while ``func`` runs.
+
+    Returns
+    -------
+    study : Study
+        With ``results`` and ``errors``.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> def threshold(seed):
+    ...     return ma.estimate_threshold(ma.simulation.simulate_series(random_state=seed)).threshold
+    >>> ma.run_study(threshold, {"left": 0, "right": 2}).results
+    {'left': 30.0, 'right': 30.0}
+    """
+    if not callable(func) or isinstance(recordings, str) or hasattr(recordings, "info"):
+        raise TypeError("run_study takes a function, and then a list or dict of recordings.")
+    if not isinstance(recordings, Mapping):
+        items = list(recordings)
+        are_paths = all(isinstance(item, str | PathLike) for item in items)
+        named = are_paths and len(set(items)) == len(items)
+        recordings = dict(zip(items, items, strict=True)) if named else dict(enumerate(items))
+    outcomes = Parallel(n_jobs)(delayed(_attempt)(func, x, verbose) for x in recordings.values())
+    study = Study({}, {}, {}, {})
+    for name, (result, failure, seconds) in zip(recordings, outcomes, strict=True):
+        study.seconds[name] = seconds
+        if failure is None:
+            study.results[name] = result
+        else:
+            study.errors[name], study.tracebacks[name] = failure
+    if study.errors:
+        first = next(iter(study.errors.values()))
+        warn(f"{listed(list(study.errors))} failed; see the study's errors. The first: {first}")
+    return study
+
+
+def _attempt(
+    func: Callable[[Any], Any], recording: Any, verbose: Verbose
+) -> tuple[Any, tuple[str, str] | None, float]:
+    start, result, failure = time.perf_counter(), None, None
+    try:
+        with log_level(verbose):
+            result = func(recording)
+    except Exception as error:
+        failure = f"{type(error).__name__}: {error}", traceback.format_exc()
+    return result, failure, time.perf_counter() - start
