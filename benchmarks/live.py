@@ -48,9 +48,7 @@ def looks():
             >= 0.5
         ):
             break
-    print(
-        f"Half of the runs find 30 dB within {np.median(counts):.0f} records; one look needs {count}"
-    )
+    print(f"Half find 30 dB within {np.median(counts):.0f} records; one look needs {count}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,9 @@
-"""Go from a clinic's files to a threshold and a table of waves. The first run downloads 7 MB."""
+"""
+From ABR files to a table
+=========================
+
+Go from a clinic's files to a threshold and a table of waves. The first run downloads 7 MB.
+"""
 
 import mne
 

@@ -1,11 +1,13 @@
-"""Rerun Agarwal's (1991) tables 5.1 to 5.4: the error of a delay of 6 samples.
+"""
+Agarwal's delay tables
+======================
+
+Rerun Agarwal's (1991) tables 5.1 to 5.4: the error of a delay of 6 samples.
 
 A source that is low-passed at 100 Hz is sampled at 2048 Hz by two sensors with white noise. As in
 the thesis, estimates over 10 samples off are outliers, and are left out. His peaks lie on whole
 samples, which puts some of his errors under the bound; ours lie between samples.
 """
-
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,7 +16,7 @@ from scipy import signal
 import mne_adaptive as ma
 
 SFREQ, DELAY, DECIBELS = 2048, 6, (3, 9, 15)
-TRIALS = int(sys.argv[1]) if sys.argv[1:] and sys.argv[1].isdigit() else 30  # he made 500
+TRIALS = 50  # he made 500
 LENGTHS = 128, 256, 512, 2048
 # His RMS errors in samples, by length and SNR; None where the scan cannot be read.
 THESIS = {

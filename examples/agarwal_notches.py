@@ -1,4 +1,8 @@
-"""Rerun the 128-sample rows of Agarwal's tables 5.5 to 5.10, then find a real line.
+"""
+Agarwal's notch tables
+======================
+
+Rerun the 128-sample rows of Agarwal's tables 5.5 to 5.10, then find a real line.
 
 Two tones lie at 0.0625 and 0.1875 cycles a sample. As in the thesis, an estimate more than 0.01
 off is an outlier and is left out of the variance; the counts are scaled to its 40 trials.

@@ -1,4 +1,9 @@
-"""Remove blinks from real EEG, under a response that is known. The first run downloads 1 MB."""
+"""
+Removing blinks
+===============
+
+Remove blinks from real EEG, under a response that is known. The first run downloads 1 MB.
+"""
 
 import mne
 import numpy as np

@@ -1,4 +1,8 @@
-"""Compare cepstrum thresholding with the periodogram, Welch's method and multitapers.
+"""
+Cepstral spectra
+================
+
+Compare cepstrum thresholding with the periodogram, Welch's method and multitapers.
 
 The two processes are those of Venkatanarayana and Prasad (2010), in records of 256 samples.
 """

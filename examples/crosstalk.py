@@ -1,4 +1,8 @@
-"""Recover a real SEP from real muscle noise, with references that hear the SEP too.
+"""
+References that hear the response
+=================================
+
+Recover a real SEP from real muscle noise, with references that hear the SEP too.
 
 No public recording has all three, so this is a mixture. The first run downloads 13 MB.
 """

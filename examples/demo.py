@@ -1,4 +1,9 @@
-"""Take a simulated SEP from under heartbeat, stimulus artifact and muscle. It needs no network."""
+"""
+One pipeline against three interferences
+========================================
+
+Take a simulated SEP from under heartbeat, stimulus artifact and muscle. It needs no network.
+"""
 
 import matplotlib.pyplot as plt
 import mne

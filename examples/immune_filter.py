@@ -1,4 +1,8 @@
-"""Design the 2-D recursive low-pass filter of Abo-Zahhad et al. (2010, example 1).
+"""
+A 2-D filter by immune search
+=============================
+
+Design the 2-D recursive low-pass filter of Abo-Zahhad et al. (2010, example 1).
 
 Fifteen coefficients are sought for a given magnitude, and a group delay of 5 samples in the pass
 band. The paper does not say how it weighs the two, so a tenth of the delay's relative error counts.

@@ -1,4 +1,8 @@
-"""Repeat table 5.1 of Madhavan (1985): the lattice with and without gated adaptation.
+"""
+Madhavan's gated lattice
+========================
+
+Repeat table 5.1 of Madhavan (1985): the lattice with and without gated adaptation.
 
 White noise hides an ABR in the second half of 512 samples, and the reference is that noise
 through an AR(2) filter. Each of our figures is the median M index of 50 runs.

@@ -1,4 +1,9 @@
-"""Remove real, drifting mains from EEG, and leave the P300 as it is."""
+"""
+Removing the mains
+==================
+
+Remove real, drifting mains from EEG, and leave the P300 as it is.
+"""
 
 import matplotlib.pyplot as plt
 import mne

@@ -1,4 +1,9 @@
-"""Weigh a mouse's brainstem sweeps by their noise. The first run downloads 2 MB."""
+"""
+Weighting real sweeps
+=====================
+
+Weigh a mouse's brainstem sweeps by their noise. The first run downloads 2 MB.
+"""
 
 import matplotlib.pyplot as plt
 import mne

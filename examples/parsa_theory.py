@@ -1,4 +1,8 @@
-"""Repeat figures 3.3 and 3.7 of Parsa (1996): what ANC gains in theory and in simulation.
+"""
+Parsa's theory of ANC
+=====================
+
+Repeat figures 3.3 and 3.7 of Parsa (1996): what ANC gains in theory and in simulation.
 
 I is the fall in all noise, and R that in the muscle noise alone. The lines are the thesis's
 equations. The points are 41-tap least-squares filters, learnt and then frozen as in the thesis.

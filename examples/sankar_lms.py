@@ -1,4 +1,8 @@
-"""Repeat the comparison of LMS rules by Sankar et al. (2010), on simulated and real breathing.
+"""
+The LMS family
+==============
+
+Repeat the comparison of LMS rules by Sankar et al. (2010), on simulated and real breathing.
 
 The filters have 32 taps and the paper's steps. Our figure is the mean squared error against the
 true signal, of unit power, over the second half. The paper states neither its signals' sizes nor

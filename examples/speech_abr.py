@@ -1,4 +1,9 @@
-"""Follow a chinchilla's response along a sentence's pitch, and see what noise turns into."""
+"""
+The response to a sentence
+==========================
+
+Follow a chinchilla's response along a sentence's pitch, and see what noise turns into.
+"""
 
 import matplotlib.pyplot as plt
 import mne

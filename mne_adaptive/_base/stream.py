@@ -86,8 +86,11 @@ class Stream:
             return
         if not self._n_watched:
             self._origin = np.nan_to_num(before[:, :1], posinf=0.0, neginf=0.0)
-        centred = np.nan_to_num(np.array([before, after]) - self._origin, posinf=0.0, neginf=0.0)
-        self._sums += [centred.sum(axis=2), np.sum(centred**2, axis=2)]
+        for i, part in enumerate((before, after)):
+            centred = part - self._origin
+            if not np.isfinite(sums := centred.sum(axis=1)).all():
+                sums = np.nan_to_num(centred, copy=False, posinf=0.0, neginf=0.0).sum(axis=1)
+            self._sums[:, i] += sums, np.einsum("ct,ct->c", centred, centred)
         self._n_watched += before.shape[1]
         if self._n_watched >= _WATCHED:
             was, now = self._sums[1] - self._sums[0] ** 2 / self._n_watched

@@ -1,16 +1,24 @@
 """Following the mains from the past alone."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .envelopes import demodulate, tame
-from .mains import Lines, carrier_of
+from .envelopes import tame
+from .jit import kernel
+from .mains import Lines
 
 _MEMORIES = np.array([1.5, 3.0, 6.0, 12.0, 25.0, 60.0])  # in hops
 _RECALL = 1 / 40  # a hop's share in the running noise levels
 _FREQUENCY_STEP = 0.1
 _UNKNOWN = 1e8  # the variance of an amplitude that is not yet seen, over a frame's noise
+
+
+class _Piece(NamedTuple):
+    x: np.ndarray  # NaN where it teaches nothing
+    hum: np.ndarray  # what was subtracted
+    phases: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -26,8 +34,7 @@ class Moment:
     misfit: np.ndarray  # their running squared errors
     usual: np.ndarray  # (n_channels,): the running weight of a frame
     played: np.ndarray  # (2, n_channels, n_orders): the level and slope that are subtracted
-    samples: np.ndarray  # (2, n_channels, 2 * hop): the last frame, and what was subtracted from it
-    phases: np.ndarray  # (2 * hop,)
+    pieces: tuple[_Piece, ...]  # the last hop, and this one so far
 
 
 @dataclass(frozen=True)
@@ -49,17 +56,14 @@ class MainsStreamer:
 
     def begin(self) -> Moment:
         """Give the state before the first sample."""
-        shape, size = (
-            (self._memories.size, self.rows.size, self.lines.orders.size),
-            2 * self.lines.hop,
-        )
+        shape = self._memories.size, self.rows.size, self.lines.orders.size
         spread = np.zeros((3, *shape[:2], 1))
         spread[0], spread[2] = (
             _UNKNOWN,
             1e-4 * _UNKNOWN * np.isfinite(self._memories)[:, None, None],
         )
         level, played = np.zeros(shape, complex), np.zeros((2, *shape[1:]), complex)
-        samples = np.full((2, self.rows.size, size), np.nan)
+        silence = np.zeros((self.rows.size, self.lines.hop))
         return Moment(
             0,
             0.0,
@@ -70,8 +74,7 @@ class MainsStreamer:
             np.zeros(shape),
             np.zeros(self.rows.size),
             played,
-            samples,
-            np.zeros(size),
+            (_Piece(silence + np.nan, silence, silence[0]),),
         )
 
     def advance(self, moment: Moment, data: np.ndarray, weights: np.ndarray) -> Moment:
@@ -81,39 +84,37 @@ class MainsStreamer:
             first = moment.n_seen % hop
             steps = np.arange(first, min(hop, first + data.shape[2] - start))
             part, phases = slice(start, start + steps.size), moment.phase + moment.freq * steps
-            waves = np.exp(1j * self.lines.orders[:, None] * phases)
-            level, slope = moment.played @ waves
-            hum, x = (level + slope * (steps + 0.5) / hop).real, data[0, self.rows, part]
+            heard = np.flatnonzero(moment.played.any(axis=(0, 1)))
+            played, waves = moment.played[..., heard], _waves(phases, self.lines.orders[heard])
+            level, slope = np.concatenate([played.real, -played.imag], axis=2) @ waves
+            hum, x = level + slope * ((steps + 0.5) / hop), data[0, self.rows, part]
             data[0, self.rows, part] = x - hum
-            samples, all_phases = moment.samples.copy(), moment.phases.copy()
-            samples[:, :, hop + steps] = np.where(weights[0, part] > 0, x, np.nan), hum
-            all_phases[hop + steps] = phases
-            moment = replace(
-                moment, n_seen=moment.n_seen + steps.size, samples=samples, phases=all_phases
-            )
+            x[:, weights[0, part] <= 0] = np.nan
+            pieces = (*moment.pieces, _Piece(x, hum, phases))
+            moment = replace(moment, n_seen=moment.n_seen + steps.size, pieces=pieces)
             moment, start = self._learn(moment) if steps[-1] == hop - 1 else moment, part.stop
         return moment
 
-    def _measure(self, moment: Moment) -> tuple[np.ndarray, np.ndarray]:
+    def _measure(self, moment: Moment, frame: _Piece) -> tuple[np.ndarray, np.ndarray]:
         """Give the last frame's amplitudes, and the inverse of its noise power."""
-        hop, carrier = self.lines.hop, carrier_of(moment.phases)
-        amplitudes, precision = np.zeros(moment.played.shape[1:], complex), np.zeros(self.rows.size)
-        for channel, (x, hum) in enumerate(moment.samples.transpose(1, 0, 2)):
-            residual = x - hum
-            powers = tame(residual, np.isfinite(residual), hop)[0]
-            if 0 < powers.sum() < np.inf:
-                amplitudes[channel] = demodulate(residual + hum, carrier, hop, self.lines.orders)[
-                    :, 0
-                ]
-                # Mains that is not yet followed must not pass for a burst of noise.
-                missed = np.sum(np.abs(amplitudes[channel] - moment.played[0, channel]) ** 2)
-                precision[channel] = 1 / max(powers.sum() - missed, 0.02 * powers.sum())
-        return amplitudes, precision
+        hop, residuals = self.lines.hop, frame.x - frame.hum
+        powers = np.array([tame(row, np.isfinite(row), hop)[0].sum() for row in residuals])
+        seen, samples = (powers > 0) & (powers < np.inf), residuals + frame.hum
+        # As in demodulate, but with all channels in one matrix product.
+        window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
+        basis = _waves(frame.phases, self.lines.orders) * (2 * window)
+        sums = samples @ basis.T - np.outer(samples @ window, basis.sum(axis=1))
+        cosines, sines = np.split(sums * seen[:, None], 2, axis=1)
+        amplitudes = cosines - 1j * sines
+        # Mains that is not yet followed must not pass for a burst of noise.
+        missed = np.sum(np.abs(amplitudes - moment.played[0]) ** 2, axis=1)
+        return amplitudes, 1 / np.where(seen, np.maximum(powers - missed, 0.02 * powers), np.inf)
 
     def _learn(self, moment: Moment) -> Moment:
         """Take in the frame whose middle is the start of this hop, and step to the next hop."""
         hop, orders = self.lines.hop, self.lines.orders
-        amplitudes, precision = self._measure(moment)
+        frame = _Piece(*(np.concatenate(part, -1) for part in zip(*moment.pieces, strict=True)))
+        amplitudes, precision = self._measure(moment, frame)
         seen, (p00, p01, p11) = precision > 0, moment.spread
         share = max(_RECALL, 1 / max(moment.n_seen // hop - 3, 1))
         usual = np.where(
@@ -165,6 +166,23 @@ class MainsStreamer:
             misfit,
             usual,
             gain * np.array([amplitude, rate - shift * amplitude]),
-            np.roll(moment.samples, -hop, axis=2),
-            np.roll(moment.phases, -hop),
+            (_Piece(*(part[..., hop:] for part in frame)),),
         )
+
+
+@kernel
+def _waves(phases: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """Give the cosines of these rising harmonics, and then their sines."""
+    out, cos, sin = np.empty((2 * orders.size, phases.size)), np.cos(phases), np.sin(phases)
+    real, imag, order = np.ones(phases.size), np.zeros(phases.size), 0
+    for i in range(orders.size):
+        while order < orders[i]:
+            order += 1
+            for t in range(phases.size):
+                real[t], imag[t] = (
+                    real[t] * cos[t] - imag[t] * sin[t],
+                    imag[t] * cos[t] + real[t] * sin[t],
+                )
+        for t in range(phases.size):
+            out[i, t], out[orders.size + i, t] = real[t], imag[t]
+    return out
