@@ -49,12 +49,13 @@ def relink(app, name, source):
     source[0] = source[0].replace("../datasets/", "generated/cards/")
 
 
-def skip_routing(app, what, name, obj, skip, options):
-    """Leave out the methods that scikit-learn adds for its metadata."""
-    return skip or name.endswith("_request") or None
+def skip_inherited(app, what, name, obj, skip, options):
+    """Leave out the methods that scikit-learn documents."""
+    home = getattr(getattr(obj, "fget", obj), "__module__", None) or ""
+    return skip or name.endswith("_request") or home.startswith("sklearn") or None
 
 
 def setup(app):
     """Register the hooks."""
     app.connect("source-read", relink)
-    app.connect("autodoc-skip-member", skip_routing)
+    app.connect("autodoc-skip-member", skip_inherited)

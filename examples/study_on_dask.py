@@ -20,7 +20,7 @@ recordings = {person: ma.datasets.abr_human(person) for person in ("P3", "P6")}
 recordings["P9"] = ["missing.txt"]
 
 # For other machines, give Client your scheduler's address.
-local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
 with Client(n_workers=2, **local), joblib.parallel_config(backend="dask"):
     study = ma.run_study(analyse, recordings, n_jobs=-1)
 

@@ -61,7 +61,7 @@ def add_to_report(
             "objects, use the report's methods, such as add_evokeds."
         )
     figures = [part.plot(show=False) for part in parts]  # before the report is changed
-    options = {"section": escape(type(item).__name__ if title is None else title), "tags": tags}
+    options = {"section": type(item).__name__ if title is None else title, "tags": tags}
     for part, figure in zip(parts, figures, strict=True):
         report.add_figure(figure, type(part).__name__, **options)
         plt.close(figure)

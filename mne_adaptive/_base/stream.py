@@ -7,7 +7,7 @@ import numpy as np
 from ..dsp.lines import LineStreamer
 from ..dsp.mains_stream import MainsStreamer
 from ..dsp.rules import DivergenceError
-from ..dsp.streaming import Streamer
+from ..dsp.streaming import Streamer, sums_about
 from .cleaner import diverged, warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights
@@ -76,7 +76,7 @@ class Stream:
             moment = self._streamer.advance(self._moment, data[None], weights)
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
-        self._watch(np.asarray(chunk, float)[rows], data[rows])
+        self._watch(np.require(chunk, float, ["C", "A", "W", "E"]), data)
         self._moment = moment
         return data
 
@@ -84,18 +84,16 @@ class Stream:
         """Warn of channels that come out much noisier than they go in."""
         if not before.size:
             return
+        rows = self._streamer.rows
         if not self._n_watched:
-            self._origin = np.nan_to_num(before[:, :1], posinf=0.0, neginf=0.0)
+            self._origin = np.nan_to_num(before[rows, :1], posinf=0.0, neginf=0.0)
         for i, part in enumerate((before, after)):
-            centred = part - self._origin
-            if not np.isfinite(sums := centred.sum(axis=1)).all():
-                sums = np.nan_to_num(centred, copy=False, posinf=0.0, neginf=0.0).sum(axis=1)
-            self._sums[:, i] += sums, np.einsum("ct,ct->c", centred, centred)
+            self._sums[:, i] += sums_about(part, rows, self._origin)
         self._n_watched += before.shape[1]
         if self._n_watched >= _WATCHED:
             was, now = self._sums[1] - self._sums[0] ** 2 / self._n_watched
             self._n_watched, self._sums[:] = 0, 0.0
-            if (rows := self._streamer.rows[now > _HARM * was + 1e-300]).size:
+            if (rows := rows[now > _HARM * was + 1e-300]).size:
                 warn(
                     f"The stream adds noise to {listed([self.ch_names[row] for row in rows])}: "
                     "the coupling or the units have changed since the fit. Fit again, with a "

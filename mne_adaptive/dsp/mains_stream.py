@@ -86,8 +86,10 @@ class MainsStreamer:
             part, phases = slice(start, start + steps.size), moment.phase + moment.freq * steps
             heard = np.flatnonzero(moment.played.any(axis=(0, 1)))
             played, waves = moment.played[..., heard], _waves(phases, self.lines.orders[heard])
-            level, slope = np.concatenate([played.real, -played.imag], axis=2) @ waves
-            hum, x = level + slope * ((steps + 0.5) / hop), data[0, self.rows, part]
+            factors = np.hstack([*played.real, *-played.imag])
+            cosines, sines, ramp = waves[: heard.size], waves[heard.size :], (steps + 0.5) / hop
+            hum = factors @ np.vstack([cosines, cosines * ramp, sines, sines * ramp])
+            x = data[0, self.rows, part]
             data[0, self.rows, part] = x - hum
             x[:, weights[0, part] <= 0] = np.nan
             pieces = (*moment.pieces, _Piece(x, hum, phases))
@@ -99,10 +101,14 @@ class MainsStreamer:
         """Give the last frame's amplitudes, and the inverse of its noise power."""
         hop, residuals = self.lines.hop, frame.x - frame.hum
         powers = np.array([tame(row, np.isfinite(row), hop)[0].sum() for row in residuals])
-        seen, samples = (powers > 0) & (powers < np.inf), residuals + frame.hum
+        seen, samples = (
+            (powers > 0) & (powers < np.inf),
+            np.add(residuals, frame.hum, out=residuals),
+        )
         # As in demodulate, but with all channels in one matrix product.
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
-        basis = _waves(frame.phases, self.lines.orders) * (2 * window)
+        basis = _waves(frame.phases, self.lines.orders)
+        basis *= 2 * window
         sums = samples @ basis.T - np.outer(samples @ window, basis.sum(axis=1))
         cosines, sines = np.split(sums * seen[:, None], 2, axis=1)
         amplitudes = cosines - 1j * sines

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fitting import Canceller, TooFewSamplesError, fine_blocks
+from .jit import kernel
 from .moments import least_squares
 from .passes import located
 from .regressors import Batch, delay_lines, fill_gaps
@@ -109,3 +110,17 @@ class Streamer(NamedTuple):
     def _lines(self, data: np.ndarray, ref_offsets: np.ndarray) -> np.ndarray:
         source = np.ascontiguousarray(data), self.ref_rows, (0, data.shape[2])
         return delay_lines(*source, ref_offsets, self.canceller.framing.scales, 1, True)
+
+
+@kernel
+def sums_about(data: np.ndarray, rows: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    """Give the sums of these rows' finite departures from their origins, and of their squares."""
+    sums = np.zeros((2, rows.size))
+    for i in range(rows.size):
+        x, origin, total, squares = data[rows[i]], origins[i, 0], 0.0, 0.0
+        for t in range(x.size):
+            step = x[t] - origin if abs(x[t]) < np.inf else 0.0
+            total += step
+            squares += step * step
+        sums[0, i], sums[1, i] = total, squares
+    return sums

@@ -70,12 +70,15 @@ class LSLCallback:
             self._layout = list(info["ch_names"]), self._match(info)
         rows = np.array(data.T, float, order="C")
         for stream, (fitted, present) in zip(self._streams, self._layout[1], strict=True):
+            if len(rows) == len(stream.ch_names) and fitted == present:
+                rows = stream.process(rows)
+                continue
             chunk = np.zeros((len(stream.ch_names), len(data)))
             chunk[fitted] = rows[present]
             rows[present] = stream.process(chunk)[fitted]
         if data.dtype.kind in "iu":
             rows = np.clip(rows.round(), np.iinfo(data.dtype).min, np.iinfo(data.dtype).max)
-        return rows.T.astype(data.dtype), timestamps
+        return rows.astype(data.dtype, copy=False).T, timestamps
 
     def _match(self, info: mne.Info) -> list[tuple[list[int], list[int]]]:
         """Give, for each step, where its channels lie in its own chunks and in the stream's."""

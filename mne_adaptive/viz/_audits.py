@@ -50,6 +50,7 @@ def plot_audit(
             [(neutral - least * (neutral > 0 or factor == 1e3), 0), (neutral + least, 0)]
         )
         axis.set(yticks=[], xlabel=f"{title}\n{value:.3g}", xmargin=0.1)
+        axis.locator_params("x", nbins=3)
     return finish(figure, show)
 
 
