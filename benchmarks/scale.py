@@ -42,23 +42,19 @@ def hour():
     """Clean 64 channels at 5 kHz. Allocations are traced, and the mapped file is not one."""
     rng, names = np.random.default_rng(0), [*map(str, range(N_CHANNELS)), "ref"]
     minute = 1e-5 * rng.standard_normal((N_CHANNELS + 1, 300_000))
-    minute[:-1] += 3 * minute[-1] + 1e-4 * np.sin(2 * np.pi * np.arange(300_000) / 100)
+    minute[:-1] += 10 * minute[-1]
     info = mne.create_info(names, 5000.0, ["eeg"] * N_CHANNELS + ["misc"])
-    methods = {"remove_mains": {"causal": True}, "cancel_noise": {"ref": "ref"}}
+    clean(10_000)  # compiles
     with tempfile.TemporaryFile() as file:
         data = np.memmap(file, float, "w+", shape=(N_CHANNELS + 1, 60 * minute.shape[1]))
         for row, samples in zip(data, minute, strict=True):
             row[:] = np.tile(samples, 60)
-        raw = mne.io.RawArray(data, info)
-        for name, arguments in methods.items():
-            getattr(mne.io.RawArray(minute.copy(), info).adaptive, name)(**arguments)  # compiles
-            before, start = data[0, -50_000:].std(), time.perf_counter()
-            tracemalloc.start()
-            getattr(raw.adaptive, name)(**arguments)
-            peak, elapsed = tracemalloc.get_traced_memory()[1], time.perf_counter() - start
-            tracemalloc.stop()
-            removed = 20 * np.log10(before / data[0, -50_000:].std())
-            print(f"{name}: {peak / 1e9:.2f} GB, {elapsed:.0f} s, {removed:.1f} dB removed")
+        raw, start = mne.io.RawArray(data, info), time.perf_counter()
+        tracemalloc.start()
+        raw.adaptive.cancel_noise("ref")
+        peak, elapsed = tracemalloc.get_traced_memory()[1], time.perf_counter() - start
+        removed = 20 * np.log10(minute[0].std() / data[0].std())
+    print(f"{peak / 1e9:.2f} GB of other memory, {elapsed:.0f} s, {removed:.0f} dB removed")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ LISTED = Path(__file__).with_name("public_api.txt")
 
 def describe(name, item):
     signature = inspect.signature(item)
-    parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    parameters = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
     return f"{name}{inspect.Signature(parameters)}"
 
 
@@ -37,7 +39,9 @@ def members(kind):
 
 def lines():
     accessor = ma.accessor.AdaptiveAccessor
-    return sorted([*public("", ma, ma.__all__), *public("inst.adaptive.", accessor, members(accessor))])
+    return sorted(
+        [*public("", ma, ma.__all__), *public("inst.adaptive.", accessor, members(accessor))]
+    )
 
 
 def test_the_public_names_and_signatures_are_the_listed_ones():

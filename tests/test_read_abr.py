@@ -143,10 +143,27 @@ def test_attenuations_and_the_offset_of_tdt(write):
 
 @pytest.mark.parametrize(
     ("time", "column"),
-    [("time_ms", "{}dB_uV"), ("t [msec]", "L{} [microvolts]"), ("ms", "4 kHz {} dB SPL (uV)")],
+    [("time_ms", "{}dB_uV"), ("t [msec]", "L{} [micro V]"), ("ms", "4 kHz {} dB SPL (uV)")],
 )
 def test_names_of_columns(write, time, column):
     assert_right(ma.read_abr(write(plain(time, column))))
+
+
+@pytest.mark.parametrize(
+    "marks", [("L", "R"), ("ipsi", "contra"), ("mean", "SD"), ("8k", "16k"), ("Ch1", "Ch2")]
+)
+def test_columns_of_different_series_are_not_averaged(write, marks):
+    body = [row[:3] for row in plain()[1:]]
+    for header in (
+        [["Time (ms)", *(f"80 dB {mark}" for mark in marks)]],
+        [["", *marks], ["Time (ms)", "80", "80"]],
+    ):
+        with pytest.raises(ValueError, match="several series"):
+            ma.read_abr(write(header + body), unit="uV")
+    for names in (["80 dB rep1", "80 dB rep2"], ["80", "80.1"], ["Click-80dB (n=512)", "dB80"]):
+        assert (
+            len(ma.read_abr(write([["Time (ms)", *names], *body]), unit="uV").replicates[80]) == 2
+        )
 
 
 def test_units_are_never_guessed(write):
@@ -154,6 +171,9 @@ def test_units_are_never_guessed(write):
         (plain(column="{}"), "line 1: the amplitudes' unit is not stated"),
         (plain(time="Time"), "line 1: the time's unit is not stated"),
         (plain(column="{} dB (counts)"), "'counts' is unknown"),
+        (plain(column="{} dB (0.1 uV)"), "'0.1 uv' is unknown"),
+        ([["Rejection: 25 mV"], *plain(column="{}")], "unit is not stated"),
+        (plain(column="{} dB atten (uV)"), "names no one level"),
         (plain(time="Time (min)"), "'min' is unknown"),
         (plain()[:5] + plain()[6:], "line 6: the times do not rise in even steps"),
         ([*plain(), ["0.96", "1,234", "1", "1"]], "line 26: .* thousands mark"),

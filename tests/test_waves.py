@@ -103,6 +103,15 @@ def test_stray_levels_and_thresholds_out_of_range(kind):
         assert threshold(series | {level: silent[level]}).threshold == 40
 
 
+@pytest.mark.parametrize("kind", ["replicates", "neighbours"])
+@pytest.mark.parametrize("seed", range(4))
+def test_short_records_and_uneven_steps(kind, seed):
+    series = ma.simulation.simulate_series([20, 30, 40, 80], random_state=seed)
+    series = as_kind({level: epochs.crop(0, 0.01) for level, epochs in series.items()}, kind)
+    assert ma.track_waves(series)[80].latency["V"] == pytest.approx(0.0056, abs=5e-5)
+    assert ma.track_waves({20: series[20], 80: series[80]}).threshold == 80
+
+
 def test_tests_of_averages_hold_their_level(rng):
     noises = ma.simulation.muscle_noise((300, 2, TIMES.size), 20000, random_state=rng)
     noises += 0.3 * rng.standard_normal(noises.shape)

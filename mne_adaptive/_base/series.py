@@ -96,6 +96,8 @@ def read_level(inst: Any, picks: Picks, name: str) -> Level:
     parts = np.vstack([piece[:, :size] for piece in pieces])
     if size < 8 or not (usable := averaging.usable_sweeps(parts, slice(None))).any():
         raise ValueError(f"{name} holds NaN throughout, or under 8 samples. Leave it out.")
+    if are_averages:  # a copy is no replicate
+        usable &= np.isin(np.arange(len(parts)), np.unique(parts, axis=0, return_index=True)[1])
     parts = parts[usable]
     if are_averages:
         weights = np.array([max(item.nave, 1) for item in items], float)[usable]

@@ -178,7 +178,11 @@ def _problems(
             "The response is distorted by {:.0%} of its power.",
         ),
         "sweeps_saved": (0.95, np.inf, "A cleaned sweep is worth {:.2f} of a plain one."),
-        "false_alarm_rate": (0, alpha, "Cleaned noise passes a test in {:.0%}: use cleaner= there."),
+        "false_alarm_rate": (
+            0,
+            alpha,
+            "Cleaned noise passes a test in {:.0%}: use cleaner= there.",
+        ),
     }
     return [
         words.format(values[name])

@@ -1,7 +1,7 @@
 """Whether a few averages share a waveform, and the level at which they begin to.
 
-The cosine coefficients of steady noise are nearly independent, so flipping the sign of each gives
-other noise of the same spectrum. That makes a null distribution from as few as two records.
+The cosine coefficients of steady noise are nearly independent, so drawing them anew gives other
+noise of the same spectrum. That makes a null distribution from as few as two records.
 """
 
 import numpy as np
@@ -13,7 +13,8 @@ from .weightings import running_mean
 
 _RESAMPLES = 999
 _MOST_COSINES, _MOST_REPLICATES = 256, 32
-_TINY = np.finfo(float).tiny
+_DEPTHS = np.array([0.3, 0.03, 0.003])  # of power
+_TINY = 1e-200
 _CREDIBLE = 0.002  # a p-value that is hardly chance
 
 
@@ -21,15 +22,20 @@ def replicates_p_value(replicates: np.ndarray, rng: np.random.Generator) -> floa
     """Test whether records of one response agree more than noise would."""
     cosines = _cosines(replicates)
     if len(cosines) > _MOST_REPLICATES:
-        cosines = np.array(
-            [part.mean(axis=0) for part in np.array_split(cosines, _MOST_REPLICATES)]
-        )
-    white = cosines / _size(np.sqrt(np.mean(cosines**2, axis=0)))
-    power = np.mean(white**2, axis=1, keepdims=True)
-    white /= np.maximum(power, 1e-3 * power.max()) + _TINY  # noisy records count for less
-    sums = np.einsum("rpk,pk->rk", _signs(rng, white.shape), white)
-    band_ends = np.unique(np.minimum(16 * 2 ** np.arange(5), white.shape[1])) - 1
-    return _p_value(np.cumsum(sums**2, axis=1)[:, band_ends])
+        cosines = np.array([x.mean(axis=0) for x in np.array_split(cosines, _MOST_REPLICATES)])
+    size = _size(np.sqrt(np.mean(cosines**2, axis=0)))
+    levels = np.sqrt(np.mean((cosines / size) ** 2, axis=1))
+    if np.count_nonzero(levels) < 2:
+        return 1.0
+    white, says = (cosines / size)[levels > 0] / levels[levels > 0, None], 1 / levels[levels > 0]
+    # Noise points in any direction among the records, so the mean's share of it follows a beta law.
+    power = np.sum(white**2, axis=0)
+    shared = power * rng.beta(0.5, (len(white) - 1) / 2, (_RESAMPLES + 1, power.size))
+    shared[0] = (says @ white) ** 2 / (says @ says)
+    bands = _bands(size)
+    return _p_value(
+        np.log(shared @ bands.T + _TINY) - np.log(np.maximum(power - shared, 0) @ bands.T + _TINY)
+    )
 
 
 def neighbours_p_value(
@@ -37,11 +43,17 @@ def neighbours_p_value(
 ) -> float:
     """Test whether a record resembles any guide, delayed by any of the lags given with it."""
     cosines = _cosines(record[None])[0]
-    flipped, scores = _signs(rng, cosines.shape) * cosines / _size(cosines), []
+    # Smoothed less than for whitening: a steep spectrum has fewer frequencies that count.
+    spectrum = running_mean(cosines**2, np.arange(cosines.size) // 8 + 2)
+    draws = np.sqrt(spectrum) * rng.standard_normal((_RESAMPLES + 1, cosines.size))
+    draws[0] = cosines
+    white, scores = draws / _size(draws), []
     for guide, lags in guides:
-        delayed = _cosines(shifted(np.tile(guide, (lags.size, 1)), -lags))
-        # Half whitened: more frequencies count, but those of the guide's own noise hardly do.
-        scores.append(flipped @ (delayed / np.sqrt(_size(_cosines(guide[None])[0]))).T)
+        size = _size(_cosines(guide[None])[0])
+        delayed = _cosines(shifted(np.tile(guide, (lags.size, 1)), -lags)) / size
+        for band in _bands(size):
+            norms = np.sqrt(np.outer(white**2 @ band, delayed**2 @ band)) + _TINY
+            scores.append(np.arctanh(0.999999 * (white @ (delayed * band).T) / norms))
     return _p_value(np.hstack(scores))
 
 
@@ -70,17 +82,16 @@ def _cosines(records: np.ndarray) -> np.ndarray:
 
 
 def _size(cosines: np.ndarray) -> np.ndarray:
-    """Give the smoothed magnitude at each frequency, which no sign changes."""
-    power = running_mean(cosines**2, np.arange(cosines.size) // 3 + 4)
-    return np.asarray(np.sqrt(power + 1e-12 * power.max() + _TINY))
+    """Give the smoothed magnitude at each frequency."""
+    power = running_mean(cosines**2, np.arange(cosines.shape[-1]) // 3 + 4)
+    return np.asarray(np.sqrt(power + 1e-12 * power.max(axis=-1, keepdims=True) + _TINY))
 
 
-def _signs(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    signs = 2 * rng.integers(2, size=(_RESAMPLES + 1, *shape), dtype=np.int8) - 1
-    signs[0] = 1
-    return signs
+def _bands(size: np.ndarray) -> np.ndarray:
+    """Weigh the frequencies that lie within each of some depths under the strongest."""
+    power = (size / size.max()) ** 2
+    return np.asarray(power / (power + _DEPTHS[:, None]))
 
 
 def _p_value(scores: np.ndarray) -> float:
-    scores = scores[:, None] / (np.abs(scores).max() or 1.0)
-    return float(detection.corrected_p_values(detection.standardise(scores, False))[0])
+    return float(detection.corrected_p_values(detection.standardise(scores[:, None], False))[0])

@@ -72,11 +72,12 @@ class Weighting(NamedTuple):
 
 def running_mean(power: np.ndarray, reach: int | np.ndarray) -> np.ndarray:
     """Average each value with ``reach`` neighbours on either side, as far as there are any."""
-    places = np.arange(power.size)
-    first, stop = np.maximum(places - reach, 0), np.minimum(places + reach + 1, power.size)
+    places = np.arange(size := power.shape[-1])
+    first, stop = np.maximum(places - reach, 0), np.minimum(places + reach + 1, size)
     # Summed from the top, since the low frequencies' power would round away the rest.
-    sums = np.append(np.cumsum(power[::-1])[::-1], 0.0)
-    return np.asarray(np.maximum(sums[first] - sums[stop], 0) / (stop - first))
+    sums = np.zeros((*power.shape[:-1], size + 1))
+    sums[..., :-1] = np.cumsum(power[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(np.maximum(sums[..., first] - sums[..., stop], 0) / (stop - first))
 
 
 def standing_out(

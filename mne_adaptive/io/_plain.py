@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ._names import read_name, title_unit
 from ._text import Row, Table, is_number
 from ._traces import (
     FEWEST_SAMPLES,
@@ -12,7 +13,6 @@ from ._traces import (
     VOLTS,
     Options,
     Trace,
-    ear_name,
     plain_unit,
     sample_rate,
     scale_of,
@@ -20,10 +20,7 @@ from ._traces import (
 )
 
 _TIME = re.compile(r"(?:times?|latency|t)(?![a-z])|time(?=[mu]?s)|(?=[(\[]?[mu]?s(?:ec)?[)\]]?$)")
-_LEVEL = re.compile(r"(?:^|(?<=[\s_(\[=:]))(?:level|l|x)?([+-]?\d+(?:[.,]\d+)?)\s*(db|k?hz)?")
 _BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]")
-_FILLERS = re.compile(r"(db)?(pe?spl|spl|n?hl|sl)?|level|l|in|amplitude|abr|rep(licate)?|run|ear")
-_EARS = "left", "right"
 _UNEVEN = 0.3  # of a step: what rounding may do to a time
 
 
@@ -55,20 +52,23 @@ def read(table: Table, options: Options) -> list[Trace]:
     stated = _BRACKETS.sub(r"\1", units.cell(time) or name).removeprefix("in ")
     seconds = _scale(table, header, stated, SECONDS, options.seconds, "the time's", "time_unit")
     sfreq, tmin = _clock(table, body, values[:, 0] * seconds)
-    titles = " ".join(cell for row in table.rows if row.line < header.line for cell in row.cells)
-    overall = {word for word in map(plain_unit, _words(titles)) if word in VOLTS and word != "v"}
+    above = [row for row in table.rows if row.line < header.line]
+    overall = "" if options.volts else title_unit(" ".join(x for row in above for x in row.cells))
+    # A row that is empty over or under the time's name says more of each column.
+    notes = [row for row in (*above[-1:], units) if not row.cell(time) and len(row.cells) > 2]
     traces = []
     for column, data in zip(columns, values.T[1:], strict=True):
-        level, unit, labels = _read_name(table, header, header.cells[column])
-        unit = unit or _BRACKETS.sub(r"\1", units.cell(column))
-        unit = unit or (min(overall) if len(overall) == 1 and not options.volts else "")
+        name = re.sub(r"\.[1-9]$", "", header.cells[column])  # how pandas tells twins apart
+        name = name if name in header.cells else header.cells[column]
+        stated = _BRACKETS.sub(r"\1", units.cell(column))
+        more = [
+            row.cell(column) for row in notes if plain_unit(stated) not in VOLTS or row is not units
+        ]
+        level, unit, labels = read_name(table, header, name, " ".join(more))
+        unit = unit or (stated if not more else "") or overall
         volts = _scale(table, header, unit, VOLTS, options.volts, "the amplitudes'", "unit")
         traces.append(Trace(level, data * volts, sfreq, tmin, None, labels))
     return traces
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z]+", text.lower())
 
 
 def _time_column(row: Row) -> int | None:
@@ -97,23 +97,6 @@ def _holds_trace(header: Row, body: list[Row], column: int, before_time: bool) -
     if before_time and re.fullmatch(r"|index|sample|point|row|no|id|n|unnamed0", simple(name)):
         return False
     return bool(re.search(r"\d", name)) or any(is_number(row.cell(column)) for row in body)
-
-
-def _read_name(table: Table, header: Row, name: str) -> tuple[float, str, dict[str, object]]:
-    """Give the level, the unit and the labels in a column's name."""
-    text = re.sub(r"(?<=[a-z)\]])\.\d+$", "", name.lower())  # how pandas tells twins apart
-    numbers = [(float(value.replace(",", ".")), unit) for value, unit in _LEVEL.findall(text)]
-    tones = [value * (1e3 if unit == "khz" else 1) for value, unit in numbers if "hz" in unit]
-    levels = [value for value, unit in numbers if unit == "db"]
-    levels = levels or [value for value, unit in numbers if not unit]
-    if len(levels) != 1:
-        raise table.error(header, f"the column {name!r} names no one level. Name it like '80 dB'.")
-    words = [word for word in _words(_LEVEL.sub(" ", text)) if not _FILLERS.fullmatch(word)]
-    ear = next((word for word in words if word in _EARS), "")
-    units = [word for word in words if plain_unit(word) in VOLTS]
-    units += [word for word in _words(" ".join(_BRACKETS.findall(text))) if word in words]
-    unit = next((word for word in units if word not in _EARS), "")
-    return levels[0], unit, {"freq": tones[0] if tones else None, "ear": ear_name(ear)}
 
 
 def _scale(

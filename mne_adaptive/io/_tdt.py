@@ -87,6 +87,11 @@ def _levels(
         for name in ("Level(dB)", "Atten-A(dB)")
     )
     attenuated = not any(levels) and (len(set(cuts)) > 1 or set(levels) == {None})
+    tones = {row.cell(columns.get("freqhz")) for row in body}
+    if not attenuated and len(set(levels)) == 1 and len(set(cuts)) > len(tones):
+        raise table.error(
+            body[0], "the level stays while the attenuation varies. Empty the column that is wrong."
+        )
     values = cuts if attenuated else levels
     if None in values:
         raise table.error(

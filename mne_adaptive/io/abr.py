@@ -25,7 +25,7 @@ def read_abr(
     *,
     freq: float | str | None = None,
     ear: str | None = None,
-    channel: int | None = None,
+    channel: int | str | None = None,
     rate: float | None = None,
     subject: int | None = None,
     unit: str | None = None,
@@ -48,8 +48,9 @@ def read_abr(
         without them lists what there is.
     ear : "left" | "right" | None
         The stimulated ear.
-    channel : int | None
-        The recording channel, as the file numbers it.
+    channel : int | str | None
+        The recording channel, as the file numbers it. In a plain table, whatever else sets columns
+        apart, such as ``"ipsi"``.
     rate : float | None
         Stimuli a second.
     subject : int | None
@@ -134,7 +135,9 @@ def _choose(traces: list[Trace], wanted: dict[str, Any]) -> list[Trace]:
     series = dict.fromkeys(
         ", ".join(f"{name}={_spelt(_label(trace, name))}" for name in shown) for trace in pool
     )
-    problem = "There are several series" if chosen else "No series matches"
+    problem = (
+        "There are several series" if chosen else "No series matches (leave out what a file lacks)"
+    )
     raise ValueError(f"{problem}. Choose one of: {'; '.join(series)}.")
 
 

@@ -1,5 +1,6 @@
 """From averages to named waves: smoothing, the noise, and why a wave is absent."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -15,6 +16,7 @@ from .norms import read_norms
 
 _HIGH, _LOW = 2.3, 0.3  # the waves' band, in cycles an interval
 _ALPHA = 0.01
+BELOW_THRESHOLD, NO_RESPONSE = "below the threshold", "no response stands out from the noise"
 
 
 class Marks(NamedTuple):
@@ -53,6 +55,8 @@ class Marker:
         if is_auto(h_freq) or h_freq is None:
             h_freq = np.inf if h_freq is None else _HIGH / pattern.interval
         high = check_positive("h_freq", h_freq, 'a frequency in Hz, "auto" or None', infinite=True)
+        if high * pattern.interval < _LOW:
+            raise ValueError(f"h_freq={h_freq!r} would smooth the waves away. Give it in Hz.")
         start, stop = (None, None) if window is None else check_window("window", window)
         ends = -np.inf if start is None else start, np.inf if stop is None else stop
         return cls(names, pattern, delay, high, ends)
@@ -81,24 +85,25 @@ class Marker:
         else:
             p_value = self._outside(level)[1]
         if p_value > _ALPHA:
-            return self._absent(curve, "no response stands out from the noise")
+            return self._absent(curve, NO_RESPONSE)
         return self._mark({0.0: curve})[0.0]
 
-    def mark_series(self, levels: dict[float, Level], threshold: float) -> dict[float, Marks]:
-        """Name the waves of all levels from the threshold up."""
+    def mark_series(
+        self, levels: dict[float, Level], threshold: float, silent: Collection[float]
+    ) -> dict[float, Marks]:
+        """Name the waves of all levels from the threshold up, but for some that are silent."""
         _warn_of_tags(list(levels.values()))
         curves = {key: self._curve(level) for key, level in levels.items()}
-        quiet = [
-            self._band(level.within(*self.span(level)), level).std()
-            for key, level in levels.items()
-            if key < threshold
-        ]
+        quiet = [level for key, level in levels.items() if key < threshold]
+        usual = [self._band(level.within(*self.span(level)), level).std() for level in quiet]
         for key, level in levels.items():
-            if quiet and len(level.parts) == 1:  # late waves may pass for a loud level's noise
-                curves[key] = curves[key]._replace(noise=min(curves[key].noise, np.median(quiet)))
-        marks = self._mark({key: curve for key, curve in curves.items() if key >= threshold})
+            if usual and len(level.parts) == 1:  # late waves swell a loud level's own estimate
+                noise = max(float(np.median(usual)), curves[key].noise / 3)
+                curves[key] = curves[key]._replace(noise=noise)
+        marks = self._mark({k: c for k, c in curves.items() if k >= threshold and k not in silent})
         return {
-            key: marks.get(key) or self._absent(curve, "below the threshold")
+            key: marks.get(key)
+            or self._absent(curve, BELOW_THRESHOLD if key < threshold else NO_RESPONSE)
             for key, curve in curves.items()
         }
 
@@ -140,6 +145,7 @@ class Marker:
         # The median keeps a stimulus artifact or a late wave from passing for noise.
         noise = float(np.median(np.abs(band[outside])) / special.ndtri(0.75))
         ratio = band[inside].var() / max(noise**2, 1e-12 * band.var())
+        noise *= 1 + 1 / np.sqrt(counts[1])  # a short stretch may be quiet by chance
         return noise, float(special.fdtrc(*counts, ratio))
 
     def _mark(self, curves: dict[float, _Curve]) -> dict[float, Marks]:

@@ -13,6 +13,7 @@ from .._base.series import Level, read_series
 from .._base.validate import Window, check_option, check_positive
 from ..dsp.correlation import shifted
 from ..dsp.delays import PairDelay, pair_delay
+from ._marking import BELOW_THRESHOLD, NO_RESPONSE
 from ._weighting import read_max_lag, read_weighting
 from .norms import read_norms
 from .threshold import LAG_PER_DB
@@ -85,7 +86,7 @@ def latency_intensity(
     wave: str = "V",
     norms: Any = "human",
     anchor: float | None = None,
-    threshold: float | str | None = "auto",
+    threshold: Any = "auto",
     max_lag: float | None = None,
     weighting: str = "ml",
     earphone_delay: float = 0.0,
@@ -137,12 +138,16 @@ def latency_intensity(
             series, norms=norms, threshold=threshold, earphone_delay=earphone_delay, picks=picks
         )
         levels = read_series(series, picks)
-        keys = [key for key in levels if not key < tracks.threshold and np.ptp(levels[key].average)]
+        silent = {BELOW_THRESHOLD, NO_RESPONSE}
+        keys = [key for key in levels if not silent & set(tracks[key].reason.values())]
+        keys = [key for key in keys if np.ptp(levels[key].average)]
         top, found = max(levels), np.full((3, len(levels)), np.nan)
         if anchor is None:
             anchor = tracks[max(keys, default=top)].latency[wave]
         else:
             anchor = check_positive("anchor", anchor, "a latency in seconds, or None")
+            if anchor + earphone_delay > levels[top].times[-1]:
+                raise ValueError(f"anchor={anchor:g} lies after the data. Give it in seconds.")
         if np.isnan(anchor):
             warn(f"Wave {wave} is not found at the highest level, so latency is NaN. Give anchor=.")
         span = (0.0, np.inf)

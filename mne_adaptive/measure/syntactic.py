@@ -267,7 +267,7 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
     def _normal_place(self, classes: np.ndarray) -> int:
         wanted = ("normal", 0) if self.normal_label is None else (self.normal_label,)
         for place, label in enumerate(classes.tolist()):
-            if label in wanted:
+            if label in wanted or str(label).lower() in wanted:
                 return place
         raise ValueError(f"Say with normal_label= which of {listed(classes.tolist())} is normal.")
 

@@ -19,6 +19,8 @@ from .threshold import after_stimulus, judge
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ALPHA, _SURELY_SILENT = 0.01, 0.1  # p-values
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Waves(Result):
@@ -169,7 +171,7 @@ def track_waves(
     series: Any,
     *,
     norms: Any = "human",
-    threshold: float | str | None = "auto",
+    threshold: Any = "auto",
     earphone_delay: float = 0.0,
     h_freq: float | str | None = "auto",
     window: Window | None = None,
@@ -185,7 +187,7 @@ def track_waves(
     ----------
     series : mapping
         As in :func:`estimate_threshold`.
-    threshold : float | "auto" | None
+    threshold : float | Threshold | "auto" | None
         The level in dB below which no wave is sought. ``"auto"`` estimates it from the times at
         which the norms allow waves, and None seeks them at every level.
     norms, earphone_delay, h_freq, window, picks, verbose
@@ -210,18 +212,21 @@ def track_waves(
             Marker.of(norms, earphone_delay, h_freq, window),
             read_series(series, picks),
         )
-        top = levels[max(levels)]
-        if is_auto(threshold) and len(levels) == 1:
-            return WaveTracks({max(levels): _result(marker.mark_alone(top), top.ch_type)}, np.nan)
-        if is_auto(threshold):
+        threshold, top = getattr(threshold, "threshold", threshold), levels[max(levels)]
+        least, silent = np.inf, np.empty(0)
+        if is_auto(threshold) and len(levels) > 1:
             spans = {key: level.within(*marker.span(level)) for key, level in levels.items()}
-            rng = np.random.default_rng(0)
-            least = judge(after_stimulus(spans, None), {}, 0.01, None, rng).threshold
+            found = judge(after_stimulus(spans, None), {}, _ALPHA, None, np.random.default_rng(0))
+            least, silent = found.threshold, found.levels[found.p_values > _SURELY_SILENT]
         elif threshold is None or threshold in (np.inf, -np.inf):
             least = -np.inf if threshold is None else float(threshold)
-        else:
+        elif not is_auto(threshold):
             least = check_finite("threshold", threshold, 'a level in dB, "auto" or None')
-        marks = marker.mark_series(levels, least)
+        marks = marker.mark_series(levels, least, silent.tolist())
+        if is_auto(threshold) and least == np.inf:  # one level has no neighbour to agree with
+            marks[max(levels)] = marker.mark_alone(top)
+            if not all(marks[max(levels)].reason.values()):
+                least = float(max(levels)) if len(levels) > 1 else -np.inf
     return WaveTracks({key: _result(marks[key], top.ch_type) for key in levels}, least)
 
 
