@@ -34,7 +34,7 @@ def functions():
         rows, steps = [], budget // (15 * len(bounds)) - 1
         for seed in range(20):
             ours = [
-                ma.immune_minimize(func, bounds, maxfun=budget, rng=seed, partner=partner, atol=0)
+                ma.immune_minimize(func, bounds, maxfun=budget, rng=seed, partner=partner)
                 for partner in ("antibody", "gene")
             ]
             options = {"maxiter": steps, "polish": False, "seed": seed, "tol": 0}

@@ -49,8 +49,13 @@ class Study(Result):
 
     def _columns(self) -> dict[str, Any]:
         found = [self.results.get(name, {}) for name in self.seconds]
-        rows = [row if isinstance(row, Mapping) else {"result": row} for row in found]
-        values = {str(key): [row.get(key, np.nan) for row in rows] for each in rows for key in each}
+        rows = [dict(row.items()) if hasattr(row, "items") else {"result": row} for row in found]
+        values = {
+            f"result_{key}" if key in ("recording", "error") else str(key): [
+                row.get(key, np.nan) for row in rows
+            ]
+            for key in dict.fromkeys(key for row in rows for key in row)
+        }
         errors = [self.errors.get(name, "") for name in self.seconds]
         return {"recording": list(self.seconds)} | values | {"error": errors}
 
@@ -92,7 +97,7 @@ def run_study(
     >>> ma.run_study(threshold, {"left": 0, "right": 2}).results
     {'left': 30.0, 'right': 30.0}
     """
-    if not callable(func) or isinstance(recordings, str) or hasattr(recordings, "info"):
+    if not callable(func) or isinstance(recordings, str | PathLike) or hasattr(recordings, "info"):
         raise TypeError("run_study takes a function, and then a list or dict of recordings.")
     if not isinstance(recordings, Mapping):
         items = list(recordings)
@@ -109,7 +114,7 @@ def run_study(
             study.errors[name], study.tracebacks[name] = failure
     if study.errors:
         first = next(iter(study.errors.values()))
-        warn(f"{listed(list(study.errors))} failed; see the study's errors. The first: {first}")
+        warn(f"The recordings named {listed(list(study.errors))} failed. The first: {first}")
     return study
 
 

@@ -54,6 +54,9 @@ def test_crosstalk_is_exposed_and_the_sound_cases_are_cleared():
         exposed = audit(ma.ANC("ref"), leaky.epochs)
     assert exposed.leaks["ref"] == pytest.approx(0.5, abs=0.1)
     assert exposed.intervals["distortion"][0] > 0.1
+    for options in ({}, {"response": leaky.response}):
+        with pytest.warns(RuntimeWarning, match="stimulus-locked"):
+            assert audit(lambda x: x.adaptive.cancel_noise("ref"), leaky.epochs, **options).problems
     assert not audit(ma.MVDR("ref"), leaky.epochs, leak=0.5).problems
 
 
@@ -95,6 +98,15 @@ def test_the_gains_interval_covers_the_truth(rng):
     assert 0.85 < np.mean((low < 0.6827) & (high > 0.6827)) < 1
 
 
+def test_one_spoilt_channel_and_a_forgotten_return(rng):
+    sweeps = rng.standard_normal((40, 3, 64)) + np.outer([9, 0, 9], np.hanning(64))
+    options = {"sfreq": 1.0, "window": None}
+    found = audit(lambda x: x * [[0.99], [0], [0.99]], sweeps, **options)
+    assert "The response is scaled in 1." in found.problems
+    with pytest.warns(RuntimeWarning, match="changed nothing"):
+        audit(lambda x: None, sweeps, **options)
+
+
 def test_raw_with_events():
     made = ma.simulation.simulate_raw(5, snr=0.3, random_state=0)
     made.raw.set_annotations(mne.Annotations(1.0, 0.2, "BAD_motion"))
@@ -111,8 +123,8 @@ def test_raw_with_events():
 @pytest.mark.parametrize(
     ("estimator", "options", "message"),
     [
-        (lambda x: x, {"leak": 0.5}, "ref="),
-        (lambda x: x, {"response": np.ones(7)}, "response must be"),
+        (ma.weighted_average, {"leak": 0.5}, "ref="),
+        (ma.weighted_average, {"response": np.ones(7)}, "response must be"),
         (ma.ANC("ref"), {"leak": [0.1, 0.2]}, "leak must be"),
         (mne.decoding.Vectorizer(), {}, "steps that give signals"),
     ],

@@ -37,6 +37,11 @@ def test_it_beats_the_periodogram_in_any_unit(rng):
     assert abs(ours.mean()) < 0.15
 
 
+def test_a_line_does_not_lift_the_floor(rng):
+    x = rng.standard_normal(2000) + 10 * np.sin(np.arange(2000) * np.pi / 10)
+    assert np.median(ma.psd_array_cepstrum(x, 2.0)[0]) == pytest.approx(1, rel=0.1)
+
+
 def test_mne_spectra(rng):
     info = mne.create_info(["a", "b", "sti"], 200.0, ["eeg", "emg", "stim"])
     raw = mne.io.RawArray(10 * rng.standard_normal((3, 8000)), info)

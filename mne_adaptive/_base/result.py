@@ -40,5 +40,5 @@ class Result:
 def _cell(value: Any) -> Any:
     if isinstance(value, Real | np.bool_):
         return "" if np.isnan(float(value)) else np.asarray(value).item()
-    text = str(value)
+    text = str(value.tolist() if isinstance(value, np.ndarray) else value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

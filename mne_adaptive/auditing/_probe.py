@@ -1,22 +1,94 @@
 """The known response that an audit adds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
-from .._base.picks import match_rows
+from .._base.picks import Picks, find_rows, match_rows, pick_rows, rows_of_type
 from .._base.recording import Recording
+from .._base.reporting import listed, warn
+from .._base.validate import is_auto
 from ..dsp import detection
 from ..dsp.correlation import taper
 from ..dsp.weightings import running_mean
 from ._trial import Trial
 
 _ALPHA = 0.001
+_ALIKE = 0.5  # the correlation from which the data's own response counts as the added one
 _PULSE_HEIGHT = 5.0  # times the average's noise
 
 
-def given_response(trial: Trial, response: Any, names: list[Any]) -> np.ndarray:
+class Probe(NamedTuple):
+    """What is added to every sweep."""
+
+    names: list[Any]  # the audited channels
+    waves: np.ndarray  # (n_names, n_times)
+    leaks: dict[Any, float]
+    added: np.ndarray  # the same for all of the recording's channels
+
+
+def make_probe(
+    trial: Trial, cleaned: Recording, steps: list[Any], wishes: tuple[Any, ...]
+) -> Probe:
+    """Settle the response and its leaks, from the user's wishes and a first cleaning."""
+    (response, leak, ref, picks), everyone = wishes, trial.recording.ch_names
+    refs = _references(trial, cleaned, steps, ref, picks)
+    names = [everyone[row] for row in pick_rows(trial.recording, picks, without=refs)]
+    plain, after = trial.cut(trial.recording, names), trial.cut(cleaned, names)
+    # An artifact in the uncleaned sweeps would pass for the response, and for its leak.
+    ends = [s.adapt_window_[1] for s in steps if np.isfinite(getattr(s, "_residue_until", np.inf))]
+    own = _own_response([after] if ends else [plain, after])
+    if response is None:
+        waves = np.where(own.any(axis=1, keepdims=True), own, _pulses(plain))
+        if ends:
+            first = int(np.sum(trial.times <= max(ends)))
+            waves = waves * taper(trial.times.size, first - 1, 2 * trial.times.size, 3.0)
+    else:
+        waves = _given_response(trial, response, names)
+    if not is_auto(leak):
+        leaks = _given_leaks(leak, refs)
+    elif refs and not ends and _alike(own, waves):
+        sweeps = trial.cut(trial.recording, names + refs)
+        leaks = _measured_leaks(sweeps[:, : len(names)], sweeps[:, len(names) :])
+    else:
+        leaks = np.zeros(len(refs))
+    added = np.zeros((len(everyone), trial.times.size))
+    added[list(map(everyone.index, names))] = waves
+    added[list(map(everyone.index, refs))] = np.outer(leaks, waves.mean(axis=0))
+    return Probe(names, waves, dict(zip(refs, leaks.tolist(), strict=True)), added)
+
+
+def _references(
+    trial: Trial, cleaned: Recording, steps: list[Any], ref: Picks, picks: Picks
+) -> list[Any]:
+    """Name the given references, or the cleaner's, or else the channels that it only listens to."""
+    recording, everyone = trial.recording, trial.recording.ch_names
+    if ref is not None:
+        return [everyone[row] for row in find_rows(recording, ref, "ref")]
+    if any(hasattr(step, "ch_names_") for step in steps):
+        return list(dict.fromkeys(n for step in steps for n in getattr(step, "ref_names_", ())))
+    if cleaned.data.shape != recording.data.shape:
+        return []
+    pairs = zip(cleaned.data.swapaxes(0, 1), recording.data.swapaxes(0, 1), strict=True)
+    same = np.array([np.array_equal(*pair, equal_nan=True) for pair in pairs])
+    if same.all():
+        warn("The cleaner changed nothing. If it works on a copy, let it return that copy.")
+        return []
+    if picks is not None:
+        same[pick_rows(recording, picks)] = False
+    if recording.info is not None:
+        same[rows_of_type(recording.info, "stim", bads=True)] = False
+    refs = [name for name, unchanged in zip(everyone, same, strict=True) if unchanged]
+    return refs if set(pick_rows(recording, picks)) - set(np.flatnonzero(same)) else []
+
+
+def _alike(own: np.ndarray, waves: np.ndarray) -> bool:
+    own, waves = (x - x.mean(axis=1, keepdims=True) for x in (own, waves))
+    return bool(np.sum(own * waves) > _ALIKE * np.linalg.norm(own) * np.linalg.norm(waves))
+
+
+def _given_response(trial: Trial, response: Any, names: list[Any]) -> np.ndarray:
     """Give the user's response in each picked channel, within the window."""
     recording, size = trial.recording, trial.times.size
     if hasattr(response, "info"):
@@ -39,24 +111,35 @@ def given_response(trial: Trial, response: Any, names: list[Any]) -> np.ndarray:
     return np.array(np.broadcast_to(waves, (len(names), size)))
 
 
-def own_response(candidates: list[np.ndarray]) -> tuple[np.ndarray, bool]:
-    """Give the smoothed average of the first sweeps that show a response, and whether any did.
-
-    If none does, give a pulse in the window's middle that an average would show.
-    """
+def _own_response(candidates: list[np.ndarray]) -> np.ndarray:
+    """Give the smoothed average of the first sweeps that show a response; zero where none does."""
     for sweeps in candidates:
         channels = sweeps.swapaxes(0, 1)
         if len(sweeps) >= detection.MIN_SWEEPS:
             found = [detection.locked_p_value(x) < _ALPHA / len(channels) for x in channels]
             if any(found):
-                return np.array([_smoothed(x) for x in channels]) * np.c_[found], True
-    sweeps = candidates[0]
+                return np.asarray([_smoothed(x) for x in channels] * np.c_[found])
+    return np.zeros(candidates[0].shape[1:])
+
+
+def _pulses(sweeps: np.ndarray) -> np.ndarray:
+    """Give each channel a pulse in the window's middle, of a size that an average would show."""
     phases = np.linspace(-6, 6, sweeps.shape[2])
     pulse = np.exp(-(phases**2) / 2) * np.sin(2 * phases)
-    return np.outer(_PULSE_HEIGHT * sweeps.std(axis=(0, 2)) / np.sqrt(len(sweeps)), pulse), False
+    return np.outer(_PULSE_HEIGHT * sweeps.std(axis=(0, 2)) / np.sqrt(len(sweeps)), pulse)
 
 
-def measured_leaks(primaries: np.ndarray, references: np.ndarray) -> np.ndarray:
+def _given_leaks(leak: Any, refs: list[Any]) -> np.ndarray:
+    shares = np.asarray(leak)
+    numbers = shares.dtype.kind in "iuf" and np.isfinite(shares).all()
+    if not numbers or shares.shape not in ((), (len(refs),)):
+        raise ValueError(f'leak must be "auto", a share, or one for each of {listed(refs)}.')
+    if shares.any() and not refs:
+        raise ValueError("leak needs references, and the cleaner names none. Give them with ref=.")
+    return np.array(np.broadcast_to(shares, len(refs)), float)
+
+
+def _measured_leaks(primaries: np.ndarray, references: np.ndarray) -> np.ndarray:
     """Give the share of the primaries' mean response in each reference, where it is clear.
 
     The halves of the sweeps are set against each other, since the channels share their noise.

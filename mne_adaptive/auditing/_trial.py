@@ -14,7 +14,7 @@ from .._base.recording import Recording
 from .._base.timing import annotated_samples, event_samples, window_samples
 from .._base.validate import Window, check_window
 from ..dsp.detection import pooled_mean
-from ..measure._resampling import cleaned_by
+from ..measure._resampling import cleaned_by, steps_of
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,12 @@ class Trial:
 
     def cut(self, recording: Recording, names: list[Any]) -> np.ndarray:
         """Give (n_sweeps, n_channels, n_times), each about its mean; Evoked give one sweep."""
+        if recording.info is not None and not set(names) <= set(recording.ch_names):
+            raise ValueError("The cleaner must keep the audited channels. Name them with picks=.")
         rows = match_rows(recording, names, self.recording.ch_names)
         if self.recording.continuous:
+            if recording.data.shape[::2] != self.recording.data.shape[::2]:
+                raise ValueError("The cleaner must return the whole Raw. Leave out what cuts it.")
             sweeps = np.stack([recording.data[0, row, self.samples] for row in rows], axis=1)
         else:
             first = round((self.times[0] - recording.tmin) * self.recording.sfreq)
@@ -147,6 +151,9 @@ class Trial:
         cleaner = self.cleaner
         if hasattr(cleaner, "fit"):
             cleaner = clone(cleaner) if hasattr(cleaner, "get_params") else copy.deepcopy(cleaner)
+        for step in steps_of(cleaner) if source.info is None else ():
+            if getattr(step, "sfreq", 0) is None and hasattr(step, "tmin"):
+                step.set_params(sfreq=source.sfreq, tmin=source.tmin)
         if not hasattr(cleaner, "fit"):
             output = cleaner(inst)
         elif hasattr(cleaner, "apply"):  # as MNE's regression and ICA have it

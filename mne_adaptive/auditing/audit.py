@@ -6,15 +6,14 @@ import numpy as np
 from joblib import Parallel, delayed
 from mne.utils import logger
 
-from .._base.picks import Picks, find_rows, pick_rows
+from .._base.picks import Picks
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, log_level, progress_bar
-from .._base.validate import Window, check_count, check_level, check_random_state, is_auto
-from ..dsp import correlation
+from .._base.reporting import Verbose, log_level, progress_bar
+from .._base.validate import Window, check_count, check_level, check_random_state
 from ..dsp.detection import MIN_SWEEPS
 from ..measure._resampling import steps_of
 from ..measure.detect import detect_response
-from ._probe import given_response, measured_leaks, own_response
+from ._probe import make_probe
 from ._trial import Trial
 from .result import Audit, conclude
 
@@ -56,13 +55,14 @@ def audit(
         The uncleaned data, with at least 12 sweeps.
     response : Evoked | array | None
         What to add, in the data's unit: one waveform, or one for each picked channel, at the
-        epochs' times or the window's. None takes the data's own smoothed average, or a pulse if
-        that shows no response.
+        epochs' times or the window's. None takes the data's own smoothed average, or a pulse
+        where that shows no response.
     leak : float | array | "auto"
         The share of the response that each reference hears too. ``"auto"`` measures it in the
-        references' averages if ``response`` is None, and is otherwise 0.
+        references' averages if the data show such a response, and is otherwise 0.
     ref : str | int | list | None
-        The references, for a cleaner that does not name them.
+        The references, for a cleaner that does not name them. By default they are the channels that
+        it leaves as they are.
     window : tuple of float | None
         The response's times in seconds; by default all from time zero on. With ``response=None``,
         leave out a stimulus artifact that another package's cleaner is to remove.
@@ -107,6 +107,8 @@ def audit(
         seeds = check_random_state(random_state).integers(
             2**32, size=check_count("n_resamples", n_resamples, 5)
         )
+        if sfreq is None:  # an array's, which the cleaner may know
+            sfreq, tmin = getattr(estimator, "sfreq", None), getattr(estimator, "tmin", tmin)
         trial = Trial.place(estimator, Recording.of(inst, sfreq, tmin), window, events)
         if len(trial.samples) < _FEWEST_SWEEPS or trial.times.size < 8:
             raise ValueError(
@@ -114,22 +116,8 @@ def audit(
                 f"{trial.times.size}. Record more, or widen the window."
             )
         trial, cleaned, fitted = trial.first_run()
-        everyone, steps = trial.recording.ch_names, steps_of(fitted)
-        refs = [name for step in steps for name in getattr(step, "ref_names_", ())]
-        if ref is not None:
-            refs = [everyone[row] for row in find_rows(trial.recording, ref, "ref")]
-        refs = list(dict.fromkeys(refs))
-        names = [everyone[row] for row in pick_rows(trial.recording, picks, without=refs)]
-        plain, found = trial.cut(trial.recording, names), False
-        if response is None:
-            waves, found = _derive(trial, plain, trial.cut(cleaned, names), steps)
-        else:
-            waves = given_response(trial, response, names)
-        leaks = _leaks(trial, leak, names, refs, found)
-        added = np.zeros((len(everyone), trial.times.size))
-        added[list(map(everyone.index, names))] = waves
-        added[list(map(everyone.index, refs))] = np.outer(leaks, waves.mean(axis=0))
-        tasks = _probing_tasks(trial, added, names)
+        probe = make_probe(trial, cleaned, steps_of(fitted), (response, leak, ref, picks))
+        tasks, names = _probing_tasks(trial, probe.added, probe.names), probe.names
         n_probes = len(tasks)
         tasks += [delayed(_try_surrogate)(trial, names, int(seed)) for seed in seeds]
         with progress_bar(len(tasks), "Auditing") as progress:
@@ -138,42 +126,9 @@ def audit(
                 outputs += Parallel(n_jobs)(tasks[i] for i in batch)
                 progress(batch.size)
         differences, surrogates = np.concatenate(outputs[:n_probes]), np.array(outputs[n_probes:])
-        described = dict(zip(refs, leaks.tolist(), strict=True)), names, trial.times
-        result = conclude(waves, differences, surrogates, alpha, described)
+        result = conclude(probe, trial.times, differences, surrogates, alpha)
         logger.info(repr(result))
     return result
-
-
-def _derive(
-    trial: Trial, plain: np.ndarray, cleaned: np.ndarray, steps: list[Any]
-) -> tuple[np.ndarray, bool]:
-    """Take the response from the uncleaned sweeps, unless they hold a stimulus artifact."""
-    ends = [s.adapt_window_[1] for s in steps if np.isfinite(getattr(s, "_residue_until", np.inf))]
-    if not ends:
-        return own_response([plain, cleaned])
-    waves, found = own_response([cleaned])
-    first, size = int(np.sum(trial.times <= max(ends))), trial.times.size
-    return waves * correlation.taper(size, first - 1, 2 * size, 3.0), found
-
-
-def _leaks(
-    trial: Trial, leak: Any, names: list[Any], refs: list[Any], measurable: bool
-) -> np.ndarray:
-    if is_auto(leak):
-        if not refs or not measurable:
-            return np.zeros(len(refs))
-        sweeps = trial.cut(trial.recording, names + refs)
-        return measured_leaks(sweeps[:, : len(names)], sweeps[:, len(names) :])
-    shares = np.asarray(leak)
-    if (
-        shares.dtype.kind not in "iuf"
-        or not np.isfinite(shares).all()
-        or shares.shape not in ((), (len(refs),))
-    ):
-        raise ValueError(f'leak must be "auto", a share, or one for each of {listed(refs)}.')
-    if shares.any() and not refs:
-        raise ValueError("leak needs references, and the cleaner names none. Give them with ref=.")
-    return np.array(np.broadcast_to(shares, len(refs)), float)
 
 
 def _probing_tasks(trial: Trial, added: np.ndarray, names: list[Any]) -> list[Any]:

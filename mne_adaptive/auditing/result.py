@@ -7,14 +7,16 @@ import numpy as np
 from scipy import special
 
 from .. import viz
+from .._base.reporting import listed
 from .._base.result import Result
 from ..dsp import correlation
+from ._probe import Probe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = "gain", "latency_shift", "distortion", "sweeps_saved", "false_alarm_rate"
-_GAIN_TOLERANCE, _DISTORTION_TOLERANCE = 0.1, 0.1
+_SOUND_GAINS, _SOUND_DISTORTION = (0.9, 1.1), 0.1
 _TINY = np.finfo(float).tiny
 
 
@@ -40,6 +42,8 @@ class Audit(Result):
     problems : list of str
         What the intervals show beyond doubt: a gain over 10% from 1, a shift of over a sample, a
         distortion over 0.1, more sweeps needed, or more false alarms than ``alpha``.
+    doubts : list of str
+        The figures that lie beyond those limits, while their intervals do not.
     gains : array, shape (n_channels,)
         Each channel's own gain; NaN where no response was added.
     leaks : dict
@@ -59,6 +63,7 @@ class Audit(Result):
     false_alarm_rate: float
     intervals: dict[str, tuple[float, float]]
     problems: list[str]
+    doubts: list[str]
     gains: np.ndarray
     leaks: dict[Any, float]
     ch_names: list[Any]
@@ -70,16 +75,20 @@ class Audit(Result):
         return (
             f"<Audit | gain {self.gain:.2f}, shift {1e3 * self.latency_shift:.2g} ms, distortion "
             f"{self.distortion:.2g}, {self.sweeps_saved:.3g} times fewer sweeps, "
-            f"{self.false_alarm_rate:.0%} false alarms | "
-            f"{' '.join(self.problems) or 'No problem was found.'}>"
+            f"{self.false_alarm_rate:.0%} false alarms | {self._verdict}>"
         )
+
+    @property
+    def _verdict(self) -> str:
+        unsure = self.doubts and f"Inconclusive: {', '.join(self.doubts)}. See the intervals."
+        return " ".join(self.problems) or unsure or "No problem was found."
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the response that went in and came out, and the five figures; return the figure."""
         worst = int(np.nanargmax(np.abs(self.gains - 1)))
         figures = {name: (getattr(self, name), *self.intervals[name]) for name in FIGURES}
         waves = self.added[worst], self.recovered[worst]
-        return viz.plot_audit(self.times, waves, self.ch_names[worst], figures, self.problems, show)
+        return viz.plot_audit(self.times, waves, self.ch_names[worst], figures, self._verdict, show)
 
     def _columns(self) -> dict[str, Any]:
         low, high = np.transpose([self.intervals[name] for name in FIGURES])
@@ -88,11 +97,10 @@ class Audit(Result):
 
 
 def conclude(
-    waves: np.ndarray, differences: np.ndarray, surrogates: np.ndarray, alpha: float, described: Any
+    probe: Probe, times: np.ndarray, differences: np.ndarray, surrogates: np.ndarray, alpha: float
 ) -> Audit:
     """Sum up the differences (for all sweeps, then without each group) and the surrogates."""
-    leaks, names, times = described
-    waves = waves - waves.mean(axis=1, keepdims=True)
+    waves = probe.waves - probe.waves.mean(axis=1, keepdims=True)
     before, after = np.split(surrogates[:, :-1], 2, axis=1)
     energies, step = np.sum(waves**2, axis=1), times[1] - times[0]
     noise = before.mean(axis=0) + 1e-12 * waves.var(axis=1) + _TINY
@@ -108,8 +116,8 @@ def conclude(
     values = [*rows[0].tolist(), saved, alarms]
     ends = np.array([*bounds, saved_bounds, alarm_bounds]).tolist()
     intervals = {name: (low, high) for name, (low, high) in zip(FIGURES, ends, strict=True)}
-    gains = np.sum(differences[0] * waves, axis=1) / np.where(energies > 0, energies, np.nan)
-    problems = _problems(dict(zip(FIGURES, values, strict=True)), intervals, step, alpha)
+    gains = np.sum(differences * waves, axis=2) / np.where(energies > 0, energies, np.nan)
+    problems, doubts = _judge(dict(zip(FIGURES, values, strict=True)), intervals, step, alpha)
     gain, shift, distortion = values[:3]
     return Audit(
         gain,
@@ -118,10 +126,11 @@ def conclude(
         saved,
         alarms,
         intervals,
-        problems,
-        gains,
-        leaks,
-        names,
+        problems + _scaled_channels(gains, probe.names),
+        doubts,
+        gains[0],
+        probe.leaks,
+        probe.names,
         times,
         waves,
         differences[0],
@@ -166,26 +175,31 @@ def _rate(p_values: np.ndarray, alpha: float) -> tuple[float, tuple[float, float
     return hits / count, (low, high)
 
 
-def _problems(
+def _judge(
     values: dict[str, float], intervals: dict[str, tuple[float, float]], step: float, alpha: float
-) -> list[str]:
+) -> tuple[list[str], list[str]]:
+    """Word the problems, and name the figures that look poor but are too uncertain to be one."""
     sound = {
-        "gain": (1 - _GAIN_TOLERANCE, 1 + _GAIN_TOLERANCE, "The response is scaled by {:.2f}."),
+        "gain": (*_SOUND_GAINS, "The response is scaled by {:.2f}."),
         "latency_shift": (-step, step, "The response moves by {:.2g} s."),
-        "distortion": (
-            0,
-            _DISTORTION_TOLERANCE,
-            "The response is distorted by {:.0%} of its power.",
-        ),
+        "distortion": (0, _SOUND_DISTORTION, "The response is distorted by {:.0%} of its power."),
         "sweeps_saved": (0.95, np.inf, "A cleaned sweep is worth {:.2f} of a plain one."),
-        "false_alarm_rate": (
-            0,
-            alpha,
-            "Cleaned noise passes a test in {:.0%}: use cleaner= there.",
-        ),
+        "false_alarm_rate": (0, alpha, "Cleaned noise passes {:.0%} of tests: use cleaner= there."),
     }
-    return [
-        words.format(values[name])
-        for name, (least, most, words) in sound.items()
-        if intervals[name][1] < least or intervals[name][0] > most
-    ]
+    problems, doubts = [], []
+    for name, (least, most, words) in sound.items():
+        if intervals[name][1] < least or intervals[name][0] > most:
+            problems.append(words.format(values[name]))
+        elif values[name] < least or values[name] > (2 * most if name == FIGURES[-1] else most):
+            doubts.append(name)
+    return problems, doubts
+
+
+def _scaled_channels(gains: np.ndarray, names: list[Any]) -> list[str]:
+    """Word a problem of single channels, from their gains in all sweeps and without each group."""
+    count = len(gains) - 1
+    factor = -special.stdtrit(count - 1, 0.025 / len(names))
+    reaches = factor * np.sqrt((count - 1) * gains[1:].var(axis=0))
+    wrong = (gains[0] + reaches < _SOUND_GAINS[0]) | (gains[0] - reaches > _SOUND_GAINS[1])
+    found = [name for name, is_wrong in zip(names, wrong, strict=True) if is_wrong]
+    return [f"The response is scaled in {listed(found)}."] if found and len(names) > 1 else []

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, special
 
+_LINE = 12.0  # times the median; a sharp line above that must not lift the whole spectrum
 _FALSE_DISCOVERIES = 0.1  # the share of kept coefficients that may be noise
 
 
@@ -22,7 +23,9 @@ def smooth_periodogram(power: np.ndarray, n_fft: int, threshold: float | None) -
     shape = np.exp(fft.rfft(cepstrum * kept).real)
     # The scale of greatest likelihood, which also supplies Euler's constant. The paper's
     # least-squares scale rests on the few frequencies of the highest peak.
-    fit = np.mean(power / shape, axis=-1, keepdims=True)
+    ratios = power / shape
+    usual = np.median(ratios, axis=-1, keepdims=True)
+    fit = np.mean(np.minimum(ratios, _LINE * usual), axis=-1, keepdims=True)
     return np.asarray(scale * fit * shape)
 
 

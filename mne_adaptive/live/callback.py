@@ -61,6 +61,8 @@ class LSLCallback:
         self, data: np.ndarray, timestamps: np.ndarray, info: mne.Info
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give a cleaned copy of (n_times, n_channels), of the same type, and the timestamps."""
+        if not isinstance(info, mne.Info):
+            raise TypeError("info must be the stream's mne.Info, which names the channels.")
         if np.ndim(data) != 2 or data.shape[1] != len(info["ch_names"]):
             raise ValueError(
                 f"A chunk must have shape (n_times, {len(info['ch_names'])}), as mne-lsl gives it, "

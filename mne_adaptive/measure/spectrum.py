@@ -31,7 +31,8 @@ def psd_array_cepstrum(
     """Estimate smooth spectra by cepstrum thresholding (Venkatanarayana and Prasad 2010).
 
     The log periodogram is transformed, and only the coefficients that stand out from their known
-    scatter are kept. That suits broad spectra; it blunts sharp lines. The mean is removed first.
+    scatter are kept. That suits broad spectra; it loses sharp lines, and their power. The mean
+    is removed first.
 
     Parameters
     ----------

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+import mne
 import numpy as np
 from sklearn.model_selection import RandomizedSearchCV
 from sklearn.utils.validation import check_is_fitted
@@ -81,6 +82,16 @@ class ImmuneSearchCV(RandomizedSearchCV):
             return_train_score=return_train_score,
         )
         self.population = population
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search. ``X`` is split along its first axis, so it must hold sweeps or cases."""
+        if hasattr(X, "info") and not (isinstance(X, mne.BaseEpochs) and X.preload):
+            raise TypeError(
+                "A search splits by epoch, so it needs loaded Epochs. Use epochs.load_data(), or "
+                "mne.make_fixed_length_epochs(raw, preload=True)."
+            )
+        super().fit(X, y, **params)
+        return self
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot each candidate's score against each parameter; return the figure."""

@@ -30,7 +30,7 @@ def immune_minimize(
     maxiter: int = 1000,
     maxfun: int | None = None,
     tol: float = 1e-6,
-    atol: float = 1e-12,
+    atol: float = 0.0,
     x0: Any = None,
     rng: Any = None,
     callback: Callable[..., Any] | None = None,
@@ -64,7 +64,7 @@ def immune_minimize(
         The most generations, and the most points evaluated.
     tol, atol : float
         It stops when the population's values have a standard deviation of at most
-        ``atol + tol * abs(mean)``.
+        ``atol + tol * abs(mean)``, or when its antibodies all but coincide.
     x0 : array | None
         A guess that joins the first population.
     rng : int | Generator | RandomState | None
@@ -117,7 +117,7 @@ def immune_minimize(
             raise ValueError(f"x0 must be {low.size} numbers within the bounds, got {x0!r}.")
         genes[0] = (x0 - low) / np.where(high > low, high - low, 1)
     (genes, values), nit, nfev = _best(genes, evaluate(genes), count), 0, count
-    while not (np.isfinite(values).all() and values.std() <= atol + tol * abs(values.mean())):
+    while not _has_converged(genes, values, tol, atol):
         if nit >= maxiter or nfev >= budget:
             limit = "generations" if nit >= maxiter else "evaluations"
             return result(success=False, message=f"The limit of {limit} was reached.")
@@ -174,6 +174,14 @@ class _Rates:
             )
         moved = parents + chosen * steps * (others - parents)
         return np.asarray(np.where(moved > 1, 2 - moved, np.abs(moved)).clip(0, 1))
+
+
+def _has_converged(genes: np.ndarray, values: np.ndarray, tol: float, atol: float) -> bool:
+    if len(genes) < 2 or not np.isfinite(values).all():
+        return False
+    return bool(
+        values.std() <= atol + tol * abs(values.mean()) or np.ptp(genes, axis=0).max() < 1e-9
+    )
 
 
 def _best(genes: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ def plot_audit(
     waves: tuple[np.ndarray, np.ndarray],
     name: Any,
     figures: Mapping[str, tuple[float, float, float]],
-    problems: list[str],
+    verdict: str,
     show: bool,
 ) -> "Figure":
     """Draw a response as added and as recovered, over five values with their intervals."""
@@ -36,9 +36,7 @@ def plot_audit(
     top.plot(scaled, waves[0], color="0.65", linewidth=3, label="Added")
     top.plot(scaled, waves[1], linewidth=1, label="Recovered")
     top.set(xlabel=time_label, ylabel=f"{literal(name)} (data units)")
-    top.set_title(
-        fill(" ".join(problems) or "No problem was found.", 95), color="C3" if problems else "k"
-    )
+    top.set_title(fill(literal(verdict), 95))
     top.legend()
     for unused, axis, panel, values in zip(*axes, _PANELS, figures.values(), strict=True):
         unused.remove()
