@@ -3,107 +3,13 @@
 Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and Evoked.
 """
 
-from . import accessor as _accessor
-from . import algorithms, datasets, metrics, simulation, theory
-from .auditing.audit import audit
-from .auditing.result import Audit
-from .cancel.anc import ANC
-from .cancel.ats import ATS
-from .cancel.constrained import ConstrainedCRANC
-from .cancel.cranc import CRANC, ECRANC, MCRANC
-from .cancel.ddap import DDAP
-from .cancel.gate import ECGGate
-from .cancel.gsc import GSC
-from .cancel.mains import MainsCanceller
-from .cancel.mvdr import MVDR
-from .cancel.volterra import VolterraCanceller
-from .enhance.ale import ALE
-from .enhance.canf import CANF
-from .enhance.emd import EMDDenoiser
-from .enhance.harmonic import HarmonicEnhancer
-from .io.abr import read_abr
-from .io.estimators import read_estimator, save
-from .io.series import LevelSeries
-from .live.callback import LSLCallback
-from .live.running import RunningAverage
-from .measure.average import AverageDetails, weighted_average
-from .measure.delay import Delay, estimate_delay
-from .measure.detect import Detection, detect_response
-from .measure.gcc import GCC, SweepLatencies
-from .measure.heartbeats import Heartbeats, find_heartbeats
-from .measure.intensity import LatencyIntensity, latency_intensity
-from .measure.norms import WaveNorms
-from .measure.polarities import PolarityResponses, split_polarities
-from .measure.spectrum import psd_array_cepstrum
-from .measure.syntactic import SyntacticClassifier, Verdict
-from .measure.threshold import Threshold, estimate_threshold
-from .measure.waves import Waves, WaveTracks, find_waves, track_waves
-from .report import add_to_report
-from .search.cv import ImmuneSearchCV
-from .search.immune import immune_minimize
-from .study import Study, run_study
+import lazy_loader as _lazy_loader
+
+from . import _attach
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "ALE",
-    "ANC",
-    "ATS",
-    "CANF",
-    "CRANC",
-    "DDAP",
-    "ECRANC",
-    "GCC",
-    "GSC",
-    "MCRANC",
-    "MVDR",
-    "Audit",
-    "AverageDetails",
-    "ConstrainedCRANC",
-    "Delay",
-    "Detection",
-    "ECGGate",
-    "EMDDenoiser",
-    "HarmonicEnhancer",
-    "Heartbeats",
-    "ImmuneSearchCV",
-    "LSLCallback",
-    "LatencyIntensity",
-    "LevelSeries",
-    "MainsCanceller",
-    "PolarityResponses",
-    "RunningAverage",
-    "Study",
-    "SweepLatencies",
-    "SyntacticClassifier",
-    "Threshold",
-    "Verdict",
-    "VolterraCanceller",
-    "WaveNorms",
-    "WaveTracks",
-    "Waves",
-    "add_to_report",
-    "algorithms",
-    "audit",
-    "datasets",
-    "detect_response",
-    "estimate_delay",
-    "estimate_threshold",
-    "find_heartbeats",
-    "find_waves",
-    "immune_minimize",
-    "latency_intensity",
-    "metrics",
-    "psd_array_cepstrum",
-    "read_abr",
-    "read_estimator",
-    "run_study",
-    "save",
-    "simulation",
-    "split_polarities",
-    "theory",
-    "track_waves",
-    "weighted_average",
-]
+# As in MNE, the names in __init__.pyi are imported when they are first used.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
-_accessor.register()
+_attach.register()

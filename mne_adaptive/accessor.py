@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import mne
-
 from ._base.picks import Picks
 from ._base.timing import Prefixes
 from ._base.validate import Window, check_option
@@ -265,16 +263,3 @@ class AdaptiveAccessor:
     def waves(self, **params: Any) -> Waves:
         """Name and measure a brainstem response's waves; see :func:`mne_adaptive.find_waves`."""
         return find_waves(self._inst, **params)
-
-
-class _Descriptor:
-    """Makes an accessor at each use: a stored one would be copied along and point back."""
-
-    def __get__(self, inst: Any, owner: type | None = None) -> Any:
-        return AdaptiveAccessor if inst is None else AdaptiveAccessor(inst)
-
-
-def register() -> None:
-    """Add ``adaptive`` to MNE's classes."""
-    for cls in (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked):
-        cls.adaptive = _Descriptor()

@@ -15,12 +15,12 @@ _MOST_ROWS = 100
 
 
 def add_to_report(
-    report: mne.Report,
+    report: "mne.Report",
     item: Any,
     *,
     title: str | None = None,
     tags: str | tuple[str, ...] = ("adaptive",),
-) -> mne.Report:
+) -> "mne.Report":
     """Add a section with an item's summary, figure and table to a report.
 
     Names and comments are shown as text, whatever they hold.

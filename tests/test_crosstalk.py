@@ -169,7 +169,9 @@ def test_mvdr_equals_the_formula_over_frequency():
     found = np.fft.rfft(mvdr.fit_transform(simulated.epochs).get_data()[:, 0] * taper)
     spectra = np.fft.rfft(data * taper).transpose(2, 1, 0)
     noise, vector = spectra - spectra.mean(axis=2, keepdims=True), np.append(1, mvdr.crosstalk_)
-    weights = np.linalg.solve(noise @ noise.conj().transpose(0, 2, 1), vector)
+    weights = np.linalg.solve(noise @ noise.conj().transpose(0, 2, 1), vector[None, :, None])[
+        ..., 0
+    ]
     expected = np.einsum("fc,fce->ef", weights.conj(), spectra) / (weights @ vector).real
     assert np.var((found - expected)[:, 2:]) < 0.03 * np.var(expected[:, 2:])
 

@@ -79,7 +79,8 @@ def test_kernels_keep_nan_checks_and_survive_without_a_cache(monkeypatch):
 
 def test_importing_compiles_nothing_and_loads_no_extra():
     script = """
-import gc, sys, numba, mne_adaptive
+import gc, sys, numba
+from mne_adaptive import *
 kernels = [x for x in gc.get_objects() if isinstance(x, numba.core.registry.CPUDispatcher)]
 ours = [k for k in kernels if k.py_func.__module__.startswith("mne_adaptive")]
 assert ours and not any(k.signatures for k in ours)

@@ -15,7 +15,7 @@ PROJECT = Path(__file__).parents[1]
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     {"__init__"},
-    {"accessor", "auditing", "datasets", "io", "live", "report", "simulation", "study"},
+    {"_attach", "accessor", "auditing", "datasets", "io", "live", "report", "simulation", "study"},
     {"cancel", "enhance", "measure", "metrics", "search", "theory"},
     {"_base"},
     {"viz"},

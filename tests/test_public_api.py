@@ -3,6 +3,8 @@
 import inspect
 from pathlib import Path
 
+import mne
+
 import mne_adaptive as ma
 
 LISTED = Path(__file__).with_name("public_api.txt")
@@ -38,7 +40,7 @@ def members(kind):
 
 
 def lines():
-    accessor = ma.accessor.AdaptiveAccessor
+    accessor = mne.Evoked.adaptive
     return sorted(
         [*public("", ma, ma.__all__), *public("inst.adaptive.", accessor, members(accessor))]
     )

@@ -6,13 +6,14 @@ by filling in their fields. Their names are thus part of the format.
 
 import dataclasses
 import inspect
-import sys
+from functools import cache
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.metrics import check_scoring
 from sklearn.pipeline import Pipeline
 
 from .._base.recording import Recording
@@ -86,9 +87,17 @@ def decode(node: Any, arrays: list[np.ndarray]) -> Any:
     return {"mne": _restore, "pipeline": Pipeline}[kind](parts)
 
 
+@cache
+def _own_modules() -> set[str]:
+    root = Path(__file__).parents[1]
+    return {".".join(file.relative_to(root).with_suffix("").parts) for file in root.rglob("*.py")}
+
+
 def _find_class(name: str) -> type | None:
     module, _, short = name.rpartition(".")
-    found = getattr(sys.modules.get(_PACKAGE + module), short, None)
+    if module not in _own_modules():
+        return None
+    found = getattr(import_module(_PACKAGE + module), short, None)
     if not isinstance(found, type) or found.__module__ != _PACKAGE + module:
         return None
     is_record = dataclasses.is_dataclass(found) or issubclass(found, tuple)
@@ -104,6 +113,8 @@ def _build(name: str, fields: dict[str, Any]) -> Any:
     parameters = inspect.signature(kind).parameters.values()  # some may be newer than the file
     vars(built).update({p.name: p.default for p in parameters if p.default is not p.empty} | fields)
     if "scorer_" in fields:
+        from sklearn.metrics import check_scoring  # slow to import
+
         built.scorer_ = check_scoring(built.estimator, built.scoring)
     return built
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.time_frequency import EpochsSpectrumArray, SpectrumArray
 from scipy import fft
 
 from .._base.picks import Picks, pick_rows
@@ -130,6 +129,8 @@ def compute_psd(
 def _as_spectrum(
     recording: Recording, rows: np.ndarray, psds: np.ndarray, freqs: np.ndarray
 ) -> Any:
+    from mne.time_frequency import EpochsSpectrumArray, SpectrumArray  # slow to import
+
     # MNE's constructors take data channels alone, although its spectra can hold EMG.
     stand_in, inst = mne.create_info(rows.size, recording.sfreq, "eeg"), recording.inst
     if recording.has_sweeps:
