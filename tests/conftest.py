@@ -7,7 +7,11 @@ import mne
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
+# The tests run side by side, and BLAS threads that outnumber the cores spend their time waiting.
+threadpool_limits(1)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the libraries and processes that start later
 matplotlib.use("agg")
 mne.set_log_level("warning")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
