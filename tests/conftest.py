@@ -22,6 +22,12 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-data", action="store_true", help="fail, not skip, without the real recordings"
     )
+    parser.addoption("--slow", action="store_true", help="run the long Monte Carlo tests too")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("a long Monte Carlo test: pass --slow")
 
 
 @pytest.fixture

@@ -61,6 +61,7 @@ def test_crosstalk_is_exposed_and_the_sound_cases_are_cleared():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the over-long filter's own
+@pytest.mark.slow
 def test_an_overlong_volterra_filter_is_exposed():
     made, weak = (
         simulate(60, snr=1.0, artifact=30),

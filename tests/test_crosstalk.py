@@ -60,6 +60,7 @@ def test_with_much_own_noise_cranc_and_anc_are_alike(level):
 
 
 @quietly
+@pytest.mark.slow
 def test_mcrancs_distortion_falls_with_its_sweeps_as_theory_says():
     simulated, freqs = model(3000, crosstalk=0.5), np.fft.rfftfreq(201, 1 / SFREQ)
     muscle, own = 1e-10 * ma.theory.muscle_spectrum(freqs, sfreq=SFREQ), 1e-13 / (SFREQ / 2)
@@ -176,6 +177,7 @@ def test_mvdr_equals_the_formula_over_frequency():
     assert np.var((found - expected)[:, 2:]) < 0.03 * np.var(expected[:, 2:])
 
 
+@pytest.mark.slow
 def test_mvdrs_amplitude_error_is_the_scatter_of_its_amplitude():
     gains, errors = [], []
     for seed in range(30):
@@ -275,6 +277,7 @@ def test_the_score_falls_when_the_response_is_erased():
 
 
 @pytest.mark.parametrize("method", [*TWO_STAGE, ma.MVDR])
+@pytest.mark.slow
 def test_cleaning_finds_a_faint_response_and_invents_none(method):
     cleaner = method("ref", n_taps=9, window=(0, 0.016))
     options = {"window": (0, 0.016), "n_resamples": 19}

@@ -123,6 +123,7 @@ def align(sweeps):
     return rolls[best, np.arange(len(sweeps))]
 
 
+@pytest.mark.slow
 def test_the_null_includes_the_cleaner(rng):
     draws, options = rng.standard_normal((100, 30, 1, 70)), TIMING | {"n_resamples": 19}
     assert np.mean([ma.detect_response(align(x), **options).p_value <= 0.05 for x in draws]) > 0.5

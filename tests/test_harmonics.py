@@ -93,6 +93,7 @@ def test_the_average_of_enhanced_sweeps_is_the_enhanced_average(rng):
 @pytest.mark.parametrize(
     ("f0", "n_times", "hum"), [(100, 1024, 0), (GLIDE, 3202, 0), (GLIDE, 3202, 1)]
 )
+@pytest.mark.slow
 def test_the_gate_holds_its_level(rng, f0, n_times, hum):
     phases = 2 * np.pi * (np.arange(n_times) / SFREQ + rng.random((300, 1)))
     noise = coloured(rng, 300, n_times) + hum * (np.sin(120 * phases) + np.sin(360 * phases))

@@ -59,6 +59,7 @@ def test_with_mne_lsls_player(tmp_path, monkeypatch):
     assert n_compiled == 0
 
 
+@pytest.mark.slow
 def test_repeated_looks_hold_the_level_where_the_fixed_test_does_not(rng):
     running, fixed = [], []
     for _ in range(150):

@@ -229,6 +229,7 @@ def test_clipping_and_filtering_are_reported():
         cleaned(filtered.get_data()[:, 0])
 
 
+@pytest.mark.slow
 def test_a_residue_is_never_reported_as_a_response():
     noisy = epochs_of(stimulus_artifact(TIMES, current=0.3) + noise(1, 99, 0.0005)).average()
     cleaner = make_pipeline(ma.VolterraCanceller(noisy, adapt_window=WINDOW, n_taps=1, max_lag=0))

@@ -112,6 +112,7 @@ def test_short_records_and_uneven_steps(kind, seed):
     assert ma.track_waves({20: series[20], 80: series[80]}).threshold == 80
 
 
+@pytest.mark.slow
 def test_tests_of_averages_hold_their_level(rng):
     noises = ma.simulation.muscle_noise((300, 2, TIMES.size), 20000, random_state=rng)
     noises += 0.3 * rng.standard_normal(noises.shape)

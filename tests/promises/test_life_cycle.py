@@ -155,6 +155,7 @@ def test_verbose_sets_the_level_of_mnes_logger(case, caplog, monkeypatch):
 
 def test_long_work_shows_a_progress_bar(case, capsys, monkeypatch):
     raw = case.scene(4000).raw()
+    monkeypatch.setattr(reporting, "_PATIENCE", np.inf)  # a first run may have to compile
     case.make(verbose=True).fit_transform(raw)
     assert "%" not in capsys.readouterr().err
     monkeypatch.setattr(reporting, "_PATIENCE", 0.0)
