@@ -81,7 +81,7 @@ def _trace(table: Table, fields: dict[str, Row], column: int, parts: list[np.nda
         "freq": number("Stim. Freq.") or None,
         "ear": ear_name(text("ear")),
         "channel": int(number("Channel", True)) if text("channel") else None,
-        "rate": number("Stim. Rate") or None,
+        "stimulus_rate": number("Stim. Rate") or None,
         "subject": text("identifier") or None,
     }
     data, *halves = (part[padding:] for part in parts)

@@ -17,7 +17,7 @@ from .series import LevelSeries, gather
 FileName = str | os.PathLike[str]
 
 _FORMATS = _epl, _tdt, _ihs, _plain
-_LABELS = "freq", "ear", "channel", "rate", "subject"
+_LABELS = "freq", "ear", "channel", "stimulus_rate", "subject"
 
 
 def read_abr(
@@ -26,7 +26,7 @@ def read_abr(
     freq: float | str | None = None,
     ear: str | None = None,
     channel: int | str | None = None,
-    rate: float | None = None,
+    stimulus_rate: float | None = None,
     subject: int | None = None,
     unit: str | None = None,
     time_unit: str | None = None,
@@ -51,7 +51,7 @@ def read_abr(
     channel : int | str | None
         The recording channel, as the file numbers it. In a plain table, whatever else sets columns
         apart, such as ``"ipsi"``.
-    rate : float | None
+    stimulus_rate : float | None
         Stimuli a second.
     subject : int | None
         Which subject, counted from 1 in the order of the files.
@@ -86,7 +86,7 @@ def read_abr(
         if len(fresh) < len(found):
             warn(f"{name} repeats averages of an earlier file. They are counted once.")
         traces += fresh
-    wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, rate, subject
+    wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, stimulus_rate, subject
     return gather(_choose(_with_numbered_subjects(traces), dict(zip(_LABELS, wanted, strict=True))))
 
 
