@@ -267,7 +267,8 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
 def open_as_fitted(estimator: Any, X: Any) -> Recording:
     """Open data that must have the sample rate at which the estimator was fitted."""
     check_is_fitted(estimator)
-    recording = Recording.of(X, estimator.sfreq or estimator.sfreq_, estimator.tmin)
+    sfreq = estimator.sfreq_ if estimator.sfreq is None else estimator.sfreq
+    recording = Recording.of(X, sfreq, estimator.tmin)
     if not np.isclose(recording.sfreq, estimator.sfreq_, rtol=1e-6, atol=0):
         raise ValueError(
             f"The data are sampled at {recording.sfreq:g} Hz, but were fitted at "

@@ -32,6 +32,14 @@ def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
     return nullcontext() if verbose is None else mne.use_log_level(verbose)
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back warnings and MNE's log, for runs on data that are not the user's own."""
+    with warnings.catch_warnings(), mne.use_log_level("error"):
+        warnings.simplefilter("ignore")
+        yield
+
+
 def listed(names: Sequence[Any], most: int = 5) -> str:
     """Name the first few of some channels."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""

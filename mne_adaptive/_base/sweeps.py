@@ -7,7 +7,7 @@ import numpy as np
 from ..dsp.averaging import SMALLEST_GROUP, group
 from ..dsp.sweeps import Sweeps
 from .recording import Recording
-from .timing import event_samples, spans_between_joins, window_samples
+from .timing import event_samples, response_samples, spans_between_joins
 from .validate import Window, check_option, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds
@@ -96,8 +96,7 @@ def find_sweeps(
     """
     n_epochs, _, n_times = recording.data.shape
     if not recording.continuous:
-        after = max(0.0, recording.tmin) if recording.times[-1] > 0 else None
-        part = window_samples(recording, (after, None) if window is None else window)
+        part = response_samples(recording, window)
         epochs, codes = np.arange(n_epochs), recording.event_codes
         starts, length = np.full(n_epochs, part.start), part.stop - part.start
     elif events is None:

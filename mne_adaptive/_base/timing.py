@@ -27,6 +27,12 @@ def window_samples(recording: Recording, window: Window | None, name: str = "win
     return slice(max(first, 0), min(last + 1, n_times))
 
 
+def response_samples(recording: Recording, window: Window | None) -> slice:
+    """Round a response's window to samples; by default it is all from time zero on."""
+    after = max(0.0, recording.tmin) if recording.times[-1] > 0 else None
+    return window_samples(recording, (after, None) if window is None else window)
+
+
 def delay_samples(recording: Recording, delay: Any, name: str) -> int:
     """Round a delay to at least one sample, and to fewer than a segment has."""
     samples = round(check_positive(name, delay, "a positive time in seconds") * recording.sfreq)

@@ -12,6 +12,7 @@ from .._base.validate import is_auto
 from ..dsp import detection
 from ..dsp.correlation import taper
 from ..dsp.weightings import running_mean
+from ..measure._resampling import references_of
 from ._trial import Trial
 
 _ALPHA = 0.001
@@ -67,7 +68,7 @@ def _references(
     if ref is not None:
         return [everyone[row] for row in find_rows(recording, ref, "ref")]
     if any(hasattr(step, "ch_names_") for step in steps):
-        return list(dict.fromkeys(n for step in steps for n in getattr(step, "ref_names_", ())))
+        return references_of(steps)
     if cleaned.data.shape != recording.data.shape:
         return []
     pairs = zip(cleaned.data.swapaxes(0, 1), recording.data.swapaxes(0, 1), strict=True)

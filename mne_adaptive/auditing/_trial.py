@@ -1,7 +1,6 @@
 """Running any cleaner on altered copies of a recording, and cutting out its sweeps."""
 
 import copy
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +10,8 @@ from sklearn.base import clone
 
 from .._base.picks import match_rows
 from .._base.recording import Recording
-from .._base.timing import annotated_samples, event_samples, window_samples
+from .._base.reporting import silenced
+from .._base.timing import annotated_samples, event_samples, response_samples
 from .._base.validate import Window, check_window
 from ..dsp.detection import pooled_mean
 from ..measure._resampling import cleaned_by, steps_of
@@ -36,8 +36,7 @@ class Trial:
         if isinstance(cleaner, type) or not (hasattr(cleaner, "fit") or callable(cleaner)):
             raise TypeError(f"audit needs an estimator, a pipeline or a function, got {cleaner!r}.")
         if recording.has_sweeps:
-            after = (max(0.0, recording.tmin) if recording.times[-1] > 0 else None, None)
-            part = window_samples(recording, after if window is None else window)
+            part = response_samples(recording, window)
             epochs, samples = np.arange(len(recording.data)), np.arange(part.start, part.stop)
             return cls(
                 cleaner,
@@ -140,8 +139,7 @@ class Trial:
 
     def quiet_run(self) -> Recording:
         """Clean the data without the warnings that the first run has given."""
-        with warnings.catch_warnings(), mne.use_log_level("error"):
-            warnings.simplefilter("ignore")
+        with silenced():
             return self.run()[0]
 
     def run(self) -> tuple[Recording, Any]:

@@ -13,7 +13,7 @@ from .._base.picks import Picks, match_rows
 from .._base.pitch import read_comb, require_cycles
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
-from .._base.timing import Prefixes, window_samples
+from .._base.timing import Prefixes, response_samples
 from .._base.validate import Window, check_count, check_finite, check_level, check_option, is_auto
 from ..dsp import harmonics
 from ..dsp.combing import Channel, CombedSignals
@@ -152,8 +152,7 @@ class HarmonicEnhancer(Cleaner):
     ) -> CombedSignals:
         signals = super()._signals(recording, rows, ref_rows, sample_weight)
         self._require_samples(signals)
-        from_zero = (max(0.0, recording.tmin) if recording.times[-1] > 0 else None, None)
-        part = window_samples(recording, from_zero if self.window is None else self.window)
+        part = response_samples(recording, self.window)
         if (onset := check_finite("onset", self.onset, "a time in seconds")) < 0:
             raise ValueError(f"onset must not be negative, got {onset!r}.")
         comb = read_comb(recording, self.f0, self.n_harmonics, part)

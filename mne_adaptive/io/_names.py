@@ -6,7 +6,7 @@ from ._text import Row, Table
 from ._traces import VOLTS, ear_name, plain_unit
 
 _NUMBER = re.compile(r"(?<![a-z\d.])(?:level|l|x|db)?([+-]?\d+(?:[.,]\d+)?)\s*(db|k?hz|k\b)?")
-_BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]")
+BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]")
 _UNIT = re.compile(r"(?<![a-z])(?:(?:micro|milli|nano)\s*|[mun])?(?:volts?|v)(?![a-z])")
 # Words that tell no series from another: the level's scale, and marks of replicates.
 _FILLER = re.compile(
@@ -57,9 +57,9 @@ def title_unit(title: str) -> str:
 def _take_unit(text: str) -> tuple[str, str]:
     """Split off what stands in brackets as a unit, known or not, or else a known unit."""
     text = re.sub(r"[(\[]\s*n\s*=\s*\d+\s*[)\]]", " ", text)
-    brackets = [found for found in _BRACKETS.finditer(text) if _UNIT.search(found[1])]
+    brackets = [found for found in BRACKETS.finditer(text) if _UNIT.search(found[1])]
     loose = [found for found in _UNIT.finditer(text) if not text[: found.start()].endswith("wave ")]
-    for found in _BRACKETS.finditer(text) if not loose else ():
+    for found in BRACKETS.finditer(text) if not loose else ():
         if found[1].isalpha() and not _FILLER.fullmatch(found[1]) and found[1] not in _EARS:
             brackets.append(found)
     if not (unit := next(iter(brackets + loose), None)):

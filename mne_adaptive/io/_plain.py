@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._names import read_name, title_unit
+from ._names import BRACKETS, read_name, title_unit
 from ._text import Row, Table, is_number
 from ._traces import (
     FEWEST_SAMPLES,
@@ -20,7 +20,6 @@ from ._traces import (
 )
 
 _TIME = re.compile(r"(?:times?|latency|t)(?![a-z])|time(?=[mu]?s)|(?=[(\[]?[mu]?s(?:ec)?[)\]]?$)")
-_BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]")
 _UNEVEN = 0.3  # of a step: what rounding may do to a time
 
 
@@ -49,7 +48,7 @@ def read(table: Table, options: Options) -> list[Trace]:
     columns = [i for i in others if _holds_trace(header, body, i, i < time)]
     values = table.numbers(body, [time, *columns], len(header.cells))
     name = _TIME.sub("", header.cells[time].lower().lstrip("# "), 1).strip(" _,/:")
-    stated = _BRACKETS.sub(r"\1", units.cell(time) or name).removeprefix("in ")
+    stated = BRACKETS.sub(r"\1", units.cell(time) or name).removeprefix("in ")
     seconds = _scale(table, header, stated, SECONDS, options.seconds, "the time's", "time_unit")
     sfreq, tmin = _clock(table, body, values[:, 0] * seconds)
     above = [row for row in table.rows if row.line < header.line]
@@ -60,7 +59,7 @@ def read(table: Table, options: Options) -> list[Trace]:
     for column, data in zip(columns, values.T[1:], strict=True):
         name = re.sub(r"\.[1-9]$", "", header.cells[column])  # how pandas tells twins apart
         name = name if name in header.cells else header.cells[column]
-        stated = _BRACKETS.sub(r"\1", units.cell(column))
+        stated = BRACKETS.sub(r"\1", units.cell(column))
         more = [
             row.cell(column) for row in notes if plain_unit(stated) not in VOLTS or row is not units
         ]

@@ -2,13 +2,12 @@
 
 import contextlib
 import copy
-import warnings
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._base.reporting import listed
+from .._base.reporting import listed, silenced
 
 _REHEARSAL = 3.0  # seconds of made-up data that take every kernel through its compilation
 
@@ -49,8 +48,7 @@ class LSLCallback:
         self._streams = [step.stream() for step in chain]
         self._needed = [[*step.ch_names_, *step.ref_names_] for step in chain]
         self._layout: tuple[list[str], list[tuple[list[int], list[int]]]] = [], []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             for stream in copy.deepcopy(self._streams):
                 _rehearse(stream)
 

@@ -13,7 +13,7 @@ from .._base.recording import Recording
 from .._base.reporting import listed, warn
 from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
-from .._base.timing import window_samples
+from .._base.timing import response_samples
 from .._base.validate import Window, check_level
 from ..dsp.betting import Bettor
 
@@ -139,8 +139,7 @@ class RunningAverage:
         )
 
     def _begin(self, recording: Recording) -> None:
-        after = (max(0.0, recording.tmin) if recording.times[-1] > 0 else None, None)
-        self._part = window_samples(recording, after if self.window is None else self.window)
+        self._part = response_samples(recording, self.window)
         if (size := self._part.stop - self._part.start) < 3:
             raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
         self._first = Recording.of(recording.inst[:1].copy(), recording.sfreq, recording.tmin)

@@ -1,6 +1,5 @@
 """Sign-flipped copies of sweeps, each cleaned as the real ones are."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._base.recording import Recording
-from .._base.reporting import listed, progress_bar
+from .._base.reporting import listed, progress_bar, silenced
 from ..dsp.detection import pooled_mean
 
 
@@ -49,7 +48,7 @@ class CleanedResamples:
             self._pivot = means.mean(axis=0).filled(0.0)
         self.observed, fitted = self._clean(recording.data.copy())
         steps = steps_of(fitted)
-        self.references = [name for step in steps for name in getattr(step, "ref_names_", ())]
+        self.references = references_of(steps)
         self.residue_until = max(getattr(step, "_residue_until", -np.inf) for step in steps)
 
     def each(self, signs: np.ndarray) -> Iterator[Recording]:
@@ -58,8 +57,7 @@ class CleanedResamples:
         centred = self._recording.data - self._pivot
         with progress_bar(len(signs) - 1, "Cleaning resamples") as progress:
             for flips in signs[1:]:
-                with warnings.catch_warnings(), mne.use_log_level("error"):
-                    warnings.simplefilter("ignore")  # the real sweeps have had their say
+                with silenced():  # the real sweeps have had their say
                     cleaned, _ = self._clean(self._pivot + flips[:, None, None] * centred)
                 progress(1)
                 yield cleaned
@@ -86,6 +84,11 @@ def cleaned_by(estimator: Any, inst: Any) -> Any:
         return estimator.fit_transform(inst)
     inst = estimator[:-1].fit_transform(inst) if len(steps) > 1 else inst
     return steps[-1][1].fit(inst).align(inst)
+
+
+def references_of(steps: list[Any]) -> list[Any]:
+    """Name the channels that any of these fitted steps listens to, once each."""
+    return list(dict.fromkeys(name for step in steps for name in getattr(step, "ref_names_", ())))
 
 
 def steps_of(estimator: Any) -> list[Any]:

@@ -13,7 +13,7 @@ from .._base.reporting import Verbose, log_level
 from .._base.result import Result
 from .._base.series import read_level, read_series
 from .._base.validate import Window, check_finite, is_auto
-from ._marking import Marker, Marks
+from ._marking import Marker
 from .threshold import after_stimulus, judge
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ def find_waves(
     with log_level(verbose):
         marker = Marker.of(norms, earphone_delay, h_freq, window)
         level = read_level(evoked, picks, "evoked")
-        return _result(marker.mark_alone(level), level.ch_type)
+        return Waves(*marker.mark_alone(level), level.ch_type)
 
 
 def track_waves(
@@ -227,8 +227,4 @@ def track_waves(
             marks[max(levels)] = marker.mark_alone(top)
             if not all(marks[max(levels)].reason.values()):
                 least = float(max(levels)) if len(levels) > 1 else -np.inf
-    return WaveTracks({key: _result(marks[key], top.ch_type) for key in levels}, least)
-
-
-def _result(marks: Marks, ch_type: str) -> Waves:
-    return Waves(*marks, ch_type)
+    return WaveTracks({key: Waves(*marks[key], top.ch_type) for key in levels}, least)
