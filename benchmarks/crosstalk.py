@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from timing import seconds
 
 import mne_adaptive as ma
-from mne_adaptive.dsp import steering
+from mne_adaptive.dsp.crosstalk import steering
 
 TIMING = {"sfreq": 1e4, "tmin": -0.03}
 WINDOW = (0.0, 0.016)

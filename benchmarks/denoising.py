@@ -10,7 +10,7 @@ from scipy import signal
 from timing import seconds
 
 import mne_adaptive as ma
-from mne_adaptive.dsp.emd import decompose
+from mne_adaptive.dsp.denoise.emd import decompose
 
 mne.set_log_level("error")
 warnings.simplefilter("ignore")

@@ -11,9 +11,9 @@ import mne_adaptive as ma
 KERNELS = {
     "fused": ["filter_fused"],
     "gains": ["lms_gains", "rls_gains"],
-    "stretches": ["filter_alone", "prepare_tiles", "_run_tiles"],
+    "block_update": ["filter_alone", "prepare_tiles", "_run_tiles"],
     "gradient": ["_filter"],
-    "projection": ["project"],
+    "affine_projection": ["project"],
     "lattice": ["_adapt", "run_lattice"],
 }
 ARITHMETIC = re.compile(
@@ -27,7 +27,7 @@ if __name__ == "__main__":
         ma.ANC("ref", algorithm=name, memory=1.0, verbose=False).fit_transform(noisy_raw(4, 5000))
     for module, names in KERNELS.items():
         for name in names:
-            kernel = getattr(sys.modules[f"mne_adaptive.dsp.{module}"], name)
+            kernel = getattr(sys.modules[f"mne_adaptive.dsp.filters.{module}"], name)
             found = ARITHMETIC.findall(kernel.inspect_asm(kernel.signatures[0]))
             packed = [register for kind, register in found if kind == "p"]
             bits = {"x": 128, "y": 256, "z": 512}.get(max(packed, default=""), 0)

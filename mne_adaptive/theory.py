@@ -17,7 +17,7 @@ from ._base.result import Result
 from ._base.sweeps import without_locked_average
 from ._base.timing import Prefixes, annotated_samples, spans_between_joins
 from ._base.validate import check_count, check_positive
-from .dsp import spectra
+from .dsp.canceller import spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,22 @@ LAYERS = [
     {"dsp"},
 ]
 BARRED = {"dsp": {"mne", "sklearn", "matplotlib"}, "algorithms": {"mne"}, "viz": {"mne", "sklearn"}}
+# What each folder of dsp imports besides `common`. A new entry needs a reason.
+FAMILIES = {
+    "abr": set(),
+    "artifact": set(),
+    "canceller": {"filters"},
+    "common": set(),
+    "crosstalk": {"canceller", "filters"},
+    "delay": set(),
+    "denoise": set(),
+    "detection": {"delay"},
+    "ecg": {"artifact"},  # the Volterra expansion
+    "filters": set(),
+    "mains": set(),
+    "narrowband": set(),
+}
+MOST_MODULES = 20  # in one folder
 
 
 def parts(source):
@@ -51,6 +68,22 @@ def test_imports_point_down_and_at_nothing_private_in_mne(source):
             assert depth(names[0]) >= depth(home), names
         if package == "mne":
             assert not any(name.startswith("_") for name in names), names
+
+
+def test_dsp_holds_only_the_known_families():
+    assert {parts(source)[2] for source in PACKAGE.glob("dsp/**/*.py")} == {"__init__", *FAMILIES}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_imports_only_what_it_is_built_on(family):
+    names = [name for source in PACKAGE.glob(f"dsp/{family}/*.py") for name in imports(source)]
+    used = {name[2] for name in names if name[0] == "mne_adaptive"}
+    assert used - {"common", family} == FAMILIES[family]
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(source.parent for source in SOURCES)
+    assert max(counts.values()) <= MOST_MODULES, counts.most_common(1)
 
 
 def test_docstring_examples():

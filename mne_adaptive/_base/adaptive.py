@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import algorithms
-from ..dsp import fitting
-from ..dsp.models import Recipe
-from ..dsp.rules import Rule
+from ..dsp.canceller import fitting
+from ..dsp.canceller.models import Recipe
+from ..dsp.filters.rules import Rule
 from .cleaner import Cleaner
 from .validate import check_count, check_flag, check_positive, is_auto
 

@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
-from ..dsp.passes import Progress
-from ..dsp.rules import DivergenceError
-from ..dsp.signals import Signals
-from ..dsp.sweeps import Sweeps
+from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
+from ..dsp.common.threads import Progress
+from ..dsp.filters.rules import DivergenceError
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
 from .reporting import Verbose, listed, log_level, progress_bar, warn

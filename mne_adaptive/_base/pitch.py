@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.harmonics import FEWEST_CYCLES, Comb
+from ..dsp.narrowband.harmonics import FEWEST_CYCLES, Comb
 from .recording import Recording
 from .validate import check_count, is_auto
 

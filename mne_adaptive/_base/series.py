@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..dsp import averaging
+from ..dsp.detection import averaging
 from .picks import Picks, pick_one
 from .recording import Recording
 from .reporting import listed

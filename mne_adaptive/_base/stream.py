@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.lines import LineStreamer
-from ..dsp.mains_stream import MainsStreamer
-from ..dsp.rules import DivergenceError
-from ..dsp.streaming import Streamer, sums_about
+from ..dsp.canceller.line_enhancer import LineStreamer
+from ..dsp.canceller.streaming import Streamer, sums_about
+from ..dsp.filters.rules import DivergenceError
+from ..dsp.mains.causal import MainsStreamer
 from .cleaner import diverged, warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights

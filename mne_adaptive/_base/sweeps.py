@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.averaging import SMALLEST_GROUP, group
-from ..dsp.sweeps import Sweeps
+from ..dsp.common.sweeps import Sweeps
+from ..dsp.detection.averaging import SMALLEST_GROUP, group
 from .recording import Recording
 from .timing import event_samples, response_samples, spans_between_joins
 from .validate import Window, check_option, check_window

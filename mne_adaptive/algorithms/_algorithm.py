@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ..dsp.fitting import MAX_WEIGHTS
-from ..dsp.plain import Problem
-from ..dsp.rules import DivergenceError, Rule
+from ..dsp.canceller.fitting import MAX_WEIGHTS
+from ..dsp.canceller.textbook import Problem
+from ..dsp.filters.rules import DivergenceError, Rule
 
 MAX_VALUES = 2**28  # in a history of filters, or the outputs of every order
 

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..dsp import rules
+from ..dsp.filters import rules
 from ._algorithm import Algorithm
 
 _MEAN_SIZE = float(np.sqrt(2 / np.pi))  # of a Gaussian, over its RMS: the cost of taking a sign

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..dsp import rules
+from ..dsp.filters import rules
 from ._algorithm import Algorithm
 
 

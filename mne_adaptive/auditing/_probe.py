@@ -9,9 +9,9 @@ from .._base.picks import Picks, find_rows, match_rows, pick_rows, rows_of_type
 from .._base.recording import Recording
 from .._base.reporting import listed, warn
 from .._base.validate import is_auto
-from ..dsp import detection
-from ..dsp.correlation import taper
-from ..dsp.weightings import running_mean
+from ..dsp.common.smoothing import running_mean
+from ..dsp.delay.correlation import taper
+from ..dsp.detection import statistics
 from ..measure._resampling import references_of
 from ._trial import Trial
 
@@ -116,8 +116,8 @@ def _own_response(candidates: list[np.ndarray]) -> np.ndarray:
     """Give the smoothed average of the first sweeps that show a response; zero where none does."""
     for sweeps in candidates:
         channels = sweeps.swapaxes(0, 1)
-        if len(sweeps) >= detection.MIN_SWEEPS:
-            found = [detection.locked_p_value(x) < _ALPHA / len(channels) for x in channels]
+        if len(sweeps) >= statistics.MIN_SWEEPS:
+            found = [statistics.locked_p_value(x) < _ALPHA / len(channels) for x in channels]
             if any(found):
                 return np.asarray([_smoothed(x) for x in channels] * np.c_[found])
     return np.zeros(candidates[0].shape[1:])
@@ -155,7 +155,7 @@ def _measured_leaks(primaries: np.ndarray, references: np.ndarray) -> np.ndarray
 
 def _smoothed(sweeps: np.ndarray) -> np.ndarray:
     """Average, keep the frequencies that stand out from the noise, and fade the ends."""
-    terms = fft.dct(detection.terms(sweeps, np.zeros(len(sweeps), bool), True))
+    terms = fft.dct(statistics.terms(sweeps, np.zeros(len(sweeps), bool), True))
     mean, size = terms.sum(axis=0), sweeps.shape[1]
     noise = running_mean(len(terms) * terms.var(axis=0), 4)
     gains = 1 - 2 * noise / (running_mean(mean**2, 4) + np.finfo(float).tiny + noise * 1e-9)

@@ -13,7 +13,7 @@ from .._base.recording import Recording
 from .._base.reporting import silenced
 from .._base.timing import annotated_samples, event_samples, response_samples
 from .._base.validate import Window, check_window
-from ..dsp.detection import pooled_mean
+from ..dsp.detection.statistics import pooled_mean
 from ..measure._resampling import cleaned_by, steps_of
 
 

@@ -10,7 +10,7 @@ from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, progress_bar
 from .._base.validate import Window, check_count, check_level, check_random_state
-from ..dsp.detection import MIN_SWEEPS
+from ..dsp.detection.statistics import MIN_SWEEPS
 from ..measure._resampling import steps_of
 from ..measure.detect import detect_response
 from ._probe import make_probe

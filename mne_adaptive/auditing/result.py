@@ -9,7 +9,7 @@ from scipy import special
 from .. import viz
 from .._base.reporting import listed
 from .._base.result import Result
-from ..dsp import correlation
+from ..dsp.delay import correlation
 from ._probe import Probe
 
 if TYPE_CHECKING:

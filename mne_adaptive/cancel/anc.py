@@ -16,12 +16,12 @@ from .._base.stream import Stream
 from .._base.sweeps import after_stimuli, without_locked_average
 from .._base.timing import Prefixes, delay_samples, samples_outside
 from .._base.validate import Window
-from ..dsp.detection import MIN_SWEEPS, locked_p_value
-from ..dsp.models import PastModel, ReferenceModel
-from ..dsp.passes import Progress
-from ..dsp.regressors import tap_lags
-from ..dsp.signals import Signals
-from ..dsp.streaming import Streamer
+from ..dsp.canceller.models import PastModel, ReferenceModel
+from ..dsp.canceller.streaming import Streamer
+from ..dsp.common.signals import Signals
+from ..dsp.common.threads import Progress
+from ..dsp.detection.statistics import MIN_SWEEPS, locked_p_value
+from ..dsp.filters.regressors import tap_lags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

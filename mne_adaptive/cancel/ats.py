@@ -7,15 +7,15 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
-from .._base.heart import HEART_RATES, MOST_SHAPES, HeartCleaner, HeartSignals
+from .._base.heart import HEART_RATES, MOST_SHAPES
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes
 from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
-from ..dsp.adapting import Adaptation
-from ..dsp.models import each
-from ..dsp.passes import Progress
+from ..dsp.common.threads import Progress, each
+from ..dsp.ecg.beat_filter import Adaptation
+from ._heart import HeartCleaner, HeartSignals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose
 from .._base.timing import Prefixes
-from .._base.two_stage import Halves, TwoStageCleaner
 from .._base.validate import Window, check_count
-from ..dsp import restoring
-from ..dsp.signals import Signals
+from ..dsp.common.signals import Signals
+from ..dsp.crosstalk import two_stage
+from ._two_stage import Halves, TwoStageCleaner
 
 _MOST_TAPS = 16
 
@@ -97,4 +97,4 @@ class ConstrainedCRANC(TwoStageCleaner):
     def _fit_second(self, halves: Halves) -> np.ndarray:
         if halves.crosstalk is None:
             return np.zeros((1, 1))
-        return restoring.recursion(halves.first_stage, halves.crosstalk.filters)
+        return two_stage.recursion(halves.first_stage, halves.crosstalk.filters)

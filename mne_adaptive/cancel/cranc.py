@@ -7,11 +7,11 @@ import numpy as np
 from .._base.picks import Picks
 from .._base.reporting import Verbose
 from .._base.timing import Prefixes
-from .._base.two_stage import Halves, TwoStageCleaner
 from .._base.validate import Window, check_count, is_auto
-from ..dsp import restoring
-from ..dsp.fitting import MAX_WEIGHTS
-from ..dsp.sweeps import Sweeps
+from ..dsp.canceller.fitting import MAX_WEIGHTS
+from ..dsp.common.sweeps import Sweeps
+from ..dsp.crosstalk import two_stage
+from ._two_stage import Halves, TwoStageCleaner
 
 _MOST_SWEEPS = 100
 _RUN = 25  # sweeps over which MCRANC takes the response to be steady
@@ -98,7 +98,7 @@ class CRANC(TwoStageCleaner):
 
     def _fit_second(self, halves: Halves) -> np.ndarray:
         left, estimate, sweeps = halves[:3]
-        return restoring.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), 1)
+        return two_stage.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), 1)
 
     def _restore_taps(self, sweeps: Sweeps) -> int | None:
         if is_auto(self.n_restore_taps):
@@ -131,7 +131,7 @@ class ECRANC(CRANC):
     def _fit_second(self, halves: Halves) -> np.ndarray:
         left, estimate, sweeps = halves[:3]
         n_sweeps = np.bincount(sweeps.groups).max()
-        return restoring.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), n_sweeps)
+        return two_stage.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), n_sweeps)
 
 
 class MCRANC(CRANC):
@@ -200,4 +200,4 @@ class MCRANC(CRANC):
                 "the rarest event type. Lower it; ECRANC draws on all sweeps."
             )
         runs, n_taps = sweeps.in_runs(max(_RUN, count)), self._restore_taps(sweeps)
-        return restoring.fit_second(left, estimate, runs, n_taps, count).repeat(count, 0) / count
+        return two_stage.fit_second(left, estimate, runs, n_taps, count).repeat(count, 0) / count

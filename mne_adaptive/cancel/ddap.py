@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.crosstalk import BlockingCleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose
 from .._base.timing import Prefixes
 from .._base.validate import Window, check_positive
-from ..dsp import fir, propagation, steering
-from ..dsp.condensing import condensed
-from ..dsp.signals import Signals
+from ..dsp.canceller.subsampling import condensed
+from ..dsp.common import fir
+from ..dsp.common.signals import Signals
+from ..dsp.crosstalk import propagation, steering
+from ._crosstalk import BlockingCleaner
 
 _CLOSEST = 0.25  # samples between the two delays, under which they count as one
 

@@ -8,15 +8,15 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
-from .._base.heart import HEART_RATES, HeartCleaner, HeartSignals
+from .._base.heart import HEART_RATES
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes
 from .._base.validate import Window, check_option, check_positive, check_window, is_auto
-from ..dsp import gating
-from ..dsp.models import each
-from ..dsp.passes import Progress
+from ..dsp.common.threads import Progress, each
+from ..dsp.ecg import gating
+from ._heart import HeartCleaner, HeartSignals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

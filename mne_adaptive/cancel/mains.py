@@ -16,11 +16,11 @@ from .._base.stream import Stream
 from .._base.sweeps import without_locked_average
 from .._base.timing import Prefixes, event_samples
 from .._base.validate import check_count, check_flag, check_positive, is_auto
-from ..dsp import humming
-from ..dsp.mains import Lines
-from ..dsp.mains_stream import MainsStreamer
-from ..dsp.passes import Progress
-from ..dsp.signals import Signals
+from ..dsp.common.signals import Signals
+from ..dsp.common.threads import Progress
+from ..dsp.mains import recording as humming
+from ..dsp.mains.causal import MainsStreamer
+from ..dsp.mains.tracking import Lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

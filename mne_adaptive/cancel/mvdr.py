@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base.crosstalk import BlockingCleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose
 from .._base.timing import Prefixes
 from .._base.validate import Window
-from ..dsp.condensing import condensed
-from ..dsp.signals import Signals
+from ..dsp.canceller.subsampling import condensed
+from ..dsp.common.signals import Signals
+from ._crosstalk import BlockingCleaner
 
 _TRUSTED, _USELESS = 0.3, 1.0  # standard errors of the amplitude
 

@@ -11,7 +11,22 @@ from .._base.cleaner import Cleaner
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
-from .._base.stimuli import (
+from .._base.timing import Prefixes
+from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
+from ..dsp.artifact import estimation, waveform
+from ..dsp.artifact.decay import TailModel
+from ..dsp.artifact.placement import Stimuli
+from ..dsp.artifact.volterra import (
+    MAX_TERMS,
+    Solver,
+    Structure,
+    VolterraModel,
+    count_terms,
+    term_orders,
+)
+from ..dsp.common.threads import Progress, each
+from ..dsp.ecg.clipping import clips_pulses
+from ._stimuli import (
     PlacedSignals,
     Waveforms,
     find_stimuli,
@@ -19,15 +34,6 @@ from .._base.stimuli import (
     is_template,
     read_template,
 )
-from .._base.timing import Prefixes
-from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
-from ..dsp import artifacts, pulses
-from ..dsp.clipping import clips_pulses
-from ..dsp.models import each
-from ..dsp.passes import Progress
-from ..dsp.stimuli import Stimuli
-from ..dsp.tails import TailModel
-from ..dsp.volterra import MAX_TERMS, Solver, Structure, VolterraModel, count_terms, term_orders
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +42,7 @@ _AUTO_LAG = 0.0005  # seconds, and at least two samples
 _RECYCLED = 50_000  # the samples that an update rule is shown
 _NEGLIGIBLE = 0.05  # of the average's standard error
 
-_Found = tuple[artifacts.Artifacts, np.ndarray] | None
+_Found = tuple[estimation.Artifacts, np.ndarray] | None
 
 
 class VolterraCanceller(Cleaner):
@@ -249,7 +255,7 @@ class VolterraCanceller(Cleaner):
                 "adapt_window=(0, stop), the seconds up to where the response may begin."
             )
         stops = [
-            pulses.twice_the_spike(template, stimuli.n_before)
+            waveform.twice_the_spike(template, stimuli.n_before)
             for template in templates.reshape(-1, stimuli.length)
             if template.any()
         ]
@@ -266,9 +272,9 @@ class VolterraCanceller(Cleaner):
         units = templates / np.where(sizes > 0, sizes, 1.0)[:, None]
         volterra = VolterraModel(units, *self._settings, _solver(self.algorithm))
 
-        def estimate(trials: artifacts.Trials) -> artifacts.Artifacts | None:
+        def estimate(trials: estimation.Trials) -> estimation.Artifacts | None:
             model = TailModel(max(stimuli.n_before - rows[0], 0)) if self.ref is None else volterra
-            return artifacts.estimate(trials, model, per_sweep, self._structures[channel])
+            return estimation.estimate(trials, model, per_sweep, self._structures[channel])
 
         return stimuli.fit(signals.data[:, signals.rows[channel]], rows, estimate)
 
@@ -310,7 +316,7 @@ class VolterraCanceller(Cleaner):
                 cuts = stimuli.cut(signals.data[:, row])
                 cuts = cuts[stimuli.teaching(cuts, rows)][:, rows]
                 clipped += [recording.ch_names[row]] * clips_pulses(cuts)
-                early.append(pulses.starts_early(cuts, stimuli.n_before - rows[0]))
+                early.append(waveform.starts_early(cuts, stimuli.n_before - rows[0]))
         if clipped:
             warn(
                 f"The amplifier clipped the artifact in {listed(clipped)}. Its recovery need not "

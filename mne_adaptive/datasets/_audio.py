@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.reporting import Verbose, log_level
 from .._base.validate import check_flag
-from ..dsp import pitch
+from ..dsp.narrowband import pitch
 from ._fetch import Folder, fetch, read_mat
 
 _FFR_FILES = "a0002_SFR_pink_S_snr_120_atn10.mat", "a0007_SFR_pink_S_snr_120_atn10_artifact.mat"

@@ -14,9 +14,9 @@ from .._base.reporting import Verbose, warn
 from .._base.stream import Stream
 from .._base.timing import Prefixes, delay_samples
 from .._base.validate import is_auto
-from ..dsp.lines import LineModel, LineStreamer, choose_delay
-from ..dsp.passes import Progress
-from ..dsp.signals import Signals
+from ..dsp.canceller.line_enhancer import LineModel, LineStreamer, choose_delay
+from ..dsp.common.signals import Signals
+from ..dsp.common.threads import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

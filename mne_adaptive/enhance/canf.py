@@ -22,11 +22,10 @@ from .._base.validate import (
     check_positive,
     is_auto,
 )
-from ..dsp import narrowband, notch
-from ..dsp.models import each
-from ..dsp.passes import Progress
-from ..dsp.signals import Signals
-from ..dsp.tones import Stretch
+from ..dsp.common.signals import Signals
+from ..dsp.common.sinusoids import Stretch
+from ..dsp.common.threads import Progress, each
+from ..dsp.narrowband import canf, notch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +38,7 @@ _THESIS_SFREQ = 25_000.0
 class _LineSignals(Signals):
     """Signals with the lines found in them, which a fit and its transform share."""
 
-    found: list[narrowband.Narrow] = field(default_factory=list)
+    found: list[canf.Narrow] = field(default_factory=list)
 
 
 class CANF(Cleaner):
@@ -183,10 +182,8 @@ class CANF(Cleaner):
         self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
     ) -> _LineSignals:
         signals = super()._signals(recording, rows, ref_rows, sample_weight)
-        if np.diff(signals.spans).max() < narrowband.SHORTEST:
-            raise ValueError(
-                f"CANF needs {narrowband.SHORTEST} samples in a row. Give longer data."
-            )
+        if np.diff(signals.spans).max() < canf.SHORTEST:
+            raise ValueError(f"CANF needs {canf.SHORTEST} samples in a row. Give longer data.")
         return signals.extended(_LineSignals)
 
     def _fit(self, recording: Recording, signals: _LineSignals) -> None:  # type: ignore[override]
@@ -199,7 +196,7 @@ class CANF(Cleaner):
         self.times_ = recording.times[start + notch.track_samples(stop - start)]
         logger.info(f"CANF: {self.freqs_[0].round(2)} Hz in the first channel")
 
-    def _planned(self, sfreq: float) -> narrowband.Plan:
+    def _planned(self, sfreq: float) -> canf.Plan:
         count = check_count("n_components", self.n_components)
         if count > _MOST_COMPONENTS:
             raise ValueError(f"n_components={count} passes the limit of {_MOST_COMPONENTS}.")
@@ -226,7 +223,7 @@ class CANF(Cleaner):
         check_option("mode", self.mode, ("enhance", "notch"))
         check_flag("adapt", self.adapt)
         edges = None if self.band is None else check_band("band", self.band, sfreq)
-        return narrowband.Plan(
+        return canf.Plan(
             starts,
             check_option("structure", self.structure, notch.STRUCTURES),
             recursion,
@@ -238,8 +235,8 @@ class CANF(Cleaner):
             edges and (2 * edges[0] / sfreq, 2 * edges[1] / sfreq),
         )
 
-    def _find(self, signals: _LineSignals, fixed: np.ndarray | None) -> list[narrowband.Narrow]:
-        def find_one(channel: int) -> narrowband.Narrow:
+    def _find(self, signals: _LineSignals, fixed: np.ndarray | None) -> list[canf.Narrow]:
+        def find_one(channel: int) -> canf.Narrow:
             known = None if fixed is None or np.isnan(fixed[channel]).any() else fixed[channel]
             return self._plan.find(_stretches(signals, channel), known)
 
@@ -269,7 +266,7 @@ class CANF(Cleaner):
 
     def _score(self, recording: Recording, signals: Signals) -> float:
         gains = [
-            narrowband.held_out_gain(_stretches(signals, channel), 2 * np.pi * freqs / self.sfreq_)
+            canf.held_out_gain(_stretches(signals, channel), 2 * np.pi * freqs / self.sfreq_)
             for channel, freqs in enumerate(self.freqs_)
             if np.isfinite(freqs).all()
         ]

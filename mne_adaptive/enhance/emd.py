@@ -13,12 +13,11 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes
 from .._base.validate import check_count, check_option, check_positive, is_auto
-from ..dsp.denoising import Denoiser
-from ..dsp.emd import decompose
-from ..dsp.models import each
-from ..dsp.passes import Progress
-from ..dsp.signals import Signals
-from ..dsp.subtraction import OVERLAP
+from ..dsp.common.signals import Signals
+from ..dsp.common.threads import Progress, each
+from ..dsp.denoise.emd import decompose
+from ..dsp.denoise.spectral_subtraction import OVERLAP
+from ..dsp.denoise.two_stage import Denoiser
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

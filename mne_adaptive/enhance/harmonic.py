@@ -15,11 +15,10 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes, response_samples
 from .._base.validate import Window, check_count, check_finite, check_level, check_option, is_auto
-from ..dsp import harmonics
-from ..dsp.combing import Channel, CombedSignals
-from ..dsp.harmonics import Comb
-from ..dsp.models import each
-from ..dsp.passes import Progress
+from ..dsp.common.threads import Progress, each
+from ..dsp.narrowband import harmonics
+from ..dsp.narrowband.comb import Channel, CombedSignals
+from ..dsp.narrowband.harmonics import Comb
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from .. import viz
 from .._base.reporting import listed, warn
 from .._base.result import Result
 from .._base.validate import Window
-from ..dsp.smoothing import resampled
+from ..dsp.common.smoothing import resampled
 from ._traces import Trace
 
 if TYPE_CHECKING:

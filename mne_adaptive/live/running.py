@@ -15,7 +15,7 @@ from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
 from .._base.timing import response_samples
 from .._base.validate import Window, check_level
-from ..dsp.betting import Bettor
+from ..dsp.detection.sequential import Bettor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,8 +10,9 @@ from scipy import special
 from .._base.reporting import listed, warn
 from .._base.series import Level
 from .._base.validate import Window, check_finite, check_positive, check_window, is_auto
-from ..dsp import agreement, waves
-from ..dsp.smoothing import band_limited
+from ..dsp.abr import waves
+from ..dsp.common.smoothing import band_limited
+from ..dsp.detection import agreement
 from .norms import read_norms
 
 _HIGH, _LOW = 2.3, 0.3  # the waves' band, in cycles an interval

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from .._base.recording import Recording
 from .._base.reporting import listed, progress_bar, silenced
-from ..dsp.detection import pooled_mean
+from ..dsp.detection.statistics import pooled_mean
 
 
 def with_control(recording: Recording, control: Recording) -> Recording:

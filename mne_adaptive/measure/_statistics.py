@@ -11,7 +11,8 @@ from .._base.pitch import read_comb, require_cycles
 from .._base.recording import Recording
 from .._base.timing import window_samples
 from .._base.validate import Window
-from ..dsp import detection, harmonics
+from ..dsp.detection import statistics
+from ..dsp.narrowband import harmonics
 
 METHODS = (
     "hotelling",
@@ -71,8 +72,8 @@ class Statistic:
 
     def terms(self, recording: Recording, row: int) -> np.ndarray:
         """Give a channel's sweeps, scaled so that they sum to the tested average."""
-        centred = detection.centre(recording.data[:, row], self.windows)
-        return detection.terms(centred, self.is_control, self.weighted)
+        centred = statistics.centre(recording.data[:, row], self.windows)
+        return statistics.terms(centred, self.is_control, self.weighted)
 
     def _of_signs(self, terms: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         n_times = self.windows[0].stop - self.windows[0].start
@@ -85,20 +86,20 @@ class Statistic:
         match self.method:
             case "hotelling":
                 fewest = min(filter(None, np.bincount(self.is_control)))
-                counts = detection.feature_counts(fewest, n_times)
-                return partial(detection.hotelling, terms, counts=counts)
+                counts = statistics.feature_counts(fewest, n_times)
+                return partial(statistics.hotelling, terms, counts=counts)
             case "fsp":
                 middle = slice(n_times // 2, n_times // 2 + 1)
-                return partial(detection.f_ratio, terms, points=middle)
+                return partial(statistics.f_ratio, terms, points=middle)
             case "fmp":
-                return partial(detection.f_ratio, terms, points=slice(None))
+                return partial(statistics.f_ratio, terms, points=slice(None))
             case "variance_ratio":
-                return partial(detection.variance_ratio, terms, n_response=n_times)
+                return partial(statistics.variance_ratio, terms, n_response=n_times)
             case "frequency_consistency" if len(self.windows) > 1:
-                return partial(detection.window_consistency, terms)
+                return partial(statistics.window_consistency, terms)
             case "frequency_consistency":
-                return partial(detection.pair_consistency, terms)
-        return partial(detection.replicate_correlation, terms)
+                return partial(statistics.pair_consistency, terms)
+        return partial(statistics.replicate_correlation, terms)
 
 
 def _windows(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import check_option, check_positive, is_auto
-from ..dsp.weightings import SPECTRA, WEIGHTINGS, Weighting
+from ..dsp.delay.weightings import SPECTRA, WEIGHTINGS, Weighting
 
 SHORTEST_RECORD = 16  # samples
 

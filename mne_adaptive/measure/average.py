@@ -14,7 +14,7 @@ from .._base.result import Result
 from .._base.sweeps import polarity_labels, read_sweeps
 from .._base.timing import window_samples
 from .._base.validate import Window, check_flag
-from ..dsp import averaging
+from ..dsp.detection import averaging
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from .._base.recording import Recording
 from .._base.result import Result
 from .._base.timing import window_samples
 from .._base.validate import Window, check_option
-from ..dsp.correlation import POLARITIES
-from ..dsp.delays import pair_delay
+from ..dsp.delay.correlation import POLARITIES
+from ..dsp.delay.pairwise import pair_delay
 from ._weighting import read_max_lag, read_weighting
 
 if TYPE_CHECKING:

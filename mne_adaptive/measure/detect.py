@@ -14,7 +14,7 @@ from .._base.result import Result
 from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
 from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
-from ..dsp import detection
+from ..dsp.detection import statistics as detection
 from ._resampling import CleanedResamples, with_control
 from ._statistics import METHODS, Statistic
 

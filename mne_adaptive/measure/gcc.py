@@ -16,8 +16,8 @@ from .._base.result import Result
 from .._base.tag import add_tag
 from .._base.timing import window_samples
 from .._base.validate import Window, check_count, check_option
-from ..dsp import woody
-from ..dsp.correlation import POLARITIES, shifted
+from ..dsp.delay import woody
+from ..dsp.delay.correlation import POLARITIES, shifted
 from ._weighting import read_max_lag, read_weighting
 
 if TYPE_CHECKING:

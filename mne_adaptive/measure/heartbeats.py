@@ -14,7 +14,7 @@ from .._base.reporting import Verbose, log_level, warn
 from .._base.result import Result
 from .._base.timing import Prefixes, annotated_samples, spans_between_joins
 from .._base.validate import Window
-from ..dsp.signals import Signals
+from ..dsp.common.signals import Signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

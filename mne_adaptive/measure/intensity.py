@@ -11,8 +11,8 @@ from .._base.reporting import Verbose, log_level, warn
 from .._base.result import Result
 from .._base.series import Level, read_series
 from .._base.validate import Window, check_option, check_positive
-from ..dsp.correlation import shifted
-from ..dsp.delays import PairDelay, pair_delay
+from ..dsp.delay.correlation import shifted
+from ..dsp.delay.pairwise import PairDelay, pair_delay
 from ._marking import BELOW_THRESHOLD, NO_RESPONSE
 from ._weighting import read_max_lag, read_weighting
 from .norms import read_norms

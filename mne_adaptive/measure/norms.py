@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import check_option, check_positive
-from ..dsp.waves import Pattern
+from ..dsp.abr.waves import Pattern
 
 WAVES = "I", "II", "III", "IV", "V"
 _MOST_WAVES = 7

@@ -11,8 +11,8 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, warn
 from .._base.timing import Prefixes, annotated_samples, spans_between_joins, window_samples
 from .._base.validate import Window, check_finite, check_positive, is_auto
-from ..dsp.cepstrum import smooth_periodogram
-from ..dsp.spectra import find_segments
+from ..dsp.common.cepstrum import smooth_periodogram
+from ..dsp.common.segments import find_segments
 
 _SHORTEST, _RAW_SEGMENT = 8, 2048  # samples
 

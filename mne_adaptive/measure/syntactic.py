@@ -14,8 +14,8 @@ from .._base.recording import Recording
 from .._base.reporting import listed
 from .._base.result import Result
 from .._base.validate import check_band, check_finite, check_level, check_positive, check_window
-from ..dsp import hills
-from ..dsp.hills import Norms
+from ..dsp.abr import syntax
+from ..dsp.abr.syntax import Norms
 from .norms import HUMAN_INTERVALS, HUMAN_SPREADS, WAVES
 
 if TYPE_CHECKING:
@@ -215,18 +215,18 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
         bars = {name: (n.means, n.multipliers * n.stds) for name, n in ranges.items()}
         return viz.plot_ranges(_INTERVALS, bars, show)
 
-    def _parse(self, X: Any) -> list[hills.Parse]:
+    def _parse(self, X: Any) -> list[syntax.Parse]:
         start, stop = check_window("window", self.window)
         if start is None or stop is None or stop - start < 0.001:
             raise ValueError(f"window needs both ends, over 1 ms apart, got {self.window!r}.")
-        grammar = hills.Grammar(
-            check_band("band", self.band, hills.SFREQ * 0.9),
+        grammar = syntax.Grammar(
+            check_band("band", self.band, syntax.SFREQ * 0.9),
             (start, stop),
             check_level("flatness", self.flatness),
             check_positive("min_rise", self.min_rise, "a time in seconds"),
         )
         delay = check_finite("earphone_delay", self.earphone_delay, "a time in seconds")
-        parses: list[hills.Parse] = []
+        parses: list[syntax.Parse] = []
         for recording in self._open(X):
             first, last = recording.times[[0, -1]] - delay
             if first > start or last < stop - 1 / recording.sfreq:
@@ -280,7 +280,7 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
             return _THESIS
         return Norms(self.means_, self.stds_, self.multipliers_, self.shares_, self.n_normals_)
 
-    def _amplitude_faults(self, parse: hills.Parse, norms: Norms) -> list[str]:
+    def _amplitude_faults(self, parse: syntax.Parse, norms: Norms) -> list[str]:
         if self.amplitude_tolerance is None:
             return []
         most = check_positive("amplitude_tolerance", self.amplitude_tolerance, "a share, or None")
@@ -291,8 +291,8 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
             if not abs(ratio - 1) <= most
         ]
 
-    def _judge(self, parse: hills.Parse, norms: Norms) -> Verdict:
-        if (count := parse.table.shape[1]) < hills.N_HILLS:
+    def _judge(self, parse: syntax.Parse, norms: Norms) -> Verdict:
+        if (count := parse.table.shape[1]) < syntax.N_HILLS:
             faults = [f"The parse failed after {count} of five hills."]
         else:
             limits = norms.means + np.outer([-1, 1], norms.multipliers * norms.stds)

@@ -14,8 +14,8 @@ from .._base.reporting import Verbose, listed, log_level
 from .._base.result import Result
 from .._base.series import Level, check_series, read_series
 from .._base.validate import Window, check_level, check_positive, check_random_state
-from ..dsp import agreement
-from ..dsp.detection import MIN_SWEEPS
+from ..dsp.detection import agreement
+from ..dsp.detection.statistics import MIN_SWEEPS
 from .detect import detect_response
 
 if TYPE_CHECKING:

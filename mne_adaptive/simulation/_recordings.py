@@ -13,7 +13,7 @@ from .._base.validate import (
     check_positive,
     check_random_state,
 )
-from ..dsp import fir
+from ..dsp.common import fir
 from ._interference import ecg_at, stimulus_artifact
 from ._signals import abr, muscle_noise, sep
 

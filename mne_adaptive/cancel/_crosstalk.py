@@ -1,0 +1,213 @@
+"""The base of the cleaners whose references may hold the response."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from mne.utils import logger
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from .._base.adaptive import AdaptiveCleaner
+from .._base.picks import Picks, find_rows
+from .._base.recording import Recording
+from .._base.reporting import Verbose, listed, warn
+from .._base.sweeps import find_sweeps
+from .._base.timing import Prefixes
+from .._base.validate import Window, check_positive
+from ..dsp.canceller.scoring import averaging_score
+from ..dsp.common import fir
+from ..dsp.common.signals import Signals, pool
+from ..dsp.common.sweeps import MIN_SWEEPS, Sweeps
+from ..dsp.common.threads import Progress, each
+from ..dsp.crosstalk import steering
+from ..dsp.crosstalk.blocking import BlockingModel, fit_beam
+from ..dsp.crosstalk.distortion_check import bent_share
+from ..dsp.crosstalk.two_stage import RestoringModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LITTLE_KEPT = 0.2
+_BENT, _BADLY_BENT = 0.03, 0.1  # shares of the response's energy
+_MOST_LAGS = 64  # samples, unless the user gives more
+
+
+class CrosstalkCleaner(AdaptiveCleaner):
+    """Finds the sweeps, measures the crosstalk in them, and says when that cannot be trusted."""
+
+    adapt, causal, _breaks_null = True, False, True
+    _advice: ClassVar[str]  # for a response that comes out bent
+    _model: BlockingModel | RestoringModel
+
+    def __init__(
+        self,
+        ref: Picks,
+        window: Window | None,
+        events: np.ndarray | None,
+        algorithm: Any,
+        n_taps: int | str,
+        memory: float | str,
+        picks: Picks,
+        skip_by_annotation: Prefixes,
+        sfreq: float | None,
+        tmin: float,
+        n_jobs: int | None,
+        verbose: Verbose,
+    ) -> None:
+        self.ref, self.window, self.events = ref, window, events
+        self.algorithm, self.n_taps, self.memory = algorithm, n_taps, memory
+        self.picks, self.skip_by_annotation = picks, skip_by_annotation
+        self.sfreq, self.tmin, self.n_jobs, self.verbose = sfreq, tmin, n_jobs, verbose
+
+    def _find_references(self, recording: Recording) -> np.ndarray:
+        return find_rows(recording, self.ref, "ref")
+
+    def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
+        return find_sweeps(recording, self.window, self.events, weights)
+
+    def _require_sweeps(self, sweeps: Sweeps | None) -> Sweeps:
+        name = type(self).__name__
+        if sweeps is None:
+            raise ValueError(f"On continuous data {name} needs events=, the array of the stimuli.")
+        if (count := np.count_nonzero(sweeps.usable)) < MIN_SWEEPS:
+            raise ValueError(
+                f"Too few sweeps: {name} needs at least {MIN_SWEEPS} to tell a response from its "
+                f"noise, and got {count} outside BAD spans (see skip_by_annotation). Record more, "
+                "keep window clear of BAD spans, or pass Epochs in place of their average."
+            )
+        return sweeps
+
+    def _measure(self, signals: Signals, channel: int) -> steering.Spectra | None:
+        """Give the spectra of a primary and the references, if enough sweeps are whole in them."""
+        channels = [signals.data[:, row] for row in (signals.rows[channel], *signals.ref_rows)]
+        sweeps = self._require_sweeps(signals.sweeps).whole(*channels)
+        if not sweeps.enough and signals.missing[channel] < 1:
+            warn(
+                "Too few sweeps are free of NaN within the window, so no crosstalk can be fitted. "
+                "Move window past any blanked samples, and leave out references that are all NaN."
+            )
+        return steering.measure(channels, sweeps) if sweeps.enough else None
+
+    def _fit_crosstalk(
+        self, signals: Signals, max_lag: int, n_taps: int | None = None
+    ) -> list[steering.Crosstalk | None]:
+        def fit_one(channel: int) -> steering.Crosstalk | None:
+            spectra = self._measure(signals, channel)
+            return None if spectra is None else steering.fit_crosstalk(spectra, max_lag, n_taps)
+
+        return each(fit_one, np.arange(signals.rows.size), signals.n_jobs)
+
+    def _lag_samples(self, signals: Signals, sfreq: float, max_lag: Any) -> int:
+        length = self._require_sweeps(signals.sweeps).length
+        if max_lag is None:
+            return min(length // 4, _MOST_LAGS)
+        meaning = "None, 0 or a positive time in seconds"
+        lag = 0 if max_lag == 0 else np.ceil(check_positive("max_lag", max_lag, meaning) * sfreq)
+        if lag > length / 2:
+            raise ValueError(f"max_lag={max_lag!r} s passes half of the window. Shorten it.")
+        return int(lag)
+
+    def _warn_about(self, recording: Recording, signals: Signals, marks: Any, message: str) -> None:
+        """Warn if any primary is marked, with their names in place of ``{}``."""
+        alive = pool(signals.levels)[1] > 0  # flat and missing channels have their own warning
+        if (rows := signals.rows[np.asarray(marks, bool) & alive]).size:
+            warn(message.format(listed([recording.ch_names[row] for row in rows])))
+
+    def _check_bending(
+        self, recording: Recording, signals: Signals, model: BlockingModel | RestoringModel
+    ) -> np.ndarray:
+        """Clean the fitted sweeps, and warn where some of the response went with the noise."""
+        if signals.sweeps is None:
+            return np.zeros(signals.rows.size)
+        with self._explained(recording):
+            out, sweeps = _cleaned(signals, model), signals.sweeps
+        bent = np.array(
+            [bent_share(signals.data[:, row], out[:, row], sweeps) for row in signals.rows]
+        )
+        message = (
+            f"{type(self).__name__} bends the response in {{}}: up to {bent.max():.0%} of its "
+            f"energy goes with the noise. {self._advice}"
+        )
+        self._warn_about(recording, signals, bent > _BENT, message)
+        return bent
+
+    def _warn_if_alike(
+        self, recording: Recording, signals: Signals, fits: list[steering.Crosstalk | None]
+    ) -> None:
+        self._warn_about(
+            recording,
+            signals,
+            [fit is not None and fit.kept < _LITTLE_KEPT for fit in fits],
+            "The crosstalk of {} is near 1: its response reaches the references much as the noise "
+            "does. So less noise can be removed, and the result tends towards the plain average "
+            "or is bent. Move a reference further from the nerve.",
+        )
+
+    def _clean(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
+        def warn_of(idle: np.ndarray) -> None:
+            warn(
+                f"{type(self).__name__} has nothing that it can safely remove from "
+                f"{self._named(idle)}, so those data pass unchanged. Check that the references "
+                f"{listed(self.ref_names_)} hear the noise; if these are not the fitted data, "
+                "fit again."
+            )
+
+        return self._model.clean(signals, out, progress, warn_of)
+
+    def _score(self, recording: Recording, signals: Signals) -> float:
+        sweeps, out = self._require_sweeps(signals.sweeps), _cleaned(signals, self._model)
+        scores = [
+            averaging_score(signals.data[:, row], out[:, row], sweeps) for row in signals.rows
+        ]
+        return float(np.mean(scores))
+
+
+class BlockingCleaner(CrosstalkCleaner):
+    """Takes the response out of the references, and cancels with what is left."""
+
+    _falls_back: ClassVar[bool] = True  # to the plain sweeps, where the response is badly bent
+    _advice = (
+        f"Past {_BADLY_BENT:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
+        "window, raise max_lag, and fit event types apart if their crosstalk differs."
+    )
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the crosstalk into each reference, and return the figure."""
+        check_is_fitted(self)
+        return viz.plot_filters(
+            self.lags_, self.crosstalk_, self.ch_names_, self.ref_names_, show, "To"
+        )
+
+    def _fit_beams(
+        self, recording: Recording, signals: Signals, crosstalk: list[np.ndarray], shares: Any
+    ) -> None:
+        """Fit the primaries whose share of the noise estimate is above zero."""
+        with self._fitting(recording.sfreq, signals.ref_rows.size, "and NaN") as recipe:
+
+            def fit_one(channel: int) -> Any:
+                if shares[channel] == 0 or signals.missing[channel] == 1:
+                    return None
+                beam = fit_beam(signals, channel, crosstalk[channel], recipe)
+                return beam._replace(share=float(shares[channel]))
+
+            beams = each(fit_one, np.arange(len(shares)), signals.n_jobs)
+        bent = self._check_bending(recording, signals, BlockingModel(beams))
+        sound = (bent <= _BADLY_BENT) | (not self._falls_back)
+        self._model = BlockingModel(
+            [beam if ok else None for beam, ok in zip(beams, sound, strict=True)]
+        )
+        cancellers = [beam.canceller for beam in self._model.beams if beam]
+        self.n_taps_ = max((canceller.framing.n_taps for canceller in cancellers), default=0)
+        self.crosstalk_ = fir.stacked(crosstalk)
+        n_lags = self.crosstalk_.shape[2]
+        self.lags_ = (np.arange(n_lags) - n_lags // 2) / recording.sfreq
+        logger.info(
+            f"{type(self).__name__}: up to {self.n_taps_} taps on each of {signals.ref_rows.size} "
+            f"references, for {len(cancellers)} of {len(shares)} channels"
+        )
+
+
+def _cleaned(signals: Signals, model: BlockingModel | RestoringModel) -> np.ndarray:
+    out = signals.data.copy()
+    model.clean(signals, out, lambda count: None, lambda idle: None)
+    return out

@@ -1,0 +1,137 @@
+"""The base of the CRANC family: a first stage that learns where there is no response."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from mne.utils import logger
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from .._base.picks import match_rows
+from .._base.recording import Recording
+from .._base.sweeps import find_sweeps
+from .._base.timing import annotated_samples, samples_outside, spans_between_joins
+from .._base.validate import Window
+from ..dsp.canceller.subsampling import condensed
+from ..dsp.common import fir
+from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
+from ..dsp.crosstalk import two_stage
+from ..dsp.crosstalk.steering import Crosstalk
+from ..dsp.filters.regressors import tap_lags
+from ._crosstalk import CrosstalkCleaner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Halves(NamedTuple):
+    """What the first stage makes of one primary, and what else its second stage may learn from."""
+
+    left: np.ndarray
+    estimate: np.ndarray
+    sweeps: Sweeps
+    first_stage: np.ndarray
+    crosstalk: Crosstalk | None
+
+
+class TwoStageCleaner(CrosstalkCleaner):
+    """A subclass supplies ``_fit_second``."""
+
+    adapt_window: Window | None
+    noise: Any
+
+    _learns_from_averages: ClassVar[bool] = True
+    _advice = (
+        "Keep the stimulus artifact out of window. MVDR bends less, and ECRANC less than CRANC."
+    )
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the first stage's filters, a panel for each reference, and return the figure."""
+        check_is_fitted(self)
+        return viz.plot_filters(self.lags_, self.filters_, self.ch_names_, self.ref_names_, show)
+
+    def _outside_learning(self, recording: Recording) -> np.ndarray | None:
+        if recording.continuous and self.events is None:
+            self._require_sweeps(None)
+        if self.adapt_window is not None:
+            return samples_outside(recording, self.adapt_window, self.events, "adapt_window")
+        shape = recording.data.shape[::2]
+        sweeps = find_sweeps(recording, self.window, self.events, np.ones(shape))
+        assert sweeps is not None
+        outside = sweeps.covered(shape)
+        if not recording.continuous:
+            outside[:, recording.times >= -0.5 / recording.sfreq] = True
+        return outside
+
+    def _fit(self, recording: Recording, signals: Signals) -> None:
+        signals = condensed(signals) if self._learns_from_averages else signals
+        sweeps = self._require_sweeps(signals.sweeps)
+        source = signals if self.noise is None else self._noise_signals(recording, signals)
+        if not source.weights.any():
+            raise ValueError(
+                f"{type(self).__name__} needs a response-free interval, and these data have none. "
+                "Cut the epochs from before the stimulus, name one with adapt_window, give a "
+                "recording without stimuli as noise=, or use MVDR."
+            )
+        advice = "NaN in a reference, and a short response-free interval (see adapt_window)"
+        with self._fitting(recording.sfreq, signals.ref_rows.size, advice) as recipe:
+            canceller = recipe.fit(source)
+        fits, filters, shifts = self._fit_crosstalk(signals, 0, self._crosstalk_taps()), [], []
+        first = fir.centred(canceller.filters, -((canceller.framing.n_taps - 1) // 2))
+        with self._explained(recording):
+            for channel, (left, estimate) in enumerate(two_stage.first_stage(canceller, signals)):
+                whole = sweeps.whole(left)
+                halves = Halves(left, estimate, whole, first[channel], fits[channel])
+                filters.append(self._fit_second(halves) if whole.enough else np.zeros((1, 1)))
+                shifts.append(-two_stage.offset_change(left, estimate, filters[-1], signals))
+        self._warn_if_alike(recording, signals, fits)
+        self._warn_about(
+            recording,
+            signals,
+            [fit is None and coupled for fit, coupled in zip(fits, canceller.coupled, strict=True)],
+            "No response stands out in {}, so the second stage has little to learn from, and a "
+            "faint response may stay bent. Record more sweeps, or narrow the window.",
+        )
+        depth = max(map(len, filters))
+        filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in filters]
+        model = two_stage.RestoringModel(canceller, filters, np.array(shifts))
+        self._check_bending(recording, signals, model)
+        self._model, self._crosstalk = model, fits
+        self.filters_, self.restore_filters_ = canceller.filters, fir.stacked(filters)
+        self.n_taps_, self.memory_ = (
+            canceller.framing.n_taps,
+            canceller.rule.memory / recording.sfreq,
+        )
+        self.lags_ = tap_lags(self.n_taps_, False)[::-1] / recording.sfreq
+        logger.info(
+            f"{type(self).__name__}: {self.n_taps_} taps on each of {signals.ref_rows.size} "
+            f"references, and up to {self.restore_filters_.shape[2]} in the second stage"
+        )
+
+    def _crosstalk_taps(self) -> int | None:
+        """Give the length of the crosstalk filter; None fits a gain, for the warnings alone."""
+        return None
+
+    def _fit_second(self, halves: Halves) -> np.ndarray:
+        """Give one primary's second stage, of shape (n_sweeps, an odd number of taps)."""
+        raise NotImplementedError
+
+    def _noise_signals(self, recording: Recording, signals: Signals) -> Signals:
+        noise, names = Recording.of(self.noise, recording.sfreq), recording.ch_names
+        if not np.isclose(noise.sfreq, recording.sfreq, rtol=1e-6, atol=0):
+            raise ValueError(f"noise must be sampled at {recording.sfreq:g} Hz too. Resample it.")
+        rows, ref_rows = (
+            match_rows(noise, [names[row] for row in group], names)
+            for group in (signals.rows, signals.ref_rows)
+        )
+        bad = annotated_samples(noise, self.skip_by_annotation)
+        weights = np.ones(noise.data.shape[::2]) if bad is None else 1.0 - bad
+        spans = spans_between_joins(noise)
+        source = Signals(noise.data, rows, ref_rows, weights, spans, noise.continuous, bad)
+        theirs, ours = (np.nanstd(x.data[:, x.ref_rows], axis=2).max() for x in (source, signals))
+        if min(theirs, ours) > 0 and not 1e-2 < theirs / ours < 1e2:
+            raise ValueError(
+                f"noise is {theirs / ours:.2g} times the data's size. Give both in one unit."
+            )
+        return source

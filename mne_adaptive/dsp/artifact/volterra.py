@@ -1,0 +1,217 @@
+"""Volterra filters fitted to one short waveform, with as much freedom as it supports."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..common import fir
+from ..common.peaks import parabola_peak
+
+MAX_TERMS = 1024
+_AUTO_TAPS, _MOST_AUTO_TERMS = (1, 2, 3, 5, 7, 9, 13), 130
+_BENDS = 0.0, 0.03, 0.2, 1.0  # the expected size of each order's terms, over the last order's
+_SLOPPINESS = 0.0, 5.0, 30.0, 200.0, 1500.0  # the model's error at the peak, over the noise
+_MOST_ERROR = 0.015  # of the artifact's range: past this, the spike would be left in
+_PRIORS = 10.0 ** np.arange(-2, 17, 0.5)  # the strongest direction's variance, over the noise's
+_LONGEST_COVARIANCE = 400  # samples
+
+Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]  # weights, from rows and their targets
+
+
+class Structure(NamedTuple):
+    """All that is chosen about a filter, short of its kernel."""
+
+    delay: float  # of the templates, in samples
+    n_taps: int
+    bend: float = 0.2
+    sloppiness: float = 30.0
+
+
+class Fit(NamedTuple):
+    """A filter and what it makes of the templates."""
+
+    structure: Structure
+    evidence: float  # the log of the odds against no artifact
+    kernel: np.ndarray  # (n_refs, n_terms), for templates of unit peak
+    waveform: np.ndarray
+
+
+def count_terms(n_taps: int, order: int) -> int:
+    """Count the products of up to ``order`` taps."""
+    return comb(n_taps + order, order) - 1
+
+
+@cache
+def term_orders(n_taps: int, order: int) -> np.ndarray:
+    """Give the number of factors in each term."""
+    return np.concatenate([np.full(comb(n_taps + p - 1, p), p) for p in range(1, order + 1)])
+
+
+def expand(taps: np.ndarray, order: int) -> np.ndarray:
+    """Give all products of up to ``order`` of the rows, in the order of Parsa's eq. 5.4."""
+    terms = [taps]
+    for power in range(2, order + 1):
+        factors = np.array(list(combinations_with_replacement(range(len(taps)), power)))
+        terms.append(np.prod(taps[factors], axis=1))
+    return np.concatenate(terms)
+
+
+def lagged(x: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Give a row for each lag. The signal is zero before its start, and holds its last value."""
+    samples = np.arange(x.size) - lags[:, None]
+    return np.where(samples < 0, 0.0, x[np.clip(samples, 0, x.size - 1)])
+
+
+class Noise:
+    """The noise in the samples that are fitted, and a model's error, which grows with its size."""
+
+    def __init__(self, correlation: np.ndarray | None, envelope: np.ndarray) -> None:
+        self._correlation, self._envelope = correlation, envelope / (envelope.max() or 1.0)
+        self._factors: dict[float, np.ndarray] = {}
+
+    def whiten(self, columns: np.ndarray, sloppiness: float) -> tuple[np.ndarray, float]:
+        """Whiten columns and take their level out; also give the covariance's log determinant."""
+        columns = np.column_stack([np.ones(len(columns)), columns])
+        error = (sloppiness * self._envelope) ** 2
+        if self._correlation is None or len(columns) > _LONGEST_COVARIANCE:
+            sizes = np.sqrt(1 + error)
+            white = columns / sizes[:, None]
+        else:
+            if sloppiness not in self._factors:
+                self._factors[sloppiness] = np.linalg.cholesky(self._correlation + np.diag(error))
+            factor = self._factors[sloppiness]
+            white, sizes = linalg.solve_triangular(factor, columns, lower=True), np.diag(factor)
+        level, rest = white[:, 0], white[:, 1:]
+        rest = rest - np.outer(level, level @ rest) / (level @ level)
+        return rest, float(2 * np.log(sizes).sum() + np.log(level @ level))
+
+
+@dataclass(frozen=True)
+class VolterraModel:
+    """Predicts an artifact from templates of unit peak, of shape (n_refs, n_times)."""
+
+    templates: np.ndarray
+    order: int
+    n_taps: int | None  # None chooses it
+    max_lag: int
+    solver: Solver | None  # None solves least squares directly
+
+    def fit(
+        self, y: np.ndarray, rows: np.ndarray, noise: Noise, start: Structure | None, widen: bool
+    ) -> Fit:
+        """Fit the samples ``rows`` of a waveform.
+
+        Without a structure to ``start`` from, all of it is chosen. ``widen`` allows more taps.
+        """
+        search = _Search(self, y[rows] / (np.ptp(y[rows]) or 1.0), rows, noise)
+        choices: dict[str, Iterable[Any]] = {"sloppiness": _SLOPPINESS}
+        if start is None or widen:
+            choices |= {"n_taps": self._tap_counts(), "bend": _BENDS if self.order > 1 else [0.0]}
+        if start is None:
+            delay = self._likeliest_delay(y, rows)
+            start = Structure(delay, self.n_taps or 3, 0.2 * (self.order > 1))
+            reach = min(self.max_lag, (self.n_taps or 3) // 2 + 1)
+            whole = round(delay) + np.arange(-reach, reach + 1.0)
+            choices = {"delay": [d for d in whole if abs(d) <= self.max_lag]} | choices
+            best = search.climb(start, choices)
+            if self.max_lag:  # between samples, only if that is clearly better
+                finer = search.climb(best, {"delay": [delay, *(best.delay + np.arange(-3, 4) / 8)]})
+                best = finer if search.evidence(finer) > search.evidence(best) + 3 else best
+        else:
+            best = search.climb(start, choices)
+        kernel = search.kernel(best) * np.ptp(y[rows])
+        odds = search.evidence(best) - search.evidence_of_nothing()
+        return Fit(best, odds, kernel.reshape(len(self.templates), -1), kernel @ self.terms(best))
+
+    def terms(self, structure: Structure, samples: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Give the regressors, (n_refs * n_terms, n_samples)."""
+        whole = round(structure.delay)
+        lags = whole + np.arange(structure.n_taps) - (structure.n_taps - 1) // 2
+        taps = fir.delay_filters(np.array([structure.delay - whole]))[0]
+        shifted = fir.convolve(self.templates, taps, extend=True)
+        return np.concatenate([expand(lagged(x, lags)[:, samples], self.order) for x in shifted])
+
+    def _tap_counts(self) -> list[int]:
+        if self.n_taps is not None:
+            return [self.n_taps]
+        most = max(_MOST_AUTO_TERMS // len(self.templates), self.order)
+        return [n for n in _AUTO_TAPS if count_terms(n, self.order) <= most]
+
+    def _likeliest_delay(self, y: np.ndarray, rows: np.ndarray) -> float:
+        """Give the lag at which the slopes of the largest template and the artifact agree best."""
+        lags = np.arange(-self.max_lag - 1, self.max_lag + 2)
+        slopes = np.diff(self.templates, prepend=0.0)
+        size = np.sum([np.abs(lagged(x, lags)[:, rows[1:]] @ np.diff(y[rows])) for x in slopes], 0)
+        best = 1 + int(np.argmax(size[1:-1]))
+        return float(
+            np.clip(
+                lags[best] + parabola_peak(*size[best - 1 : best + 2]), -self.max_lag, self.max_lag
+            )
+        )
+
+
+class _Search:
+    """Weighs structures by the marginal likelihood of one waveform, whose noise level is free."""
+
+    def __init__(self, model: VolterraModel, y: np.ndarray, rows: np.ndarray, noise: Noise) -> None:
+        self.model, self.y, self.rows, self.noise = model, y, rows, noise
+        self._terms = cache(lambda delay, n_taps: model.terms(Structure(delay, n_taps), rows))
+        self._weighed: dict[Structure, tuple[float, float]] = {}
+
+    def climb(self, best: Structure, choices: dict[str, Iterable[Any]]) -> Structure:
+        """Improve one field at a time, until none improves."""
+        while True:
+            last = best
+            for name, values in choices.items():
+                best = max([best, *(best._replace(**{name: v}) for v in values)], key=self.evidence)
+            if best == last:
+                return best
+
+    def evidence(self, structure: Structure) -> float:
+        if structure not in self._weighed:
+            design, y, determinant = self._whitened(structure)
+            left, sizes, _ = np.linalg.svd(design, full_matrices=False)
+            along = left.T @ y
+            priors = _PRIORS / max(sizes[0] ** 2, 1e-300)
+            variances = 1 + priors[:, None] * sizes**2
+            misfit = np.sum((y - left @ along) ** 2) + (1 / variances) @ along**2
+            scores = self._score(
+                misfit, determinant + np.log(variances).sum(axis=1), structure.sloppiness
+            )
+            self._weighed[structure] = float(scores.max()), float(priors[scores.argmax()])
+        return self._weighed[structure][0]
+
+    def evidence_of_nothing(self) -> float:
+        y, determinant = self.noise.whiten(self.y, 0.0)
+        return float(self._score(np.sum(y**2), determinant, 0.0))
+
+    def kernel(self, structure: Structure) -> np.ndarray:
+        design, y, _ = self._whitened(structure)
+        # The prior enters as rows, so that any update rule seeks the same regularised optimum.
+        ridge = np.eye(design.shape[1]) / np.sqrt(self._weighed[structure][1])
+        rows, targets = np.vstack([ridge, design]), np.append(np.zeros(len(ridge)), y)
+        solver = self.model.solver or (lambda a, b: np.linalg.lstsq(a, b, rcond=None)[0])
+        kernel, sizes = np.zeros(self._sizes(structure).size), self._sizes(structure)
+        kernel[sizes > 0] = solver(rows, targets) * sizes[sizes > 0]
+        return kernel
+
+    def _sizes(self, structure: Structure) -> np.ndarray:
+        orders = term_orders(structure.n_taps, self.model.order)
+        return np.tile(structure.bend ** (orders - 1.0), len(self.model.templates))
+
+    def _whitened(self, structure: Structure) -> tuple[np.ndarray, np.ndarray, float]:
+        sizes = self._sizes(structure)
+        terms = (self._terms(structure.delay, structure.n_taps) * sizes[:, None])[sizes > 0]
+        white, determinant = self.noise.whiten(np.vstack([self.y, terms]).T, structure.sloppiness)
+        return white[:, 1:], white[:, 0], determinant
+
+    def _score(self, misfit: Any, determinant: Any, sloppiness: float) -> Any:
+        count, most = self.y.size - 1, (_MOST_ERROR / sloppiness) ** 2 if sloppiness else np.inf
+        power = np.clip(misfit / count, 1e-24, most)
+        return -0.5 * (count * np.log(power) + misfit / power + determinant)

@@ -1,0 +1,154 @@
+"""Cleaning signals with a fitted canceller."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.signals import Signals
+from ..common.threads import Progress, count_parts, share_out
+from ..filters.block_update import GROUP
+from ..filters.moments import Solution, least_squares
+from ..filters.passes import located, make_relays, subtract
+from ..filters.regressors import Batch
+from ..filters.rules import Rule, Tracker
+from ..filters.state import Pass
+from .fitting import Canceller
+from .framing import Frame
+from .held_out import n_learnt
+
+_SHORT_EPOCH = 1000  # samples; up to here an epoch starts from the fitted state
+_SAMPLES_PER_WEIGHT = 10  # that a segment needs to warm up on itself
+_WARM_UP = 4  # memories
+_STAIRS = 4  # in a memory: weights that change seldom keep the Gram matrix cheap
+_FITTED_SHARE = 1e-4
+
+
+class _Task(NamedTuple):
+    """Some segments, with the solution that each pass over them starts from."""
+
+    batch: Batch
+    first_epoch: int
+    starts: tuple[Solution, ...]  # forward, then backward if there is such a pass
+
+
+def frame(canceller: Canceller, signals: Signals) -> list[Frame]:
+    """Frame each span about the offsets that suit its length."""
+    frames, anchors = [], canceller.anchors
+    for span, (start, stop) in enumerate(signals.spans):
+        if canceller.framing.causal:
+            first = signals.data[:, :, start]
+            offsets = anchors.from_start(first[:, signals.ref_rows], first[:, signals.rows])
+        else:
+            offsets = signals.ref_levels[span].mean, signals.levels[span].mean
+            if not _is_long(canceller, stop - start, signals.continuous):
+                offsets = anchors.from_means(*offsets)
+        frames.append(canceller.framing.frame(signals, span, *offsets))
+    return frames
+
+
+def can_relearn(canceller: Canceller, signals: Signals) -> bool:
+    """Tell whether some segment is long enough to replace the fitted filters by its own."""
+    longest = max(stop - start for start, stop in signals.spans)
+    return canceller.rule.adapts and _is_long(canceller, longest, signals.continuous)
+
+
+def cancel(
+    canceller: Canceller,
+    signals: Signals,
+    frames: list[Frame],
+    out: np.ndarray,
+    progress: Progress = lambda count: None,
+    forward_only: bool = False,
+) -> None:
+    """Write the cleaned primaries to their rows of ``out``, which may be the data.
+
+    ``forward_only`` makes one pass from the fitted filters, even offline.
+    """
+    if forward_only:
+        tasks = [_Task(batch, 0, (canceller.solution,)) for batch, _ in frames]
+    else:
+        tasks = [task for batch, _ in frames for task in _plan(canceller, signals, batch)]
+    rule = canceller.rule
+    if not canceller.framing.causal and np.isinf(rule.memory):
+        rule = Rule()
+    limits = canceller.limits
+    if rule.can_diverge:  # a spike in a reference passes through even the soundest filter
+        peak = max(np.abs(batch.refs).max() for batch, _ in frames)
+        limits = limits + 10 * peak * np.abs(canceller.solution.weights).sum(axis=1)
+    if rule.can_diverge and np.may_share_memory(out, signals.data):
+        _spread(tasks, rule, Pass(out, 0.0), limits, signals.n_jobs, progress)
+    places = [_places(batch, gaps) for batch, gaps in frames if gaps is not None]
+    untouched = [signals.data[place] for place in places]
+    _spread(tasks, rule, Pass(out), limits, signals.n_jobs, progress)
+    for place, values in zip(places, untouched, strict=True):
+        out[place] = values
+
+
+def _places(batch: Batch, marks: np.ndarray) -> tuple[np.ndarray, ...]:
+    epochs, samples = np.nonzero(marks)
+    return epochs[:, None], batch.rows, batch.start + samples[:, None]
+
+
+def _is_long(canceller: Canceller, n_samples: int, continuous: bool) -> bool:
+    """Tell whether so many samples know a segment's coupling as well as the fit does."""
+    memory, size = canceller.rule.memory, canceller.framing.n_weights
+    if continuous:
+        needed = min(memory, canceller.solution.mass / 4, 100 * _SAMPLES_PER_WEIGHT * size)
+    else:
+        needed = max(memory, _SHORT_EPOCH)
+    return n_samples >= max(needed, _SAMPLES_PER_WEIGHT * size)
+
+
+def _plan(canceller: Canceller, signals: Signals, batch: Batch) -> list[_Task]:
+    rule, fitted, causal = canceller.rule, canceller.solution, canceller.framing.causal
+    from_fit = (fitted,) * (1 if causal or np.isinf(rule.memory) else 2)
+    if causal or not rule.adapts or not _is_long(canceller, batch.n_times, signals.continuous):
+        return [_Task(batch, 0, from_fit)]
+    tasks, incomplete = [], np.flatnonzero(signals.missing)
+    for epoch in range(batch.n_epochs):
+        segment = batch.epochs(slice(epoch, epoch + 1))
+        if not _is_long(canceller, n_learnt([segment]), signals.continuous):
+            starts = from_fit
+        elif np.isinf(rule.memory):
+            starts = (rule.settle(least_squares([segment], incomplete)),)
+        else:
+            ends = (_end(segment, rule.memory, last) for last in (False, True))
+            own = (rule.settle(least_squares([end], incomplete)) for end in ends)
+            starts = tuple(solution.leaning_on(fitted, _FITTED_SHARE) for solution in own)
+        tasks.append(_Task(segment, epoch, starts))
+    return tasks
+
+
+def _end(segment: Batch, memory: float, last: bool) -> Batch:
+    """Select one end of a segment, weighted as a tracker arriving from the middle would."""
+    memory = max(memory, _SAMPLES_PER_WEIGHT * segment.n_weights / _WARM_UP)
+    learnt = np.flatnonzero(segment.weights[0] > 0)[:: -1 if last else 1][: int(_WARM_UP * memory)]
+    first = int(learnt.min())
+    end = segment.samples(first, int(learnt.max()) + 1)
+    weights = end.weights.copy()
+    weights[0, learnt - first] *= np.exp(-(np.arange(learnt.size) * _STAIRS // memory) / _STAIRS)
+    return end._replace(weights=weights)
+
+
+def _spread(
+    tasks: list[_Task], rule: Rule, run: Pass, limits: np.ndarray, n_jobs: int, progress: Progress
+) -> None:
+    """Share the channels among threads, in whole groups so that not even rounding differs."""
+
+    def trackers(task: _Task, channels: slice) -> list[Tracker]:
+        ends = zip(task.starts, (False, True), strict=False)
+        return [rule.start(start.channels(channels), backward) for start, backward in ends]
+
+    def work(channels: slice) -> None:
+        for task, shared in zip(tasks, relays, strict=True):
+            batch, first = task.batch.channels(channels), task.first_epoch
+            part = run._replace(out=run.out[first : first + batch.n_epochs])
+            with located(epoch=first):
+                subtract(batch, trackers(task, channels), part, limits[channels], progress, shared)
+
+    n_threads = count_parts(limits.size, n_jobs, GROUP)
+    relays = [
+        make_relays(task.batch, trackers(task, slice(0)), run, n_threads) if n_threads > 1 else []
+        for task in tasks
+    ]
+    share_out(work, limits.size, n_jobs, GROUP)

@@ -1,0 +1,147 @@
+"""Fitting a canceller: its size, its memory, and the filters from which it starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.signals import Signals, pool
+from ..filters.moments import Solution, least_squares
+from ..filters.regressors import Batch, tap_lags
+from ..filters.rules import Rule
+from .framing import Framing
+from .held_out import Blocks, count_blocks, n_learnt, shortest_block, split
+from .offsets import Anchors
+from .selection import choose_memory, choose_taps, coupled_channels, predicted_channels
+
+MAX_WEIGHTS = 1024  # taps times references
+_FIRST_TAPS, _FIRST_WEIGHTS = 33, 66  # tried at first; doubled while the longest wins
+_MAX_AUTO_WEIGHTS = 260
+_SAMPLES_PER_WEIGHT = 20
+_RUNAWAY = 1e3  # times what a primary plausibly reaches
+_COARSE_BLOCKS, _FINE_BLOCKS = 16, 256
+
+MakeRule = Callable[[float, int], Rule]  # from a memory in samples and a number of weights
+
+
+class TooFewSamplesError(ValueError):
+    """Fewer samples may be learnt from than there are weights to learn."""
+
+    def __init__(self, n_samples: int, n_weights: int) -> None:
+        super().__init__(n_samples, n_weights)
+        self.n_samples, self.n_weights = n_samples, n_weights
+
+
+@dataclass(frozen=True)
+class Canceller:
+    """All that fitting learns."""
+
+    framing: Framing
+    solution: Solution
+    rule: Rule
+    anchors: Anchors
+    coupled: np.ndarray  # the primaries in which the references' noise was found
+    hasty: bool  # whether it adapts before the references lose their likeness
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The size past which each primary's noise estimate counts as diverged."""
+        sizes = self.anchors.tolerances
+        return np.where(self.rule.can_diverge & (sizes > 0), _RUNAWAY * sizes, np.inf)
+
+    @property
+    def filters(self) -> np.ndarray:
+        """The filters in the data's units, (n_channels, n_refs, n_taps) by rising lag."""
+        weights = self.solution.weights.reshape(len(self.coupled), self.framing.n_taps, -1)
+        return np.ascontiguousarray((weights * self.framing.scales)[:, ::-1].transpose(0, 2, 1))
+
+
+def fit(
+    signals: Signals,
+    n_taps: int | None,
+    memory: float | None,
+    causal: bool,
+    make_rule: MakeRule,
+    own_past: bool = False,
+) -> Canceller:
+    """Learn from the signals; what is None is chosen on held-out blocks."""
+    framing = Framing(n_taps or 1, causal, _scales(signals), own_past)
+    if n_taps is None:
+        framing = _with_best_taps(signals, framing, np.inf, memory or np.inf)
+    batches, blocks = fine_blocks(signals, framing)
+    rule = make_rule(memory or choose_memory(blocks, causal), framing.n_weights)
+    if n_taps is None and np.isfinite(rule.memory):
+        # Once the drift is followed, smaller taps stand out.
+        tracked = _with_best_taps(signals, framing, rule.memory, rule.memory)
+        if tracked.n_taps != framing.n_taps:
+            framing = tracked
+            batches, blocks = fine_blocks(signals, framing)
+            rule = make_rule(memory or choose_memory(blocks, causal), framing.n_weights)
+    incomplete = np.flatnonzero(signals.missing)
+    total = None if incomplete.size else blocks.moments.total()
+    solution = least_squares(batches, incomplete, total)
+    coupled = coupled_channels(blocks, rule.memory, causal) | predicted_channels(blocks)
+    if not coupled.any():  # start from nothing, and learn at once if a coupling appears
+        mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
+        solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)
+    rule.check(solution)
+    solution = rule.settle(solution)
+    hasty = np.isfinite(rule.memory) and rule.quickest(solution) < shortest_block(batches)
+    anchors = Anchors.learn(signals, framing.dc_gains(solution.weights), causal)
+    return Canceller(replace(framing, gram=solution.gram), solution, rule, anchors, coupled, hasty)
+
+
+def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks]:
+    """Frame the signals, and cut them into the shortest blocks that can be held out."""
+    batches = _learnable(signals, framing)
+    shortest = max(shortest_block(batches), 4 * framing.n_weights, 32)
+    blocks = split(batches, count_blocks(batches, shortest, _FINE_BLOCKS), signals.missing)
+    return batches, blocks._replace(shortest=shortest)
+
+
+def _learnable(signals: Signals, framing: Framing) -> list[Batch]:
+    batches = framing.centred(signals)
+    if n_learnt(batches) <= framing.n_weights:
+        raise TooFewSamplesError(n_learnt(batches), framing.n_weights)
+    return batches
+
+
+def _scales(signals: Signals) -> np.ndarray:
+    """Give one over each reference's size; a flat one may wake up as large as the primaries."""
+    sizes = pool(signals.ref_levels)[1]
+    return 1 / np.where(sizes > 0, sizes, pool(signals.levels)[1].max() or 1.0)
+
+
+def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: float) -> Framing:
+    """Choose the taps for this memory, with no more weights than ``limit`` samples support."""
+    n_refs, most = framing.scales.size, _most_taps(signals, framing.scales.size, limit)
+    tracking = np.isfinite(memory)
+    tried = 2 * framing.n_taps + 5 if tracking else min(_FIRST_TAPS, _FIRST_WEIGHTS // n_refs)
+    tried = max(tried, 3)
+    while (tried := min(tried, most)) > 1:
+        batches = _learnable(signals, replace(framing, n_taps=tried))
+        length = max(shortest_block(batches), memory / 2 if tracking else 0)
+        n_blocks = count_blocks(batches, length, _FINE_BLOCKS // 2 if tracking else _COARSE_BLOCKS)
+        blocks, lags = split(batches, n_blocks, signals.missing), tap_lags(tried, framing.past_only)
+        best = choose_taps(blocks, lags, memory, framing.causal, framing.own_past)
+        if best < 0.8 * tried or tried == most:
+            return replace(framing, n_taps=best)
+        tried = 2 * tried - 1
+    return replace(framing, n_taps=1)
+
+
+def _most_taps(signals: Signals, n_refs: int, memory: float) -> int:
+    """Leave most of each learnable stretch to learn from, and enough samples for each weight."""
+    usable = np.ones(signals.weights.shape, bool) if signals.excluded is None else ~signals.excluded
+    for levels, (start, stop) in zip(signals.ref_levels, signals.spans, strict=True):
+        if levels.n_missing.any():
+            usable[:, start:stop] &= np.isfinite(signals.data[:, signals.ref_rows, start:stop]).all(
+                1
+            )
+    begins = usable.copy()
+    for start, stop in signals.spans:
+        begins[:, start + 1 : stop] &= ~usable[:, start : stop - 1]
+    n_stretches = max(int(np.count_nonzero(begins)), 1)
+    n_samples = np.count_nonzero(usable & (signals.weights > 0))
+    n_weights = min(_MAX_AUTO_WEIGHTS, n_samples / _SAMPLES_PER_WEIGHT, memory / 4)
+    return int(min(n_weights / n_refs, np.count_nonzero(usable) / n_stretches / 4))

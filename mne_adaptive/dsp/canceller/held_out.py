@@ -1,0 +1,88 @@
+"""Cutting data into blocks that can be held out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters.moments import Moments, block_moments, whole_segments, without_gaps
+from ..filters.regressors import Batch
+
+MIN_BLOCKS = 8
+_MAX_VALUES = 2**22  # in the moments of all blocks together
+_SMALL_GAPS = 0.2
+_CORRELATION_TIMES = 4  # in a block, so that its neighbours cannot predict its signal
+
+
+class Blocks(NamedTuple):
+    """The moments of each block."""
+
+    moments: Moments
+    segments: np.ndarray  # blocks of one segment follow each other in time
+    length: float  # the samples learnt from, in each
+    shortest: float = 0.0  # below this length, neighbours predict each other's signal
+
+
+def n_learnt(batches: list[Batch]) -> int:
+    """Count the samples that are learnt from."""
+    return sum(int(np.count_nonzero(batch.weights)) for batch in batches)
+
+
+def shortest_block(batches: list[Batch]) -> int:
+    """Give a length over which the slowest reference loses its likeness several times."""
+    refs = max(batches, key=lambda batch: batch.n_times).refs
+    stride = max(1, refs.shape[1] // 4096) if len(refs) == 1 else max(1, refs[..., 0].size // 2**15)
+    lag = 1
+    while 4 * lag < refs.shape[1]:
+        early, late = refs[:, :-lag:stride], refs[:, lag::stride]
+        likeness = np.einsum("etr,etr->r", early, late)
+        if np.all(likeness <= 0.5 * np.einsum("etr,etr->r", early, early)):
+            break
+        lag *= 2
+    return _CORRELATION_TIMES * lag
+
+
+def count_blocks(batches: list[Batch], length: float, most: int) -> int:
+    """Count the blocks of about this length, within what memory and the tests allow."""
+    size = batches[0].n_weights
+    affordable = _MAX_VALUES // (size * (size + batches[0].rows.size))
+    return max(MIN_BLOCKS, min(int(n_learnt(batches) / length), most, affordable))
+
+
+def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
+    """Sum the moments over about ``n_blocks`` blocks that hold equally many learnt samples.
+
+    ``missing`` is the share that each primary lacks. Small gaps are skipped in all channels.
+    """
+    length = max(n_learnt(batches) / n_blocks, 1.0)
+    if sum(batch.n_epochs for batch in batches) > n_blocks // 2:
+        pieces, segments = _deal(batches, n_blocks)
+    else:
+        pieces, segments = _cut(batches, length)
+    patchy = np.flatnonzero((missing > 0) & (missing < _SMALL_GAPS))
+    if patchy.size:
+        batches = [without_gaps(batch, patchy) for batch in batches]
+    return Blocks(block_moments(batches, pieces, segments.size), segments, length)
+
+
+def _deal(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """Deal out whole segments, by their energy so that their order does not matter."""
+    energy = np.concatenate([np.einsum("etr,etr->e", b.refs, b.refs) for b in batches])
+    blocks = np.argsort(np.argsort(energy)) % n_blocks
+    shares = np.split(blocks, np.cumsum([batch.n_epochs for batch in batches])[:-1])
+    pieces = [whole_segments(*pair) for pair in zip(batches, shares, strict=True)]
+    return pieces, np.arange(blocks.max() + 1)
+
+
+def _cut(batches: list[Batch], length: float) -> tuple[list[np.ndarray], np.ndarray]:
+    pieces = []
+    segments: list[int] = []
+    for batch in batches:
+        table = []
+        for epoch, weights in enumerate(batch.weights):
+            learnt, segment = np.flatnonzero(weights > 0), len(segments)
+            for part in np.array_split(learnt, max(1, round(learnt.size / length))):
+                if part.size:
+                    table.append((epoch, part[0], part[-1] + 1, len(segments)))
+                    segments.append(segment)
+        pieces.append(np.array(table, np.int64).reshape(-1, 4))
+    return pieces, np.array(segments, np.int64)

@@ -1,0 +1,98 @@
+"""Judging a fitted canceller on data: whether it helps there, and by how much."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..common.signals import Signals
+from ..common.sweeps import Sweeps
+from ..filters.moments import Moments, block_moments
+from .cancelling import can_relearn, cancel, frame
+from .fitting import Canceller, TooFewSamplesError, fine_blocks
+from .framing import Frame
+from .held_out import shortest_block
+from .selection import coupled_channels, predicted_channels
+
+_GLANCES, _GLANCE_SAMPLES, _GLANCE_CHANNELS = 8, 512, 8
+_STANDARD_ERRORS = 2.0
+_FOLDS = 4
+
+
+def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
+    """Tell whether these signals hold noise that the canceller would remove.
+
+    Fitted filters stand unless the data speak against them. Applying them only where they
+    happen to lower the power would shrink the response in short data.
+    """
+    coupled = np.flatnonzero(canceller.coupled)
+    if coupled.size and _helps_at_a_glance(canceller, frames, coupled[:_GLANCE_CHANNELS]):
+        return True
+    try:
+        _, blocks = fine_blocks(signals, canceller.framing)
+    except TooFewSamplesError:
+        return bool(coupled.size)
+    gains = _shares_removed(blocks.moments, canceller.solution.weights)[:, coupled].sum(axis=1)
+    if gains.sum() + _STANDARD_ERRORS * gains.std() * np.sqrt(gains.size) > 0:
+        return True
+    memory, causal = canceller.rule.memory, canceller.framing.causal
+    if not can_relearn(canceller, signals):
+        return False
+    return bool(coupled_channels(blocks, memory, causal).any() or predicted_channels(blocks).any())
+
+
+def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarray) -> float:
+    """Give the mean dB removed from the ``counted`` samples, each cleaned without its block."""
+    length = max(shortest_block(canceller.framing.centred(signals)), 16)
+    fixed = np.isinf(canceller.rule.memory) and not can_relearn(canceller, signals)
+    folds = np.arange(counted.shape[1]) // length % (1 if fixed else _FOLDS)
+    cleaned = signals.data.copy()
+    for fold in np.unique(folds):
+        held_out = folds == fold
+        blind = replace(signals, weights=signals.weights * ~held_out)
+        out = signals.data.copy()
+        cancel(canceller, blind, frame(canceller, blind), out)
+        np.copyto(cleaned, out, where=held_out)
+    measured = replace(signals, weights=counted.astype(float))
+    before, after = _energy(measured), _energy(replace(measured, data=cleaned))
+    ratios = before[before > 0] / np.maximum(after, 1e-30 * before)[before > 0]
+    return float(np.mean(10 * np.log10(ratios))) if ratios.size else 0.0
+
+
+def averaging_score(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> float:
+    """Give the share of a plain average's error that cleaning takes away, on one channel.
+
+    Each plain sweep is compared with the cleaned average of the others, and with their plain one.
+    """
+    sweeps = sweeps.whole(before, after)
+    sweeps = sweeps.select(np.bincount(sweeps.groups)[sweeps.groups] > 1)
+    if not sweeps.groups.size:
+        return 0.0
+    counts, plain, errors = np.bincount(sweeps.groups)[sweeps.groups, None], sweeps.cut(before), []
+    for cut in plain, sweeps.cut(after):
+        others = (counts * sweeps.averages(cut)[sweeps.groups] - cut) / (counts - 1)
+        errors.append(np.var(others - plain, axis=1))
+    expected = np.sum(errors[0] / counts[:, 0])  # of the plain average, without the sweep's own
+    return float(np.sum(errors[0] - errors[1]) / expected) if expected else 0.0
+
+
+def _energy(signals: Signals) -> np.ndarray:
+    return np.sum([level.variance * level.mass for level in signals.levels], axis=(0, 1))
+
+
+def _helps_at_a_glance(canceller: Canceller, frames: list[Frame], channels: np.ndarray) -> bool:
+    """Try the fitted filters on a few short pieces, which nearly always settles the matter."""
+    batch = max((batch for batch, _ in frames), key=lambda batch: batch.n_times).channels(channels)
+    places = np.linspace(0, batch.weights.size, _GLANCES, endpoint=False).astype(np.int64)
+    epochs, starts = np.divmod(places, batch.n_times)
+    stops = np.minimum(starts + _GLANCE_SAMPLES, batch.n_times)
+    pieces = np.column_stack([epochs, starts, stops, np.arange(_GLANCES) > 0])
+    moments = block_moments([batch], [pieces], 2)
+    opening, later = _shares_removed(moments, canceller.solution.weights[channels]).sum(axis=1)
+    # What comes later must not undo the cleaning of a causal start.
+    return bool(opening + later > 0 or (canceller.framing.causal and opening > 0))
+
+
+def _shares_removed(moments: Moments, weights: np.ndarray) -> np.ndarray:
+    """Give what the weights take from each block and channel, over the channel's energy."""
+    energy = moments.power.sum(axis=0)
+    return moments.removed(weights.T) / np.where(energy > 0, energy, np.inf)

@@ -1,0 +1,20 @@
+"""Finding the stretches of a recording that hold no marked sample."""
+
+import numpy as np
+
+
+def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
+    """Tell which regressors hold a marked sample of the padded lines."""
+    counts = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
+    np.cumsum(marks, axis=1, out=counts[:, 1:])
+    return np.asarray(counts[:, n_taps:] != counts[:, :-n_taps])
+
+
+def find_segments(usable: np.ndarray, spans: list[tuple[int, int]], length: int) -> np.ndarray:
+    """Give the epoch and first sample of each half-overlapping segment of usable samples."""
+    found = [np.empty((0, 2), int)]
+    for start, stop in spans:
+        if stop - start >= length:
+            whole = ~reached(~usable[:, start:stop], length)[:, :: length // 2]
+            found.append(np.argwhere(whole) * [1, length // 2] + [0, start])
+    return np.concatenate(found)

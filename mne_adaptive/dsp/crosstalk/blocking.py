@@ -1,0 +1,114 @@
+"""Cancelling with references from which the response has been taken out.
+
+Whatever is subtracted then holds no response, so the output is undistorted. With least-squares
+filters it also has the least variance: it is ``a' inv(C) y / (a' inv(C) a)``, at a finite length.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..canceller import cancelling, scoring
+from ..canceller.fitting import Canceller
+from ..canceller.models import OnIdle, Recipe, clean_each
+from ..canceller.outliers import without_outliers
+from ..canceller.subsampling import thinned
+from ..common.fir import convolve
+from ..common.signals import Signals
+from ..common.threads import Progress
+from ..filters.passes import located
+from . import steering
+
+_LEVEL = 1e-3
+
+
+class Beam(NamedTuple):
+    """How one primary is cleaned."""
+
+    crosstalk: np.ndarray  # (n_refs, an odd number of taps), with lag 0 in the middle
+    canceller: Canceller
+    share: float = 1.0  # of the noise estimate that is subtracted
+
+
+@dataclass(frozen=True)
+class BlockingModel:
+    """A beam for each primary, or None where it is to pass unchanged."""
+
+    beams: list[Beam | None]
+
+    def clean(
+        self, signals: Signals, out: np.ndarray, progress: Progress, on_idle: OnIdle
+    ) -> np.ndarray:
+        """Write the cleaned primaries to ``out``, and mark which those are."""
+        risky = any(beam and beam.canceller.rule.can_diverge for beam in self.beams)
+        helps = partial(self._helps, thinned(signals))
+        return clean_each(signals, out, helps, self._result, risky, progress, on_idle)
+
+    def _helps(self, signals: Signals, channel: int) -> bool:
+        if (beam := self.beams[channel]) is None:
+            return False
+        pair = _blocked_noise(signals, channel, beam.crosstalk)
+        return scoring.helps(beam.canceller, pair, cancelling.frame(beam.canceller, pair))
+
+    def _result(self, signals: Signals, channel: int) -> np.ndarray:
+        beam = self.beams[channel]
+        assert beam is not None
+        pair = without_outliers(beam.canceller, blocked(signals, channel, beam.crosstalk))
+        with located(rows=signals.rows[[channel]]):
+            cancelling.cancel(
+                beam.canceller, pair, cancelling.frame(beam.canceller, pair), pair.data
+            )
+        if beam.share == 1:
+            return pair.data[:, 0]
+        return (
+            beam.share * pair.data[:, 0] + (1 - beam.share) * signals.data[:, signals.rows[channel]]
+        )
+
+
+def fit_beam(signals: Signals, channel: int, crosstalk: np.ndarray, recipe: Recipe) -> Beam:
+    """Learn one primary's noise."""
+    return Beam(crosstalk, recipe.fit(_blocked_noise(signals, channel, crosstalk)))
+
+
+def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
+    """Block the response, and take out whatever else clearly follows the stimuli.
+
+    An artifact, or a response that slipped through, would teach the filters to cancel it.
+    Anything less clear stays in, so that noise alone is treated alike in every sweep.
+    """
+    pair = blocked(signals, channel, crosstalk)
+    if signals.sweeps is None:
+        return pair
+    channels, wide = list(pair.data.transpose(1, 0, 2)), signals.sweeps.widened(pair.data.shape[2])
+    wide = wide._replace(usable=wide.usable & (wide.cut(signals.weights).min(axis=1) > 0))
+    sweeps, narrow = wide.whole(*channels), signals.sweeps.whole(*channels)
+    sweeps = sweeps if 2 * sweeps.groups.size > narrow.groups.size else narrow
+    enough = sweeps.groups.size > 2 * (sweeps.groups.max(initial=0) + len(channels))
+    if enough and steering.holds_response(steering.measure(channels, sweeps), _LEVEL):
+        for own in channels:
+            averages = sweeps.averages(sweeps.cut(own))
+            sweeps.add(own, (averages.mean(axis=1, keepdims=True) - averages)[sweeps.groups])
+    return pair
+
+
+def blocked(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
+    """Copy a primary, followed by the references less what they hear of its response."""
+    rows = np.append(signals.rows[channel], signals.ref_rows)
+    data, excluded = np.take(signals.data, rows, axis=1), signals.excluded
+    lags = np.flatnonzero(np.abs(crosstalk).max(axis=0) > 1e-2 * np.abs(crosstalk).max())
+    if reach := int(np.abs(lags - crosstalk.shape[1] // 2).max(initial=0)):
+        marks = np.zeros(signals.weights.shape, bool)
+        excluded = (
+            marks if excluded is None else convolve(1.0 * excluded, np.ones(2 * reach + 1)) > 0.5
+        )
+    for start, stop in signals.spans:
+        for ref, taps in enumerate(crosstalk):
+            with np.errstate(invalid="ignore"):
+                data[:, 1 + ref, start:stop] -= convolve(data[:, 0, start:stop], taps, extend=True)
+        if reach and excluded is not None:  # the ends are guesses
+            excluded[:, start : start + reach] = excluded[:, max(stop - reach, start) : stop] = True
+    weights = signals.weights if excluded is None else signals.weights * ~excluded
+    own = np.arange(rows.size)
+    return Signals(data, own[:1], own[1:], weights, signals.spans, signals.continuous, excluded)

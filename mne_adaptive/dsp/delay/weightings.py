@@ -1,0 +1,94 @@
+"""The frequency weightings of the generalised cross-correlation (Agarwal 1991, ch. 2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..common.cepstrum import smooth_periodogram
+from ..common.smoothing import running_mean
+
+WEIGHTINGS = ("ml", "eckart", "scot", "phat", "roth", "plain")
+SPECTRA = ("smoothed", "cepstrum")
+_FALSE_BANDS = 0.002  # the chance that noise alone shows a band
+_BAND_EDGE = 1.7  # a band ends where the power falls to this many times the noise
+_FLOOR = 1e-10  # of the largest density; keeps weights finite without noise
+
+
+class Densities(NamedTuple):
+    """The spectra of the shared signal and of the noise in each input."""
+
+    signal: np.ndarray
+    noise_x: np.ndarray
+    noise_y: np.ndarray
+
+
+class Weighting(NamedTuple):
+    """How frequencies are weighted. They are in cycles a sample."""
+
+    name: str
+    band: tuple[float, float] | None  # None finds it in the data
+    spectrum: str
+    known: tuple[np.ndarray, np.ndarray, np.ndarray] | None  # frequencies, signal and noise
+
+    def weights(self, freqs: np.ndarray, found: Densities, shared: np.ndarray) -> np.ndarray:
+        """Give each frequency's weight; ``shared`` marks where a signal stands out."""
+        if self.known is not None:
+            signal, noise = (np.interp(freqs, self.known[0], part) for part in self.known[1:])
+            found, shared = Densities(signal, noise, noise), signal > 0
+        inside = self.allowed(freqs)
+        if self.band is None or self.name in ("ml", "eckart"):  # these estimate no signal outside
+            inside &= shared
+        scale = max(part.max() for part in found) or 1.0
+        signal, noise_x, noise_y = (part / scale for part in found)
+        noise_x, noise_y = noise_x + _FLOOR, noise_y + _FLOOR
+        power_x, power_y = signal + noise_x, signal + noise_y
+        match self.name:
+            case "ml":
+                weights = signal / (noise_x * noise_y + signal * (noise_x + noise_y))
+            case "eckart":
+                weights = signal / (noise_x * noise_y)
+            case "scot":
+                weights = 1 / np.sqrt(power_x * power_y)
+            case "phat":  # an estimate of the cross-spectrum is never much under its scatter
+                weights = 1 / np.maximum(signal, 0.25 * np.sqrt(power_x * power_y))
+            case "roth":
+                weights = 1 / power_x
+            case _:
+                weights = np.ones(freqs.size)
+        weights = weights * inside
+        return np.asarray(weights / (weights.max() or 1.0))
+
+    def allowed(self, freqs: np.ndarray) -> np.ndarray:
+        """Mark the frequencies within the band limit that can show a delay."""
+        low, high = self.band or (0.0, 0.5)
+        return np.asarray((freqs >= low) & (freqs <= high) & (freqs > 0) & (freqs < 0.5))
+
+    def density(self, power: np.ndarray, reach: int | np.ndarray) -> np.ndarray:
+        """Estimate a spectrum from a periodogram of even length."""
+        if self.spectrum == "cepstrum":
+            return smooth_periodogram(power, 2 * power.size - 2, None)
+        return running_mean(power, reach)
+
+
+def standing_out(
+    ratio: np.ndarray, extent: np.ndarray, n_total: float, n_noise: np.ndarray, best: bool
+) -> np.ndarray:
+    """Mark the bands that hold a frequency at which a ratio of powers is beyond chance.
+
+    The counts are of independent frequencies behind its two parts. A band reaches as far as the
+    ratio ``extent`` is large. With ``best``, the best frequency counts even if it may be chance.
+    """
+    chances = special.fdtrc(2 * n_total, 2 * n_noise, ratio)
+    # Every octave is as likely to hold the signal, and the high ones have more frequencies.
+    chances *= np.arange(ratio.size) / n_total + 1
+    seeds = chances <= max(_FALSE_BANDS / np.log(ratio.size), best * chances.min())
+    bands = ndimage.label(seeds | (extent > _BAND_EDGE))[0]
+    return np.isin(bands, bands[seeds])
+
+
+def best_low_band(ratio: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Mark the allowed frequencies up to where a ratio of powers most clearly exceeds 1."""
+    excess = np.cumsum((np.minimum(ratio, 4.0) - 1) * allowed)
+    clearness = np.where(allowed, excess / np.sqrt(np.cumsum(allowed) + 8), -np.inf)
+    return np.asarray(allowed & (np.arange(ratio.size) <= clearness.argmax()))

@@ -1,0 +1,215 @@
+"""Sorting heartbeats by shape, finding those that were missed, and timing each precisely."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.jit import kernel
+from ..common.peaks import local_peaks, parabola_peak
+from .qrs import Bands, Rhythm, background, refractory_time
+
+_FEWEST_ALIKE = 3  # beats that make a shape
+_MISFIT = 0.06  # the share of its energy by which a beat may differ from its shape
+_GAINS = 0.55, 1.8  # the sizes that a beat of one shape may have
+_SEEDS = 60
+_WIDE = 0.3  # of the usual height, which a slow beat must reach
+_ODD_EVIDENCE = 5.0  # too little to split a normal interval
+_STIFFNESS, _PAUSE = 10.0, 4.0  # the cost of an odd interval, in log odds, and its limit
+
+
+class Sorted(NamedTuple):
+    """Beats by shape, the commonest first."""
+
+    times: np.ndarray  # of each shape's largest deflection
+    shapes: np.ndarray  # -1 for a beat like no other
+    width: float  # half of the commonest QRS's duration
+
+
+class _Match(NamedTuple):
+    """How well one shape fits each beat."""
+
+    at: np.ndarray  # in samples, not whole
+    gain: np.ndarray
+    misfit: np.ndarray  # the energy that is left
+    energy: np.ndarray
+
+
+def sort_beats(bands: Bands, rhythm: Rhythm, most_shapes: int, dedicated: bool) -> Sorted:
+    """Refine the bursts of one band by matching their shapes in the whitened lead.
+
+    A lead that is not ``dedicated`` to the heart holds other spikes too. There an odd shape must
+    disturb the rhythm to count as a beat.
+    """
+    lead, rate = _whitened(bands, rhythm.centre)
+    interval = rhythm.interval
+    half = int(rate * min(1.7 / rhythm.centre, 0.3 * interval)) + 1
+    matcher = _Matcher(lead, half, int(max(0.8 * interval * rate, 4 * half)))
+    at = np.minimum(np.round(rhythm.times * rate).astype(int), lead.size - 1)
+    at = matcher.with_wide_beats(at, min(0.38 * rate, 0.6 * interval * rate))
+    shapes = matcher.cluster(at, most_shapes)
+    at = matcher.search(at, shapes, interval * rate, refractory_time(interval) * rate, dedicated)
+    shapes = matcher.cluster(at, most_shapes)
+    places, labels = matcher.assign(at, shapes)
+    counts = np.bincount(labels[labels >= 0], minlength=len(shapes))
+    order = np.argsort(-counts, kind="stable")
+    labels = np.where(labels >= 0, np.argsort(order)[labels], -1)
+    spread = np.cumsum(shapes[order[0]] ** 2)
+    width = np.abs(np.searchsorted(spread, spread[-1] * np.array([0.02, 0.98])) - half).max() + 1
+    places, first = np.unique(places, return_index=True)
+    return Sorted(places / rate, labels[first], float(width / rate))
+
+
+def _whitened(bands: Bands, centre: float) -> tuple[np.ndarray, float]:
+    """Join the band with its neighbours, each scaled by its background."""
+    higher = [2 * centre] if 2 * centre in bands.centres else []
+    gain = np.zeros(bands.gain(max([centre, *higher])).size)
+    levels = {
+        at: np.quantile(bands.envelope(at)[0], [0.5, 0.98]) for at in (centre / 2, centre, *higher)
+    }
+    floor = 0.15 * levels[centre][1]  # so that a clean lead keeps its own shapes
+    for at, (noise, _) in levels.items():
+        part = bands.gain(at)
+        gain[: part.size] += part / np.hypot(noise * np.sqrt(centre / at), floor)
+    signal, rate = bands.filtered(gain, 5.0)
+    return signal.real, rate
+
+
+class _Matcher:
+    """Compares stretches of ``2 * half + 1`` samples of a lead."""
+
+    def __init__(self, lead: np.ndarray, half: int, noise_length: int) -> None:
+        self.lead, self.half, self.noise_length = lead, half, noise_length
+        self._padded, self._size = np.pad(lead, 4 * half), np.abs(lead)
+
+    def cut(self, at: np.ndarray, reach: int) -> np.ndarray:
+        windows = np.lib.stride_tricks.sliding_window_view(self._padded, 2 * reach + 1)
+        return np.asarray(windows[np.clip(at + 4 * self.half - reach, 0, len(windows) - 1)])
+
+    def noise(self, at: np.ndarray) -> np.ndarray:
+        """Give the variance around these samples."""
+        return np.asarray((background(self._size, at, self.noise_length) / 0.6745) ** 2) + 1e-12
+
+    def match(self, at: np.ndarray, shape: np.ndarray) -> _Match:
+        reach = 2 * self.half // 3 + 1
+        lagged = np.lib.stride_tricks.sliding_window_view(np.pad(shape, 2 * reach), 2 * reach + 1)
+        wide, rows = self.cut(at, self.half + reach), np.arange(at.size)
+        products = wide @ lagged[:, ::-1]
+        best = 1 + np.argmax(products[:, 1:-1], axis=1)
+        left, middle, right = (products[rows, best + step] for step in (-1, 0, 1))
+        shift = parabola_peak(left, middle, right)
+        product = middle + shift * (right - left) / 4
+        energy = np.sum(self.cut(at + best - reach, self.half) ** 2, axis=1)
+        gain, size = product / (shape @ shape), shape @ shape
+        held = np.clip(gain, *_GAINS)
+        return _Match(
+            at + best - reach + shift, gain, energy - held * (2 * gain - held) * size, energy
+        )
+
+    def fits(self, match: _Match, noise: np.ndarray) -> np.ndarray:
+        return np.asarray(match.misfit < _MISFIT * match.energy + 1.5 * (2 * self.half + 1) * noise)
+
+    def with_wide_beats(self, at: np.ndarray, clearance: float) -> np.ndarray:
+        """Add the strong deflections that lie clear of all beats, but are too slow for the band."""
+        heights = np.abs(self.cut(at, self.half // 2)).max(axis=1)
+        found = local_peaks(self._size, clearance, _WIDE * np.median(heights))
+        after = np.clip(np.searchsorted(at, found), 1, at.size - 1)
+        clear = np.minimum(np.abs(at[after] - found), np.abs(found - at[after - 1])) > clearance
+        found = found[clear & (self._size[found] ** 2 > 16 * self.noise(found))]
+        return np.sort(np.concatenate([at, found]))
+
+    def cluster(self, at: np.ndarray, most: int) -> list[np.ndarray]:
+        """Take the commonest shape, then the commonest among the beats that it does not fit."""
+        shapes: list[np.ndarray] = []
+        noise = self.noise(at)
+        while len(shapes) < most and at.size >= (_FEWEST_ALIKE if shapes else 1):
+            shape = self._most_typical(at[:: -(-at.size // _SEEDS)])
+            for _ in range(3):
+                match = self.match(at, shape)
+                members = self.fits(match, noise)
+                members[np.argmin(match.misfit / (match.energy + noise))] = True
+                shape = self._average(match.at[members], 1 / (noise + np.median(noise))[members])
+            if members.sum() >= _FEWEST_ALIKE or not shapes:
+                shapes.append(shape)
+            elif at.size > _SEEDS:
+                break
+            at, noise = at[~members], noise[~members]
+        return shapes
+
+    def assign(self, at: np.ndarray, shapes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Give each beat's place and shape."""
+        matches = _Match(*np.stack([self.match(at, shape) for shape in shapes], axis=1))
+        labels = np.argmin(matches.misfit, axis=0)
+        best = _Match(*(field[labels, np.arange(at.size)] for field in matches))
+        known = self.fits(best, self.noise(at)) | (best.misfit < 0.5 * best.energy)
+        return np.where(known, best.at, at), np.where(known, labels, -1)
+
+    def search(
+        self,
+        at: np.ndarray,
+        shapes: list[np.ndarray],
+        interval: float,
+        refractory: float,
+        dedicated: bool,
+    ) -> np.ndarray:
+        """Add the places that match the commonest shape, and keep those that suit the rhythm."""
+        from scipy import signal  # slow to import
+
+        size = shapes[0] @ shapes[0]
+        gains = signal.oaconvolve(self.lead, shapes[0][::-1], "same") / size
+        found = local_peaks(gains, self.half, 0.35)
+        places = np.round(self.assign(at, shapes)[0]).astype(int)
+        at = np.unique(np.clip(np.concatenate([places, found]), 0, self.lead.size - 1))
+        spread = background(np.abs(gains), at, self.noise_length) / 0.6745 + 1e-6
+        # The log of the odds for a beat against none, at the best shape and if it is noise-like.
+        noise, evidence = self.noise(at), np.full(at.size, -np.inf)
+        for shape in shapes:
+            match = self.match(at, shape)
+            excess = np.maximum(match.misfit / ((2 * self.half + 1) * noise), 1.0)
+            odds = (match.gain - 0.5) * (shape @ shape) / size / (spread**2 * excess)
+            if not dedicated:
+                usual = self.fits(match, 2 * noise) & (shape is shapes[0])
+                odds = np.where(usual, odds, np.minimum(odds, _ODD_EVIDENCE))
+            evidence = np.maximum(evidence, odds)
+        burst = np.isin(at, places)
+        evidence[burst] = np.maximum(evidence[burst], 0.0)
+        evidence = np.sign(evidence) * 4 * np.log1p(np.abs(evidence) / 4) - np.where(burst, 0, 2)
+        return at[_likeliest_train(at, evidence, interval, refractory)]
+
+    def _most_typical(self, at: np.ndarray) -> np.ndarray:
+        """Give the stretch, centred on its largest sample, that most others resemble."""
+        at = at + np.argmax(np.abs(self.cut(at, self.half // 2)), axis=1) - self.half // 2
+        cuts = self.cut(at, self.half)
+        units = cuts / (np.linalg.norm(cuts, axis=1, keepdims=True) + 1e-12)
+        return np.asarray(cuts[np.argmax(np.sum(np.maximum(units @ units.T, 0) ** 8, axis=1))])
+
+    def _average(self, at: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Average some beats, with the largest sample of the result in the middle."""
+        wide = np.average(self.cut(np.round(at).astype(int), 2 * self.half), 0, weights)
+        first = int(np.argmax(np.abs(wide[self.half : -self.half])))
+        return np.asarray(wide[first : first + 2 * self.half + 1]) + 1e-12
+
+
+@kernel
+def _likeliest_train(
+    at: np.ndarray, evidence: np.ndarray, interval: float, refractory: float
+) -> np.ndarray:
+    """Choose the candidates with the most evidence, less a cost for each unusual interval."""
+    totals, previous = evidence.copy(), np.full(at.size, -1)
+    leader = np.zeros(at.size, np.int64)  # the best candidate up to each
+    for i in range(at.size):
+        totals[i] -= _PAUSE if at[i] > 1.5 * interval else 0.0
+        for j in range(i - 1, -1, -1):
+            gap = at[i] - at[j]
+            if gap < refractory:
+                continue
+            source = leader[j] if gap > 2 * interval else j
+            cost = min(_STIFFNESS * np.log(gap / interval) ** 2, _PAUSE) - 1.0
+            if totals[source] + evidence[i] - cost > totals[i]:
+                totals[i], previous[i] = totals[source] + evidence[i] - cost, source
+            if gap > 2 * interval:
+                break
+        leader[i] = i if i == 0 or totals[i] > totals[leader[i - 1]] else leader[i - 1]
+    chosen, i = np.zeros(at.size, np.bool_), leader[-1]
+    while i >= 0:
+        chosen[i], i = True, previous[i]
+    return chosen

@@ -1,0 +1,164 @@
+"""Finding the QRS complexes of any heart as a regular train of bursts in one of several bands."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..common.peaks import local_peaks
+
+_CENTRES = 14.0 * 2 ** np.arange(7)  # Hz: from an adult's QRS to a mouse's behind a high-pass
+_HALF_BAND = 1.5  # octaves
+_MAINS = np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0, 250.0, 300.0])
+_LEAST_CONTRAST = 3.5  # noise gives about 1
+_CLEAR_CONTRAST = 50.0
+_MOST_IRREGULAR = 0.27  # atrial fibrillation gives about 0.2, and random spikes over 0.4
+_FEWEST_BEATS = 3
+
+Rates = tuple[float, float]  # the slowest and fastest, in beats a second
+
+
+class Rhythm(NamedTuple):
+    """The bursts in one band."""
+
+    times: np.ndarray
+    centre: float  # of the band, in Hz
+    contrast: float  # their power over the background's, less what the largest noise peak has
+    irregularity: float  # the typical log ratio of nearby intervals
+
+    @property
+    def interval(self) -> float:
+        """The typical time between beats; in bigeminy, the mean of the short and the long."""
+        return typical_interval(self.times)
+
+    @property
+    def quality(self) -> float:
+        """A figure by which bands and leads can be compared."""
+        return min(self.contrast, _CLEAR_CONTRAST) / (0.1 + self.irregularity)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """A lead's spectrum without mains, from which any band can be had at a rate that suits it."""
+
+    spectrum: np.ndarray
+    freqs: np.ndarray
+    sfreq: float
+    duration: float
+
+    @classmethod
+    def of(cls, lead: np.ndarray, sfreq: float) -> "Bands":
+        """Transform a finite lead."""
+        size = fft.next_fast_len(lead.size + int(sfreq), real=True)
+        # The padding leads smoothly back to the start, so that neither end is a step.
+        ramp = np.sin(np.linspace(0, np.pi / 2, size - lead.size)) ** 2
+        closed = np.concatenate([lead - lead[0], (lead[-1] - lead[0]) * (1 - ramp)])
+        freqs = fft.rfftfreq(size, 1 / sfreq)
+        freqs = freqs[freqs <= _CENTRES[-1] * 2**_HALF_BAND]
+        spectrum = fft.rfft(closed)[: freqs.size]
+        for mains in _MAINS:
+            near = slice(*np.searchsorted(freqs, [mains - 3, mains + 3]))
+            spectrum[near] *= np.clip((np.abs(freqs[near] - mains) - 0.5) / 2.5, 0, 1)
+        return cls(spectrum, freqs, sfreq, lead.size / sfreq)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The bands that the sample rate allows."""
+        return _CENTRES[: max(1, np.count_nonzero(self.sfreq / 3 > _CENTRES))]
+
+    def gain(self, centre: float) -> np.ndarray:
+        """Give a band's gain, up to its upper edge."""
+        freqs = self.freqs[: np.searchsorted(self.freqs, centre * 2**_HALF_BAND)]
+        octaves = np.log2(np.maximum(freqs / centre, 2**-_HALF_BAND))
+        return np.asarray(np.cos(np.pi / 2 * octaves / _HALF_BAND) ** 2)
+
+    def filtered(self, gain: np.ndarray, oversampling: float) -> tuple[np.ndarray, float]:
+        """Give the analytic signal after this gain, and its sample rate."""
+        size = fft.next_fast_len(int(oversampling * gain.size))
+        rate = size * float(self.freqs[1])
+        signal = fft.ifft(self.spectrum[: gain.size] * gain, size, norm="forward")
+        return signal[: int(self.duration * rate)], rate
+
+    def envelope(self, centre: float) -> tuple[np.ndarray, float]:
+        """Give a band's envelope, and its sample rate."""
+        signal, rate = self.filtered(self.gain(centre), 2.0)
+        return np.abs(signal), rate
+
+
+def find_rhythm(bands: Bands, rates: Rates) -> Rhythm | None:
+    """Give the clearest train of bursts that a heart could have made, if there is one."""
+    best = None
+    for centre in bands.centres:
+        found = _rhythm_in(*bands.envelope(centre), centre, rates)
+        # A higher band must be clearly better, since it misses wide ectopic beats.
+        if found and (best is None or found.quality > 1.7 * best.quality):
+            best = found
+        if best and best.contrast >= _CLEAR_CONTRAST and best.irregularity < 0.1:
+            break
+    return best
+
+
+def typical_interval(times: np.ndarray) -> float:
+    """Give the median time between beats, taken over pairs of intervals."""
+    return float(np.median(times[2:] - times[:-2]) / 2)
+
+
+def refractory_time(interval: float) -> float:
+    """Give the time after a beat within which no other can follow, at this heart rate."""
+    return min(0.5 * interval, 0.25)
+
+
+def background(envelope: np.ndarray, at: np.ndarray, length: int) -> np.ndarray:
+    """Give an envelope's median just before or just after some samples, whichever is higher."""
+    step = max(1, length // 16)
+    padded = np.pad(envelope, length, "reflect")
+    sides = [padded[at[:, None] + np.arange(first, first + length, step)] for first in (0, length)]
+    return np.maximum(*np.median(sides, axis=2))
+
+
+def _rhythm_in(envelope: np.ndarray, rate: float, centre: float, rates: Rates) -> Rhythm | None:
+    level = _beat_level(envelope, int(1.05 * rate / rates[0]))
+    refractory, interval = max(2.8 / centre, 0.6 / rates[1]), 1 / rates[0]
+    for _ in range(2):  # the first round finds the heart rate
+        peaks = local_peaks(envelope / level, refractory * rate, 0.25)
+        heights, n_chances = envelope[peaks], np.log(centre * interval)
+        noise = background(envelope, peaks, int(max(0.8 * interval, 4 / centre) * rate))
+        power = np.log(2) * (heights / np.maximum(noise, 1e-3 * heights)) ** 2
+        kept = (power > n_chances + 1.5) | (heights > 0.7 * level[peaks])
+        kept[kept] = ~_t_waves(peaks[kept] / rate, heights[kept], interval)
+        times = peaks[kept] / rate
+        if times.size < _FEWEST_BEATS:
+            return None
+        interval = typical_interval(times)
+        refractory = max(refractory, refractory_time(interval))
+    contrast = float(np.median(power[kept]) - np.log(centre * interval))
+    logs = np.log(np.diff(times))
+    ratios = [np.median(np.abs(logs[lag:] - logs[:-lag])) for lag in (1, 2, 3) if lag < logs.size]
+    is_heart = (
+        # A short recording holds few peaks, which noise makes high and regular more easily.
+        contrast > _LEAST_CONTRAST + 40 / times.size
+        and min(ratios) < _MOST_IRREGULAR
+        and 0.9 * rates[0] < 1 / interval < 1.1 * rates[1]
+        and times.size * interval > 0.3 * envelope.size / rate
+    )
+    return Rhythm(times, centre, contrast, float(ratios[0] + min(ratios)) / 2) if is_heart else None
+
+
+def _beat_level(envelope: np.ndarray, length: int) -> np.ndarray:
+    """Give the height of the beats around each sample. Medians keep a noisy spell local."""
+    from scipy import ndimage
+
+    starts = np.arange(0, max(envelope.size - length, 0) + 1, length)
+    maxima = np.maximum.reduceat(envelope, starts)
+    levels = ndimage.median_filter(maxima, 5, mode="mirror")
+    floor = max(0.25 * np.median(maxima), 1e-6 * maxima.max(), np.finfo(float).tiny)
+    return np.interp(np.arange(envelope.size), starts + length / 2, np.maximum(levels, floor))
+
+
+def _t_waves(times: np.ndarray, heights: np.ndarray, interval: float) -> np.ndarray:
+    """Mark the peaks that closely follow, or precede, one of more than twice their height."""
+    gaps, marks = np.diff(times), np.zeros(times.size, bool)
+    marks[1:] = (gaps < min(0.42, 0.65 * interval)) & (heights[1:] < 0.45 * heights[:-1])
+    marks[:-1] |= (gaps < min(0.26, 0.5 * interval)) & (heights[:-1] < 0.45 * heights[1:])
+    return marks

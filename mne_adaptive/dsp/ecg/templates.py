@@ -1,0 +1,221 @@
+"""Learning a channel's heartbeat templates, and fitting them to each beat (Parsa 1996, ch. 6)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..common.event_model import Drift, Term, Train, solve
+from ..common.jit import kernel
+from ..common.shrinkage import Octaves, signs_for_replicas
+from .beat_filter import Adaptation, adapt
+from .beats import Beats, Frame, Layout
+from .fragments import Slider
+
+_LEVEL = 1e-4  # the chance of a template in a channel that holds no heartbeat
+_SURE = 0.15  # of the largest piece's energy: a piece above it is not missed
+
+
+@dataclass(frozen=True)
+class Heart:
+    """The beats of one recording, against which any of its channels can be set."""
+
+    layout: Layout
+    beats: Beats
+    frame: Frame
+    n_shapes: int
+
+    @cached_property
+    def train(self) -> Train:
+        """The places of the templates."""
+        return self.beats.train(self.frame)
+
+    @cached_property
+    def drift(self) -> Drift:
+        """Blocks that are longer than a beat, and keep no step with the heart."""
+        return self.layout.drift(1.87 * self.frame.length)
+
+    def learn(self, channel: np.ndarray) -> np.ndarray:
+        """Give a template for each shape; zero where it does not stand out from the noise."""
+        templates = np.zeros((self.n_shapes, self.frame.length))
+        residual, weights = self.layout.prepared(channel)
+        # The responses come first, and so keep all that a locked heart leaves in doubt.
+        terms = [
+            Term(self.train, templates, self.frame.taper()),
+            *self.layout.set_aside(residual, weights, self.drift),
+        ]
+        first = solve(residual, weights, self.drift, terms, 3.0)
+        weights = _by_noise(residual, weights, self.layout.n_times, 2 * self.frame.width)
+        terms = [term._replace(waveforms=guess) for term, guess in zip(terms, first, strict=True)]
+        templates = solve(self.drift.remove(residual, weights), weights, self.drift, terms, 0.02)[0]
+        masses = self.train.masses(weights, self.n_shapes)
+        if not self.drift.sloped:
+            templates = self.frame.grounded(templates, masses)
+        elif self.is_locked:
+            templates = self._bridged(templates)
+        return self._denoised(templates, residual * weights, masses)
+
+    def estimate(
+        self, channel: np.ndarray, templates: np.ndarray, adaptation: Adaptation
+    ) -> np.ndarray | None:
+        """Give the heart's part in a channel, or None if the templates are not found there."""
+        if not templates.any() or not self.train.first.size:
+            return None
+        x, weights = self.layout.prepared(channel)
+        estimate = self.train.add(np.zeros(x.size), templates)
+        residual = x - estimate
+        self.layout.set_aside(residual, weights, self.drift)
+        if not _is_present(residual, estimate, weights, self.drift):
+            return None
+        seen = weights > 0
+        for shape in np.flatnonzero(templates.any(axis=1) & (adaptation.n_taps > 0)):
+            train = self.train.select(self.train.kinds == shape)
+            adapt(
+                estimate,
+                residual,
+                seen,
+                train,
+                templates[shape],
+                self.frame,
+                self.layout,
+                adaptation,
+            )
+        if not self.layout.continuous:
+            self._make_fair(estimate, templates)
+        return self._levelled(estimate, x, seen)
+
+    @cached_property
+    def is_locked(self) -> bool:
+        """Whether the stimuli mostly meet the heart in the same phase, or the beats them."""
+        stimuli, at = self.layout.stimuli, self.beats.at[self.beats.inside]
+        if stimuli is None or at.size < 2:
+            return False
+        if not self.layout.continuous:
+            return _are_bunched(at / self.layout.n_times)
+        pairs = (stimuli.first, at), (at, stimuli.first)
+        return any(
+            _are_bunched(np.interp(a[(a > b[0]) & (a < b[-1])], b, np.arange(b.size)))
+            for a, b in pairs
+        )
+
+    def _make_fair(self, estimate: np.ndarray, templates: np.ndarray) -> None:
+        """Take out of the estimate, in place, what it would put into the average of many sweeps.
+
+        A heart that keeps no step with the stimuli adds no waveform to their average. The pieces
+        that are found do, since faint ones are missed. The strong ones are all found, so their
+        share is known; for the others it is their own sum.
+        """
+        n_times, train, length = self.layout.n_times, self.train, self.frame.length
+        slider, sweeps = Slider(templates[0], n_times), estimate.reshape(-1, n_times)
+        inside = (slider.starts >= -self.frame.before) & (
+            slider.starts < n_times - self.frame.before
+        )
+        gaps = slider.starts[~inside & (slider.energy < _SURE * slider.energy.max())]
+        first, stop = (
+            gaps[gaps < -self.frame.before].max(initial=-length) + 1,
+            gaps[gaps > -self.frame.before].min(initial=n_times),
+        )
+        starts = train.first - train.limits[:, 0] // n_times * n_times
+        sure = (starts >= first) & (starts < stop)
+        total = (
+            train.select(~sure).add(np.zeros(estimate.size), templates).reshape(sweeps.shape).sum(0)
+        )
+        counts = np.bincount(train.kinds[sure], train.taps[sure].sum(axis=1), self.n_shapes)
+        running = np.append(0, np.cumsum(counts @ templates)) / (stop - first)
+        ends = np.clip(np.arange(n_times) + 1 - np.array([[first], [stop]]), 0, length)
+        total += running[ends[0]] - running[ends[1]]
+        touched = sweeps.any(axis=1)
+        sweeps[touched] -= (total - total.mean()) / max(touched.sum(), 1)
+
+    def _bridged(self, templates: np.ndarray) -> np.ndarray:
+        """Draw a line across what the responses' windows always hide, or they would show steps."""
+        stimuli, size = self.layout.stimuli, self.layout.weights.size
+        assert stimuli is not None
+        covered = (
+            stimuli.add(np.zeros(size), np.ones((stimuli.kinds.max() + 1, stimuli.length))) > 0.5
+        )
+        hidden, total = (
+            self.train.masses(x, self.n_shapes) for x in (1.0 * covered, np.ones(size))
+        )
+        lags = np.arange(self.frame.length)
+        for template, share in zip(templates, hidden / (total + 1e-9), strict=True):
+            seen = np.ones(lags.size, bool)
+            for (run,) in ndimage.find_objects(ndimage.label(share > 0.1)[0]):
+                seen[max(run.start - 3, 0) : run.stop + 3] &= np.mean(share[run] > 0.9) < 0.85
+            if seen.any():
+                template[:] = np.interp(lags, lags[seen], template[seen])
+        return templates
+
+    def _denoised(
+        self, templates: np.ndarray, weighted: np.ndarray, masses: np.ndarray
+    ) -> np.ndarray:
+        out = np.zeros_like(templates)
+        for shape in np.flatnonzero(masses.max(axis=1) > 0).tolist():
+            train = self.train.select(self.train.kinds == shape)
+            train = train.select(np.lexsort((train.taps[:, 2], train.first - train.limits[:, 0])))
+            mass = masses[shape] + 0.01 * masses[shape].max()
+            replicas = [
+                train._replace(taps=train.taps * signs[:, None]).sums(weighted, shape + 1)[shape]
+                for signs in signs_for_replicas(train.first.size)
+            ]
+            # The residual is smaller than the noise by what the template took of it.
+            inflation = train.first.size / max(train.first.size - 1.5, 0.5)
+            octaves = Octaves(
+                templates[shape], np.sqrt(inflation) * np.array(replicas) / mass, 1 / mass
+            )
+            if octaves.p_value(self.frame.around(1.5)) < (1 if out.any() else _LEVEL):
+                out[shape] = octaves.shrunk()
+        return out
+
+    def _levelled(self, estimate: np.ndarray, x: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Keep the offset of long spans. Short ones lose the mean that their beats gave them."""
+        spans, share = self.layout.spans, 1.0
+        levels, means, counts = _span_sums(spans, estimate, x, seen)
+        levels /= np.diff(spans)[:, 0]
+        if not self.drift.sloped:  # unless each was centred on its own
+            means, levels_ = means / np.maximum(counts, 1), levels - levels.mean()
+            share = 1 - np.clip(means @ levels_ / (levels_ @ levels_ + 1e-300), 0, 1)
+        for (start, stop), level in zip(spans[levels != 0], levels[levels != 0], strict=True):
+            estimate[start:stop] -= share * level
+        return estimate
+
+
+@kernel
+def _span_sums(spans: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    sums = np.empty((3, len(spans)))
+    for i, (start, stop) in enumerate(spans):
+        sums[:, i] = np.array([a[start:stop].sum(), b[start:stop].sum(), c[start:stop].sum()])
+    return sums
+
+
+def _are_bunched(phases: np.ndarray) -> bool:
+    """Tell whether phases, in cycles, gather at four evenly spaced places or fewer."""
+    sums = np.exp(2j * np.pi * np.arange(1, 5)[:, None] * phases).sum(axis=1)
+    return bool(np.abs(sums).max() > 0.5 * phases.size + 2 * np.sqrt(phases.size))
+
+
+def _is_present(
+    residual: np.ndarray, estimate: np.ndarray, weights: np.ndarray, drift: Drift
+) -> bool:
+    """Tell whether the channel holds at least a fifth of what the templates predict."""
+    weighted = drift.remove(estimate.copy(), weights) * weights
+    return bool(weighted @ residual > -0.8 * (weighted @ estimate))
+
+
+def _by_noise(residual: np.ndarray, weights: np.ndarray, n_times: int, block: int) -> np.ndarray:
+    """Divide the weights by the local power, so that bursts and stray beats teach little."""
+    starts = np.arange(0, n_times, block)
+    sums = np.array(
+        [
+            np.add.reduceat(x.reshape(-1, n_times), starts, 1)
+            for x in (weights * residual**2, weights)
+        ]
+    )
+    sums = np.pad(sums, ((0, 0), (0, 0), (1, 1)))
+    energy, mass = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]
+    power = energy / (mass + 1e-300)
+    if not power.any():
+        return weights
+    scales = 1 / (power / np.median(power[power > 0]) + 0.5)
+    return np.asarray(weights * scales.repeat(np.diff(starts, append=n_times), axis=1).ravel())

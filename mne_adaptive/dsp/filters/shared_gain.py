@@ -1,0 +1,107 @@
+"""The kernel of the rules whose gain is shared across channels.
+
+It finds the gains of a stretch of samples once, and then takes the channels through that
+stretch: a few by the plain recursion, and many by its block form.
+"""
+
+import numpy as np
+
+from ..common.jit import kernel
+from ..common.simd import LANES, aligned_zeros, padded
+from .block_update import GROUP, Stretch, fill_stretch, filter_alone, filter_together, prepare_tiles
+from .fused import filter_fixed, filter_fused
+from .gains import lms_gains, rls_gains, signed_gains
+from .regressors import Batch
+from .state import FINISHED, Pass, Settings, State, copy_corner, copy_state
+
+FIXED, LMS, SIGNED_REGRESSOR, RLS = range(4)
+_MANY = 16  # channels in the data, from which fixed filters run faster side by side
+_STRETCH_VALUES = 2**13  # in the regressors of a stretch, which stay in the cache
+
+
+@kernel
+def track(
+    batch: Batch, settings: Settings, start: State, state: State, run: Pass, limits: np.ndarray
+) -> tuple[int, int, int]:
+    """Filter the batch; see :mod:`.state`."""
+    (n_epochs, n_times), (n_channels, size) = batch.weights.shape, start.weights.shape
+    width, together = padded(size), n_channels >= GROUP
+    length = padded(min(n_times, 256, _STRETCH_VALUES // width // (1 if together else 4)))
+    regressors, gains = aligned_zeros(length, width), aligned_zeros(length, width)
+    columns, unmixing = aligned_zeros(length, width), aligned_zeros(length, LANES)
+    shared, errors = aligned_zeros(*start.shared.shape), aligned_zeros(GROUP, LANES)
+    filters = aligned_zeros(n_channels, width)
+    work = State(filters, state.own, shared, state.counters)
+    for epoch in range(n_epochs):
+        copy_state(start, work)
+        n_stretches = (n_times + length - 1) // length
+        for done in range(n_stretches):
+            begin = length * (n_stretches - 1 - done if run.backward else done)
+            weights = batch.weights[epoch, begin : begin + length]
+            count, learns = weights.size, settings.kind != FIXED and weights.sum() > 0
+            fits = (begin + count - 1) * batch.refs.shape[2] + width <= batch.refs[epoch].size
+            if settings.kind == FIXED and fits and count % 4 == 0 and batch.data.shape[1] < _MANY:
+                filter_fixed(batch, epoch, begin, begin + count, filters, run)
+                continue
+            if n_channels == 1 and settings.kind == LMS and fits:
+                stop = begin + count
+                sample = filter_fused(batch, epoch, begin, stop, settings, filters, run, limits[0])
+                if sample >= 0:
+                    return epoch, sample, 0
+                continue
+            fill_stretch(batch.refs[epoch], begin, count, size, regressors)
+            if run.gains.size:
+                gains = run.gains[begin:]
+            elif learns:
+                _fill_gains(regressors, weights, run.backward, settings, size, work, gains)
+            stretch = Stretch(epoch, batch.start + begin, count, size, learns, regressors, gains)
+            if together:
+                prepare_tiles(stretch, run.backward, columns, unmixing)
+                sample, channel = filter_together(
+                    batch, stretch, columns, unmixing, filters, errors, run, limits
+                )
+                if channel >= 0:
+                    return epoch, sample, channel
+                continue
+            for channel in range(n_channels):
+                sample = filter_alone(batch, stretch, 0, count, channel, filters, run, limits)
+                if sample >= 0:
+                    return epoch, sample, channel
+    copy_corner(filters, state.weights)
+    copy_corner(shared, state.shared)
+    return FINISHED
+
+
+@kernel
+def find_gains(batch: Batch, settings: Settings, state: State, backward: bool) -> np.ndarray:
+    """Give the gains of a lone segment, and advance the shared part of ``state`` over it."""
+    n_times, size = batch.weights.shape[1], state.weights.shape[1]
+    gains, regressors = aligned_zeros(n_times, padded(size)), aligned_zeros(LANES, padded(size))
+    work = State(state.weights, state.own, aligned_zeros(*state.shared.shape), state.counters)
+    copy_corner(state.shared, work.shared)
+    for done in range(0, n_times, LANES):
+        begin = padded(n_times) - LANES - done if backward else done
+        weights = batch.weights[0, begin : begin + LANES]
+        fill_stretch(batch.refs[0], begin, weights.size, size, regressors)
+        _fill_gains(regressors, weights, backward, settings, size, work, gains[begin:])
+    copy_corner(work.shared, state.shared)
+    return gains
+
+
+@kernel
+def _fill_gains(
+    regressors: np.ndarray,
+    weights: np.ndarray,
+    backward: bool,
+    settings: Settings,
+    size: int,
+    state: State,
+    gains: np.ndarray,
+) -> None:
+    kind, rate, floor, ceiling = settings[:4]
+    if kind == RLS:
+        rls_gains(regressors, weights, backward, rate, size, state.shared, state.counters, gains)
+    elif kind == LMS:
+        lms_gains(regressors, weights, rate, floor, ceiling, gains)
+    else:
+        signed_gains(regressors, weights, rate, ceiling, gains)

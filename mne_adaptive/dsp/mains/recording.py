@@ -1,0 +1,204 @@
+"""The mains in a whole recording, whose spans may be long or short."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from ..common.signals import Signals
+from ..common.threads import each
+from .causal import MainsStreamer
+from .short_epochs import FEWEST_CYCLES, SweepFit, SweepHum, best_frequency, explained
+from .tracking import Lines, Track, carrier_of, follow, prominence, segments
+
+_FEWEST_HOPS = 30  # to follow the mains
+_CHUNK = 2**14  # samples
+_IN_STEP = 0.98  # the mean cosine of the mains' phase from one stimulus to the next
+
+
+@dataclass(frozen=True)
+class Found:
+    """The mains in each span: followed through the long ones, and fitted to the short."""
+
+    n_channels: int
+    tracks: dict[tuple[int, int, int], Track]  # by epoch, start and stop
+    fits: dict[tuple[int, int], tuple[float, list[SweepHum]]]  # by start and stop
+
+    @property
+    def orders(self) -> list[np.ndarray]:
+        """The harmonics that each channel holds."""
+        parts = [track.hums for track in self.tracks.values()] + [
+            fit[1] for fit in self.fits.values()
+        ]
+        return [
+            np.unique([order for hums in parts for order in hums[channel].orders]).astype(int)
+            for channel in range(self.n_channels)
+        ]
+
+    @property
+    def crowded(self) -> np.ndarray:
+        """Which channels keep a harmonic because other lines lie around it."""
+        marks = [[hum.crowded for hum in track.hums] for track in self.tracks.values()]
+        return np.asarray(np.reshape(marks, (-1, self.n_channels)).any(axis=0))
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The samples at which ``freqs`` holds, with the epochs end to end."""
+        return self._frequencies[0]
+
+    @property
+    def freqs(self) -> np.ndarray:
+        """The fundamental in cycles a sample."""
+        return self._frequencies[1]
+
+    @property
+    def _frequencies(self) -> np.ndarray:
+        parts = [np.array([span, [freq] * 2]) for span, (freq, _) in self.fits.items()]
+        for (epoch, start, stop), track in self.tracks.items():
+            freqs = np.diff(track.phase[:: track.hop]) / (2 * np.pi * track.hop)
+            parts.append(
+                np.array([epoch * stop + start + track.hop * (np.arange(freqs.size) + 0.5), freqs])
+            )
+        table = np.hstack([np.empty((2, 0)), *parts])
+        return table[:, np.argsort(table[0], kind="stable")]
+
+    def is_locked(self, onsets: np.ndarray | None) -> bool:
+        """Tell whether a harmonic that is present meets the stimuli in one phase."""
+        if any(
+            hum.locked and len(hum.waveforms) > 1 for _, hums in self.fits.values() for hum in hums
+        ):
+            return True
+        steps, orders = [np.empty(0)], np.unique(np.concatenate(self.orders))[:3]
+        for (_, start, stop), track in self.tracks.items():
+            if onsets is not None:
+                inside = np.unique(onsets[(onsets >= start) & (onsets < stop)])
+                steps.append(np.diff(track.phase[inside - start]))
+        turns = np.concatenate(steps)
+        return turns.size > 4 and bool(
+            np.any(np.cos(orders[:, None] * turns).mean(axis=1) > _IN_STEP)
+        )
+
+    def subtract(self, signals: Signals, out: np.ndarray) -> np.ndarray:
+        """Write the channels that hold mains to ``out`` without it, and mark them."""
+        changed = np.array([orders.size > 0 for orders in self.orders])
+        for row in signals.rows[changed] if out is not signals.data else ():
+            out[:, row] = signals.data[:, row]
+        for channel, place, waveform in self._waveforms():
+            out[place[0], signals.rows[channel], place[1]] -= waveform
+        return changed
+
+    def removed_db(self, signals: Signals) -> np.ndarray:
+        """Give the fall in each channel's power about its spans' levels."""
+        before, taken = np.zeros((2, self.n_channels))
+        for level in signals.levels:
+            before += np.sum(level.variance * level.mass, axis=0)
+        for channel, place, waveform in self._waveforms():
+            x = signals.data[place[0], signals.rows[channel], place[1]]
+            weights = signals.weights[place] * np.isfinite(x)
+            x = np.where(weights > 0, x, 0.0)
+            mass = np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+            x, waveform = (
+                y - np.sum(weights * y, axis=-1, keepdims=True) / mass for y in (x, waveform)
+            )
+            taken[channel] += np.vdot(weights * waveform, 2 * x - waveform)
+        return np.asarray(
+            10 * np.log10((before + 1e-300) / (np.maximum(before - taken, 1e-15 * before) + 1e-300))
+        )
+
+    def _waveforms(self) -> Iterator[tuple[int, tuple[int | slice, slice], np.ndarray]]:
+        for (epoch, start, stop), track in self.tracks.items():
+            carrier = carrier_of(track.phase)
+            for channel, hum in enumerate(track.hums):
+                if hum.orders.size:
+                    yield channel, (epoch, slice(start, stop)), track.waveform(channel, carrier)
+        for span, (_, hums) in self.fits.items():
+            for channel, fitted in enumerate(hums):
+                if fitted.orders.size:
+                    yield channel, (slice(None), slice(*span)), fitted.waveforms
+
+
+def is_short(n_times: int, lines: Lines) -> bool:
+    """Tell whether a span is too short to follow the mains through it."""
+    return n_times < _FEWEST_HOPS * lines.hop
+
+
+def likeliest(signals: Signals, choices: list[Lines]) -> Lines:
+    """Give the nominal frequency at which the data show the clearest line."""
+    if len(choices) == 1:
+        return choices[0]
+    samples = _samples(signals, signals.data, 20 * choices[0].hop)
+    if samples[0].shape[1] * choices[0].freq < 6:  # a spectrum would not tell them apart
+        return max(choices, key=lambda lines: explained(samples, lines, lines.freq))
+    return max(choices, key=lambda lines: prominence(samples, lines)[0])
+
+
+def find(signals: Signals, groups: np.ndarray, lines: Lines) -> Found:
+    """Find the mains in each span."""
+    found, data = Found(signals.rows.size, {}, {}), signals.data
+    for start, stop in signals.spans:
+        usable = signals.weights[:, start:stop] > 0
+        if not is_short(stop - start, lines):
+            for epoch in range(len(data)):
+                channels = [data[epoch, row, start:stop] for row in signals.rows]
+                found.tracks[epoch, start, stop] = follow(
+                    channels, usable[epoch], lines, signals.n_jobs
+                )
+        elif (stop - start) * lines.freq >= FEWEST_CYCLES and stop - start >= 8:
+            sweeps = [data[:, row, start:stop] for row in signals.rows]
+            found.fits[start, stop] = _fit_sweeps(sweeps, usable, groups, lines, signals.n_jobs)
+    return found
+
+
+def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray) -> np.ndarray:
+    """Stream each span from its start into ``out``, and mark the channels that changed."""
+    changed = np.zeros(signals.rows.size, bool)
+    for epoch, (start, stop) in product(range(len(out)), signals.spans):
+        moment = streamer.begin()
+        for first in range(start, stop, _CHUNK):
+            part = slice(first, min(first + _CHUNK, stop))
+            before = signals.data[epoch, :, part]
+            chunk = before[None].copy()
+            moment = streamer.advance(moment, chunk, signals.weights[epoch, None, part])
+            changed |= np.any((chunk[0] != before) & np.isfinite(before), axis=1)[signals.rows]
+            out[epoch, signals.rows, part] = chunk[0, signals.rows]
+    return changed
+
+
+def unevenness(signals: Signals, data: np.ndarray, lines: Lines) -> float:
+    """Give the mean dB by which the spectrum at the first harmonics differs from its sides."""
+    samples, gaps = _samples(signals, data, 40 * lines.hop), []
+    n_times = samples[0].shape[1]
+    freqs = fft.rfftfreq(4 * n_times)
+    for x in samples:
+        power = (
+            np.mean(np.abs(fft.rfft(x * np.hanning(n_times), 4 * n_times)) ** 2, axis=0) + 1e-300
+        )
+        for order in lines.orders[:7]:
+            distance = np.abs(freqs - order * lines.freq) * n_times
+            gaps.append(
+                power[distance <= 1].mean() / power[(distance > 1) & (distance < 12)].mean()
+            )
+    return float(np.mean(np.abs(10 * np.log10(gaps))))
+
+
+def _samples(signals: Signals, data: np.ndarray, length: int) -> list[np.ndarray]:
+    """Give some stretches of each channel, none of which crosses from one epoch to the next."""
+    length = min(length, n_times := data.shape[2])
+    whole = slice(0, n_times // length * length)
+    usable = signals.weights[:, whole].ravel() > 0
+    return [segments(data[:, row, whole].ravel(), usable, length) for row in signals.rows]
+
+
+def _fit_sweeps(
+    channels: list[np.ndarray], usable: np.ndarray, groups: np.ndarray, lines: Lines, n_jobs: int
+) -> tuple[float, list[SweepHum]]:
+    samples = [segments(x.ravel(), usable.ravel(), x.shape[1], len(x)) for x in channels]
+    freq = best_frequency(samples, lines, prominence(samples, lines)[1])
+    fit = SweepFit(usable.shape[1], lines._replace(freq=freq))
+
+    def fit_one(channel: int) -> SweepHum:
+        return fit.estimate(channels[channel], usable & np.isfinite(channels[channel]), groups)
+
+    return freq, each(fit_one, np.arange(len(channels)), n_jobs)

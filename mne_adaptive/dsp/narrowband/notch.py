@@ -1,0 +1,184 @@
+"""Constrained adaptive notch filters and their four structures (Agarwal 1991, ch. 3 and 4).
+
+A notch is A(q) / A(rq), where r is the debiasing parameter, and a set of them is given by
+the coefficients of A after its leading 1. Frequencies are in radians a sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.jit import kernel
+
+STRUCTURES = ("direct", "cascade", "mc1", "mc2")
+_EASING = 0.99  # the share of its distance from its last value that a parameter keeps each sample
+_FIRST_FORGETTING = 0.95
+_FIRST_COVARIANCE = 100.0  # for data of unit power
+_MOST_POINTS = 1000  # of a frequency track
+
+
+class Recursion(NamedTuple):
+    """How a notch adapts."""
+
+    mirrored: bool  # True has P parameters, and zeros on the unit circle; False has 2P
+    debias: tuple[float, float]  # at the start, and in the end
+    step: float
+    forgetting: float
+
+
+class Pass(NamedTuple):
+    """What a run over one stretch gives."""
+
+    residual: np.ndarray
+    freqs: np.ndarray  # (n_components, n_points), at ``track_samples``
+
+
+def track_samples(n_times: int) -> np.ndarray:
+    """Give the samples at which a track is kept."""
+    return np.unique(np.linspace(0, n_times - 1, _MOST_POINTS).round().astype(np.int64))
+
+
+def run(
+    y: np.ndarray,
+    learns: np.ndarray,
+    starts: np.ndarray,
+    structure: str,
+    recursion: Recursion,
+    filter_debias: float,
+) -> Pass:
+    """Notch a finite stretch without offset. A start of NaN stands for coefficients of zero."""
+    kept = track_samples(y.size)
+
+    # A given start is trusted to a fraction of the notch's width, or the first step would lose it.
+    doubt = _FIRST_COVARIANCE if np.isnan(starts).any() else (1 - recursion.debias[0]) ** 2 / 16
+
+    def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size = np.sqrt(np.mean(x**2)) or 1.0
+        residual, history = _adapt(x / size, learns, first, doubt, kept, *recursion)
+        return size * residual, history
+
+    if structure == "direct":
+        residual, history = adapted(y, _coefficients(starts, recursion.mirrored))
+        return Pass(residual, frequencies(history).T)
+    tracks = []
+    for start in starts:
+        first = _coefficients(start[None], recursion.mirrored)
+        if structure == "mc2":
+            first = adapted(y, first)[1][-1].copy()
+        residual, history = adapted(y, first)
+        y = residual if structure == "cascade" else _fixed(y, history[-1], filter_debias)
+        tracks.append(frequencies(history)[:, 0])
+    return Pass(y, np.array(tracks))
+
+
+def frequencies(coefficients: np.ndarray) -> np.ndarray:
+    """Give the rising angles of the zeros, for rows of 2P coefficients."""
+    order = coefficients.shape[1]
+    if order == 2:
+        radius = np.sqrt(np.maximum(coefficients[:, 1:], 1e-30))
+        return np.asarray(np.arccos(np.clip(-coefficients[:, :1] / (2 * radius), -1, 1)))
+    companions = np.tile(np.eye(order, k=-1), (len(coefficients), 1, 1))
+    companions[:, 0] = -coefficients
+    return np.sort(np.abs(np.angle(np.linalg.eigvals(companions))), axis=1)[:, ::2]
+
+
+def _coefficients(freqs: np.ndarray, mirrored: bool) -> np.ndarray:
+    if np.isnan(freqs).any():
+        return np.append(np.zeros(2 * freqs.size - 1), float(mirrored))
+    return np.array(np.poly(np.exp(1j * np.r_[freqs, -freqs])).real[1:])
+
+
+def _fixed(y: np.ndarray, coefficients: np.ndarray, debias: float) -> np.ndarray:
+    from scipy.signal import lfilter  # slow to import
+
+    zeros = np.append(1.0, coefficients)
+    return np.asarray(lfilter(zeros, zeros * debias ** np.arange(zeros.size), y))
+
+
+@kernel
+def _is_stable(coefficients: np.ndarray, radius: float, work: np.ndarray) -> bool:
+    """Tell by the step-down recursion whether the zeros, times this radius, lie in the circle."""
+    scale = 1.0
+    for i in range(coefficients.size):
+        scale *= radius
+        work[i] = coefficients[i] * scale
+    for order in range(coefficients.size, 0, -1):
+        last = work[order - 1]
+        if not abs(last) < 1:
+            return False
+        for i in range(order // 2):
+            low, high = work[i], work[order - 2 - i]
+            work[i] = (low - last * high) / (1 - last * last)
+            work[order - 2 - i] = (high - last * low) / (1 - last * last)
+    return True
+
+
+@kernel
+def _adapt(
+    y: np.ndarray,
+    learns: np.ndarray,
+    first: np.ndarray,
+    doubt: float,
+    kept: np.ndarray,
+    mirrored: bool,
+    debias: tuple[float, float],
+    step: float,
+    forgetting: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run the Gauss-Newton recursion of eq. 3.45 to 3.49; give the residual and coefficients."""
+    order = first.size
+    count = order // 2 if mirrored else order
+    a, trial, work = first.copy(), np.empty(order), np.empty(order)
+    past = np.zeros((4, order))  # of the input and the residual, and of both through 1 / A(rq)
+    phi, psi, gain = np.empty(order), np.empty(count), np.empty(count)
+    covariance = doubt * np.eye(count)
+    residual, history, n_kept = np.empty(y.size), np.empty((kept.size, order)), 0
+    alpha, keep = debias[0], min(_FIRST_FORGETTING, forgetting)
+    for t in range(y.size):
+        error, power = y[t], 1.0
+        psi[:] = 0.0
+        for i in range(order):
+            power *= alpha
+            phi[i] = past[0, i] - power * past[1, i]
+            error += a[i] * phi[i]
+            parameter = min(i, order - 2 - i) if mirrored else i
+            if parameter >= 0:
+                psi[parameter] -= past[2, i] - power * past[3, i]
+        if learns[t]:
+            spread, trace = keep, 0.0
+            for i in range(count):
+                gain[i] = 0.0
+                for j in range(count):
+                    gain[i] += covariance[i, j] * psi[j]
+                spread += psi[i] * gain[i]
+                trace += covariance[i, i]
+            growth = 1 / keep if trace < _FIRST_COVARIANCE * count else 1.0  # bounded in silence
+            for i in range(count):
+                for j in range(i + 1):
+                    covariance[i, j] = growth * (covariance[i, j] - gain[i] * gain[j] / spread)
+                    covariance[j, i] = covariance[i, j]
+            move = step * error / spread
+            for _ in range(4):  # a step that would leave the stable region is cut
+                for i in range(order):
+                    parameter = min(i, order - 2 - i) if mirrored else i
+                    trial[i] = a[i] + (move * gain[parameter] if parameter >= 0 else 0.0)
+                if _is_stable(trial, max(debias[0], debias[1], 0.99), work):
+                    a[:] = trial
+                    break
+                move /= 4
+        after, feedback_y, feedback_n, power = y[t], 0.0, 0.0, 1.0
+        for i in range(order):
+            power *= alpha
+            after += a[i] * phi[i]
+            feedback_y += a[i] * power * past[2, i]
+            feedback_n += a[i] * power * past[3, i]
+        for row, value in enumerate((y[t], after, y[t] - feedback_y, after - feedback_n)):
+            for i in range(order - 1, 0, -1):
+                past[row, i] = past[row, i - 1]
+            past[row, 0] = value
+        residual[t] = after
+        alpha = _EASING * alpha + (1 - _EASING) * debias[1]
+        keep = _EASING * keep + (1 - _EASING) * forgetting
+        if t == kept[n_kept]:
+            history[n_kept], n_kept = a, min(n_kept + 1, kept.size - 1)
+    return residual, history

@@ -1,0 +1,96 @@
+"""Each update rule's kernel against its naive version."""
+
+import numpy as np
+import pytest
+from naive import filters
+from numpy.testing import assert_allclose
+
+from mne_adaptive.dsp.filters import passes, rules
+from mne_adaptive.dsp.filters.moments import Solution
+from mne_adaptive.dsp.filters.regressors import Batch
+from mne_adaptive.dsp.filters.state import Pass
+
+MASS, MEMORY = 50.0, 200.0
+RULES = {
+    "fixed": (rules.Rule(), lambda size: filters.fixed()),
+    "nlms": (rules.ProjectionRule(MEMORY, 0.3, 0.01), lambda size: filters.nlms(0.3, 0.01 * size)),
+    "rls": (rules.RLSRule(MEMORY), lambda size: filters.rls(1 - 1 / MEMORY, MASS * np.eye(size))),
+    "growing": (rules.RLSRule(np.inf), lambda size: filters.rls(1.0, MASS * np.eye(size))),
+    "lms": (rules.LMSRule(MEMORY, 0.02), lambda size: filters.lms(0.02)),
+    "guarded": (rules.LMSRule(MEMORY, 0.1, True), lambda size: filters.guarded_lms(0.1)),
+    "leaky": (rules.LMSRule(MEMORY, 0.02, leakage=0.5), lambda size: filters.lms(0.02, 0.5)),
+    "block": (rules.LMSRule(MEMORY, 0.1, block_size=7), lambda size: filters.block_lms(0.1, 7)),
+    "affine": (
+        rules.ProjectionRule(MEMORY, 0.3, 0.01, 3),
+        lambda size: filters.affine_projection(0.3, 0.01 * size, 3),
+    ),
+} | {
+    f"signs-{error}-{regressor}": (
+        rules.LMSRule(MEMORY, 0.01, signed_error=error, signed_regressor=regressor),
+        lambda size, signs=(error, regressor): filters.signed_lms(0.01, *signs),
+    )
+    for error, regressor in [(True, False), (False, True), (True, True)]
+}
+
+
+def problem(rng, n_channels, n_refs, n_taps, patchy, n_times=203):
+    data = rng.standard_normal((2, n_channels + 1, n_times + 5))
+    weights = np.ones((2, n_times))
+    if patchy:
+        weights = rng.random((2, n_times))
+        weights[:, 40:90] = weights[0, 100:103] = 0.0
+        data[1, 1, 150:153] = np.nan
+    refs = rng.standard_normal((2, n_times + n_taps - 1, n_refs))
+    offsets = rng.standard_normal((2, n_channels))
+    batch = Batch(data, 1 + np.arange(n_channels), 5, offsets, refs, weights)
+    size = n_refs * n_taps
+    return batch, Solution(
+        0.1 * rng.standard_normal((n_channels, size)),
+        np.eye(size),
+        MASS,
+        np.ones(n_channels),
+        n_refs,
+    )
+
+
+def expected_noise(batch, solution, make_update, backward):
+    noise, order = np.zeros(batch.data.shape), slice(None, None, -1 if backward else 1)
+    for epoch in range(batch.n_epochs):
+        regressors = filters.lag_matrix(batch.refs[epoch], batch.n_taps)[order]
+        for channel, row in enumerate(batch.rows):
+            target = batch.data[epoch, row, batch.start :] - batch.offsets[epoch, channel]
+            noise[epoch, row, batch.start :] = filters.run(
+                make_update(batch.n_weights),
+                regressors,
+                target[order],
+                batch.weights[epoch, order],
+                solution.weights[channel],
+            )[order]
+    return noise
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize(
+    "sizes", [(1, 1, 1), (1, 1, 32), (1, 3, 7), (2, 3, 4), (9, 2, 5), (40, 1, 9)]
+)
+@pytest.mark.parametrize("backward", [False, True])
+@pytest.mark.parametrize("patchy", [False, True])
+def test_a_pass_equals_the_naive_recursion(rng, name, sizes, backward, patchy):
+    (rule, make_update), (batch, solution) = RULES[name], problem(rng, *sizes, patchy)
+    out = batch.data.copy()
+    rule.start(solution).run(batch, Pass(out, 0.5, backward), np.full(sizes[0], np.inf))
+    expected = batch.data - 0.5 * expected_noise(batch, solution, make_update, backward)
+    assert_allclose(out, expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("in_place", [False, True])
+def test_both_ways_in_chunks_equal_the_mean_of_two_passes(rng, monkeypatch, name, in_place):
+    monkeypatch.setattr(passes, "CHUNK_VALUES", 128)
+    (rule, make_update), (batch, solution) = RULES[name], problem(rng, 2, 2, 3, patchy=True)
+    noise = [expected_noise(batch, solution, make_update, backward) for backward in (False, True)]
+    expected, done = batch.data - np.mean(noise, axis=0), []
+    out = batch.data if in_place else batch.data.copy()
+    passes.subtract(batch, [rule.start(solution)] * 2, Pass(out), np.full(2, np.inf), done.append)
+    assert_allclose(out, expected, rtol=0, atol=1e-9)
+    assert sum(done) == batch.weights.size * 2
