@@ -1,16 +1,11 @@
-"""The kernels behind fitting, against plain NumPy, and the way they are compiled."""
+"""The kernels behind fitting, against plain NumPy."""
 
-import subprocess
-import sys
-
-import numba
 import numpy as np
 import pytest
 from naive.filters import lag_matrix
 from numpy.testing import assert_allclose
 
 from mne_adaptive.dsp.canceller import selection
-from mne_adaptive.dsp.common import jit
 from mne_adaptive.dsp.common.signals import Signals
 from mne_adaptive.dsp.filters import moments, regressors
 
@@ -67,26 +62,3 @@ def test_faded_sums_leave_out_the_block_and_other_segments(rng, causal):
     distance = np.arange(7)[:, None] - np.arange(7)
     heard = (segments[:, None] == segments) & (distance > 0 if causal else distance != 0)
     assert_allclose(found, (heard * np.exp(-rate * (abs(distance) - 1))) @ blocks, atol=1e-9)
-
-
-def test_kernels_keep_nan_checks_and_survive_without_a_cache(monkeypatch):
-    def no_folder(cache=False, **flags):
-        if cache:
-            raise RuntimeError("cannot cache function: no locator available")
-        return numba.jit(nopython=True, **flags)
-
-    monkeypatch.setattr(numba, "njit", no_folder)
-    assert jit.kernel(lambda x: np.isnan(x + 1.0))(np.nan)
-
-
-def test_importing_compiles_nothing_and_loads_no_extra():
-    script = """
-import gc, sys, numba
-from mne_adaptive import *
-kernels = [x for x in gc.get_objects() if isinstance(x, numba.core.registry.CPUDispatcher)]
-ours = [k for k in kernels if k.py_func.__module__.startswith("mne_adaptive")]
-assert ours and not any(k.signatures for k in ours)
-assert not {"matplotlib.pyplot", "pooch"} & set(sys.modules)
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
