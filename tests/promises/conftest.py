@@ -1,9 +1,15 @@
-"""The estimators that are held to the promises. A new one joins with a line in CASES."""
+"""The estimators that are held to the promises. A new one joins with a line in CASES.
 
+What its definition rules out goes in exemptions.py.
+"""
+
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pytest
+from promises.exemptions import EXEMPTIONS, check_names, check_use
 from scenes import (
     EVENTS,
     PULSES,
@@ -29,7 +35,6 @@ class Case:
     scene: Callable = reference_noise  # with strength=0 it holds nothing to remove
     floor: float = 30  # dB by which the error must fall
     choice: dict = field(default_factory=dict)  # what tells the accessor to use this estimator
-    exempt: tuple = ()  # parts of the names of tests that its definition rules out
 
     def make(self, **params):
         return clone(self.estimator).set_params(**params)
@@ -44,13 +49,13 @@ class Case:
         return getattr(inst.adaptive, self.method)(**params)
 
 
-def _tied(estimator, *exempt, **params):
+def _tied(estimator, **params):
     """Make the case of a crosstalk method, which is tied to stimuli."""
     method = estimator.__name__.lower().replace("constrainedcranc", "constrained")
     if "adapt_window" in estimator("ref").get_params():
         params["adapt_window"] = (0.061, 0.099)  # free of response however the scene is cut
     made = estimator("ref", events=EVENTS, tmin=-0.1, **params)
-    return Case(made, "cancel_crosstalk", crosstalk, 20, {"method": method}, exempt)
+    return Case(made, "cancel_crosstalk", crosstalk, 20, {"method": method})
 
 
 CASES = {
@@ -66,70 +71,50 @@ CASES = {
     "anc-affine": Case(ma.ANC("ref", algorithm="affine_projection", memory=1.0), "cancel_noise"),
     "ale": Case(ma.ALE(n_taps=32), "enhance_lines", lines_in_noise, 6),
     "ale-tracking": Case(ma.ALE(n_taps=32, memory=2.0), "enhance_lines", lines_in_noise, 6),
-    "canf": Case(
-        ma.CANF(2),
-        "enhance_lines",
-        lines_in_noise,
-        12,
-        exempt=("taps", "search", "better_filter"),
-    ),
+    "canf": Case(ma.CANF(2), "enhance_lines", lines_in_noise, 12),
     "harmonic": Case(
         ma.HarmonicEnhancer(65.0, alpha=1e-3, window=(None, None), onset=0.0),
         "enhance_harmonics",
         vowel,
         12,
-        exempt=("taps", "search", "better_filter"),
     ),
-    "emd": Case(
-        ma.EMDDenoiser(frame=0.064),
-        "denoise_emd",
-        bursts,
-        4,
-        exempt=("taps", "search", "better_filter"),
-    ),
-    # An average has no sweeps to fit, and GSC's given gains are in the channels' units.
-    "mvdr": _tied(ma.MVDR, "evoked"),
-    "gsc": _tied(ma.GSC, "own_unit", "duplicated_reference", gains=0.2),
-    "cranc": _tied(ma.CRANC, "evoked"),
-    "ecranc": _tied(ma.ECRANC, "evoked"),
-    "mcranc": _tied(ma.MCRANC, "evoked", "their_order"),
-    "constrained": _tied(ma.ConstrainedCRANC, "evoked", n_crosstalk_taps=1),
-    # Its reference is averaged, so a gap there spoils nothing; a crop takes the artifact away.
+    "emd": Case(ma.EMDDenoiser(frame=0.064), "denoise_emd", bursts, 4),
+    "mvdr": _tied(ma.MVDR),
+    "gsc": _tied(ma.GSC, gains=0.2),
+    "cranc": _tied(ma.CRANC),
+    "ecranc": _tied(ma.ECRANC),
+    "mcranc": _tied(ma.MCRANC),
+    "constrained": _tied(ma.ConstrainedCRANC, n_crosstalk_taps=1),
     "volterra": Case(
         ma.VolterraCanceller(
             "ref", adapt_window=(0, 0.03), max_lag=0.0015, events=PULSES, tmin=-0.1
         ),
         "remove_stim_artifact",
         stimulus_artifacts,
-        exempt=("gap_in_a_reference", "baseline"),
     ),
-    # An average shows no beats, a heart keeps real time, and a gate has no taps.
-    "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15, exempt=("evoked", "unit_of_time")),
-    "gate": Case(
-        ma.ECGGate("ref"),
-        "remove_ecg",
-        heartbeats,
-        2,
-        exempt=("evoked", "unit_of_time", "taps", "search", "better_filter"),
-    ),
-    # The mains keeps real time and has no taps, and all channels share its frequency.
-    "mains": Case(
-        ma.MainsCanceller(),
-        "remove_mains",
-        hum,
-        25,
-        exempt=("unit_of_time", "taps", "search", "better_filter", "gap_in_one_channel"),
-    ),
+    "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15),
+    "gate": Case(ma.ECGGate("ref"), "remove_ecg", heartbeats, 2),
+    "mains": Case(ma.MainsCanceller(), "remove_mains", hum, 25),
 }
 
 
-def pytest_collection_modifyitems(items):
-    def is_exempt(item):
-        params = getattr(getattr(item, "callspec", None), "params", {})
-        name = params.get("case") or params.get("referenced")
-        return name in CASES and any(part in item.name for part in CASES[name].exempt)
+# Read from the files, so that a run of one file checks every name too.
+_SOURCE = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
+check_names(EXEMPTIONS, re.findall(r"^def (test_\w+)", _SOURCE, re.MULTILINE), CASES)
 
-    items[:] = [item for item in items if not is_exempt(item)]
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem(name):
+    """Mark the exempt runs of a test, before the command line selects among them."""
+    made = yield
+    items = [item for item in made if hasattr(item, "callspec")] if isinstance(made, list) else []
+    check_use(EXEMPTIONS, name, [item.callspec.params for item in items])
+    for item in items:
+        for exemption in EXEMPTIONS:
+            if exemption.covers(name, item.callspec.params):
+                cases = ", ".join(exemption.cases)
+                item.add_marker(pytest.mark.skip(f"exempt ({cases}): {exemption.reason}"))
+    return made
 
 
 def _having(parameter):

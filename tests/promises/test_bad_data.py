@@ -63,21 +63,33 @@ def test_a_baseline_is_reapplied_while_it_lies_within_the_epoch(case):
     cleaned = case.make().fit_transform(epochs)
     assert cleaned.baseline == epochs.baseline
     assert_allclose(cleaned.get_data()[..., :101].mean(axis=2), 0, atol=1e-18)
-    cropped = epochs.crop(0.05, None)
+
+
+def test_a_baseline_that_was_cropped_away_is_not_reapplied(case):
+    cropped = case.scene(20, 400).epochs(baseline=(None, 0)).crop(0.05, None)
     expected = case.for_arrays(tmin=0.05).fit_transform(cropped.get_data())
     assert_array_equal(case.make().fit_transform(cropped).get_data(), expected)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_a_gap_in_one_channel_leaves_the_others_alone(case, value):
-    scene = case.scene(6000)
-    expected = case.for_arrays().fit_transform(scene.data)
-    gappy = scene.data.copy()
+def clean_with_a_gap(case, data, value):
+    gappy = data.copy()
     gappy[1, 3000:3010] = value
     with pytest.warns(RuntimeWarning, match="NaN or infinite samples in 1 "):
-        cleaned = case.for_arrays().fit_transform(gappy)
-    assert_allclose(cleaned[[0, 2]], expected[[0, 2]], atol=1e-14)
-    assert_array_equal(np.isfinite(cleaned), np.isfinite(gappy))
+        return case.for_arrays().fit_transform(gappy)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_gap_in_one_channel_leaves_the_others_alone(case, value):
+    data = case.scene(6000).data
+    expected = case.for_arrays().fit_transform(data)
+    assert_allclose(clean_with_a_gap(case, data, value)[[0, 2]], expected[[0, 2]], atol=1e-14)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_gap_in_one_channel_does_not_spread(case, value):
+    scene = case.scene(6000)
+    cleaned = clean_with_a_gap(case, scene.data, value)
+    assert np.argwhere(~np.isfinite(cleaned)).tolist() == [[1, t] for t in range(3000, 3010)]
     assert scene.gain(cleaned, np.r_[:2950, 3060:6000]) > case.floor
 
 
