@@ -15,6 +15,7 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import Prefixes, response_samples
 from .._base.validate import Window, check_count, check_finite, check_level, check_option, is_auto
+from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.common.threads import Progress, each
 from ..dsp.narrowband import harmonics
 from ..dsp.narrowband.comb import Channel, CombedSignals
@@ -77,7 +78,7 @@ class HarmonicEnhancer(Cleaner):
         ``"auto"`` is 16, or as many as the sample rate allows.
     n_taps : int | "auto"
         The length of the filter against the template, by default 3⅛ periods; for ``"lms"`` and
-        ``"nlms"``, of the canceller, by default 7.
+        ``"nlms"``, of the canceller, by default 7. At most 1024.
     picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`.
 
@@ -171,6 +172,8 @@ class HarmonicEnhancer(Cleaner):
         n_taps = round(_FILTER_PERIODS / np.nanmedian(signals.comb.pitch))
         if not is_auto(self.n_taps):
             n_taps = check_count("n_taps", self.n_taps, 1, '"auto" or ')
+            if n_taps > MAX_WEIGHTS:
+                self._report_too_many_taps(signals)
         self._canceller_taps = _CANCELLER_TAPS if fitter or is_auto(self.n_taps) else n_taps
         self._filters = None
         if fitter is not None:
@@ -188,6 +191,17 @@ class HarmonicEnhancer(Cleaner):
         self._correlations = [verdict.correlation for verdict in verdicts]
         found = f"{self.detected_.sum()} of {self.detected_.size} channels"
         logger.info(f"HarmonicEnhancer: a response in {found}; least p {self.p_values_.min():.2g}")
+
+    def _report_too_many_taps(self, signals: CombedSignals) -> None:
+        """Refuse them if a filter is about to be fitted; else the fit can do without them."""
+        fitter, canceller = _METHODS[self.method]
+        problem = f"n_taps={self.n_taps} passes the limit of {MAX_WEIGHTS} filter weights"
+        if fitter is None and canceller is None:
+            warn(f'{problem}, but method="{self.method}" uses no taps. Leave n_taps out.')
+        elif fitter and any(signals.channel(i).mean.any() for i in range(signals.rows.size)):
+            raise ValueError(f"{problem}. Use fewer taps, or resample the data to a lower rate.")
+        else:
+            warn(f"{problem}, so no response can be enhanced. Use fewer taps.")
 
     def _templates(self, recording: Recording, rows: np.ndarray) -> np.ndarray:
         if self.template is None:

@@ -6,7 +6,9 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import REF, decibels
+from scenes import REF, decibels, vowel
+
+import mne_adaptive as ma
 
 OUTSIDE = np.r_[:1950, 2550:6000]
 
@@ -154,6 +156,43 @@ def test_too_many_taps_are_refused_before_memory_is_taken(case):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10**6
+
+
+def harmonic_enhancer(method, n_taps, **params):
+    return ma.HarmonicEnhancer(
+        65.0, method=method, n_taps=n_taps, picks=[0], sfreq=1000.0, **params
+    )
+
+
+@pytest.mark.parametrize("method", ["wiener", "steepest_descent", "cascade"])
+def test_too_many_taps_against_a_template_are_refused_before_memory_is_taken(method):
+    scene = vowel(4000)
+    enhancer = harmonic_enhancer(method, 10**7, template=scene.truth[0])
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="n_taps=10000000 passes the limit of 1024"):
+        enhancer.fit(scene.data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**7
+    with pytest.warns(RuntimeWarning, match="limit of 1024"):  # flat data need no filter
+        assert not enhancer.fit(np.zeros_like(scene.data)).detected_.any()
+
+
+@pytest.mark.parametrize("method", ["lms", "nlms"])
+def test_too_many_taps_still_detect_harmonics_but_cannot_enhance_them(method):
+    data = vowel(4000).data
+    with pytest.warns(RuntimeWarning, match="limit of 1024"):
+        fitted = harmonic_enhancer(method, 10**9).fit(data)
+    assert fitted.detected_.all()
+    with pytest.raises(ValueError, match="limit of 1024"):
+        fitted.transform(data)
+
+
+def test_too_many_taps_for_harmonic_shrinkage_warn_and_change_nothing():
+    data = vowel(4000).data
+    with pytest.warns(RuntimeWarning, match="limit of 1024 .* uses no taps"):
+        enhanced = harmonic_enhancer("shrinkage", 10**9).fit_transform(data)
+    assert_array_equal(enhanced, harmonic_enhancer("shrinkage", 1024).fit_transform(data))
 
 
 def test_one_channel_needs_no_montage(case):
