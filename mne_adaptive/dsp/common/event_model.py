@@ -1,6 +1,7 @@
 """Waveforms that recur at known times, and may overlap: placing, cutting and solving for them.
 
-A channel is one flat array here, with its epochs end to end.
+This is the regression model of overlapping responses: ``Train.add`` applies its design matrix, and
+``Train.sums`` the transpose. A channel is one flat array here, with its epochs end to end.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,9 @@ import numpy as np
 from .jit import kernel
 
 _NODES = np.arange(-2.0, 4.0)  # of the Lagrange interpolator
-_EXTRA = _NODES.size - 1
-_MOST_STEPS = 40
+_EXTRA = _NODES.size - 1  # samples by which it lengthens a waveform
+_MOST_STEPS = 40  # of conjugate gradients, should the tolerance not end them
+_DAMPING = 0.01  # of the largest weight, so that rarely seen samples take no huge steps
 
 
 class Train(NamedTuple):
@@ -35,7 +37,8 @@ class Train(NamedTuple):
         """Place waveforms at samples that need not be whole."""
         first = np.floor(starts).astype(np.int64)
         others = _NODES[(np.arange(6)[:, None] + np.arange(1, 6)) % 6]
-        taps = np.prod(((starts - first)[:, None, None] - others) / (_NODES[:, None] - others), 2)
+        fractions = (starts - first)[:, None, None]
+        taps = np.prod((fractions - others) / (_NODES[:, None] - others), axis=2)
         taps *= np.reshape(signs, (-1, 1))
         return cls(first, taps, kinds.astype(np.int64), limits.astype(np.int64), length)
 
@@ -45,7 +48,7 @@ class Train(NamedTuple):
         return Train(first, taps, kinds, limits, self.length)
 
     def part(self, start: int, stop: int) -> "Train":
-        """Keep a stretch of the waveforms."""
+        """Keep a part of the waveforms."""
         return self._replace(first=self.first + start, length=stop - start)
 
     def singly(self) -> "Train":
@@ -90,47 +93,48 @@ class Term(NamedTuple):
 def solve(
     residual: np.ndarray, weights: np.ndarray, drift: Drift, terms: list[Term], tolerance: float
 ) -> list[np.ndarray]:
-    """Improve the waveforms by weighted least squares, with conjugate gradients.
+    """Improve the waveforms by weighted least squares, with preconditioned conjugate gradients.
 
     ``residual`` is the detrended channel less the first guesses, and is kept up to date. The
     steps end once one gains less than ``tolerance`` times what fitting noise would.
     """
     waveforms = [term.waveforms.copy() for term in terms]
     masses = [term.train.masses(weights, len(term.waveforms)) for term in terms]
-    scales = [
-        term.freedom / np.where(mass > 0, mass + 0.01 * mass.max(axis=1, keepdims=True), np.inf)
+    scales = [  # Jacobi's preconditioner: the masses are about the normal equations' diagonal
+        term.freedom / np.where(mass > 0, mass + _DAMPING * mass.max(axis=1, keepdims=True), np.inf)
         for term, mass in zip(terms, masses, strict=True)
     ]
-    share = sum(np.count_nonzero(mass) for mass in masses) / (np.count_nonzero(weights) or 1)
+    n_unknowns = sum(np.count_nonzero(mass) for mass in masses)
+    noise_share = n_unknowns / (np.count_nonzero(weights) or 1)
     weighted, change = residual * weights, np.empty_like(residual)
     cost = first_cost = weighted @ residual
-    directions, last_size = [np.zeros_like(w) for w in waveforms], 1.0
+    directions, last_norm = [np.zeros_like(w) for w in waveforms], 1.0
     for _ in range(_MOST_STEPS):
-        slopes = [term.train.sums(weighted, len(term.waveforms)) for term in terms]
-        size = sum(
-            np.vdot(slope, scale * slope) for slope, scale in zip(slopes, scales, strict=True)
-        )
-        if size <= max(tolerance * share * cost, 1e-12 * first_cost):
+        gradients = [term.train.sums(weighted, len(term.waveforms)) for term in terms]
+        scaled = [scale * gradient for scale, gradient in zip(scales, gradients, strict=True)]
+        norm = sum(map(np.vdot, gradients, scaled))
+        if norm <= max(tolerance * noise_share * cost, 1e-12 * first_cost):
             break
         change[:] = 0.0
-        for term, direction, slope, scale in zip(terms, directions, slopes, scales, strict=True):
-            direction[:] = scale * slope + size / last_size * direction
+        for term, direction, steepest in zip(terms, directions, scaled, strict=True):
+            direction[:] = steepest + norm / last_norm * direction
             term.train.add(change, direction)
-        step = _descend(residual, weighted, drift.remove(change, weights), weights, size)
+        step = _line_search(residual, weighted, drift.remove(change, weights), weights, norm)
         for waveform, direction in zip(waveforms, directions, strict=True):
             waveform += step * direction
-        cost, last_size = cost - step * size, size
+        cost, last_norm = cost - step * norm, norm
     return waveforms
 
 
 @kernel
-def _descend(
-    residual: np.ndarray, weighted: np.ndarray, change: np.ndarray, weights: np.ndarray, size: float
+def _line_search(
+    residual: np.ndarray, weighted: np.ndarray, change: np.ndarray, weights: np.ndarray, norm: float
 ) -> float:
-    bend = 0.0
+    """Take the best step along ``change``, updating both residuals in place; give its size."""
+    curvature = 0.0
     for t in range(change.size):
-        bend += weights[t] * change[t] * change[t]
-    step = size / bend if bend > 0 else 0.0
+        curvature += weights[t] * change[t] * change[t]
+    step = norm / curvature if curvature > 0 else 0.0
     for t in range(change.size):
         residual[t] -= step * change[t]
         weighted[t] = residual[t] * weights[t]
@@ -204,23 +208,24 @@ def _filter_into(
 
 @kernel
 def _detrend(channel: np.ndarray, weights: np.ndarray, blocks: np.ndarray, sloped: bool) -> None:
+    """Subtract each block's weighted least-squares line, or only its mean."""
     for block in range(len(blocks)):
         x = channel[blocks[block, 0] : blocks[block, 1]]
         w = weights[blocks[block, 0] : blocks[block, 1]]
-        mass = moment = inertia = total = lean = 0.0
+        sum_w = sum_t = sum_tt = sum_x = sum_tx = 0.0
         for t in range(x.size):
-            mass += w[t]
-            moment += w[t] * t
-            inertia += w[t] * t * t
-            total += w[t] * x[t]
-            lean += w[t] * t * x[t]
-        if mass == 0:
+            sum_w += w[t]
+            sum_t += w[t] * t
+            sum_tt += w[t] * t * t
+            sum_x += w[t] * x[t]
+            sum_tx += w[t] * t * x[t]
+        if sum_w == 0:
             x[:] = 0.0
             continue
-        spread = inertia - moment * moment / mass
-        slope = (
-            (lean - moment * total / mass) / spread if sloped and spread > 1e-9 * inertia else 0.0
-        )
-        level = (total - slope * moment) / mass
+        scatter = sum_tt - sum_t * sum_t / sum_w
+        slope = 0.0
+        if sloped and scatter > 1e-9 * sum_tt:  # else all weight lies on one sample
+            slope = (sum_tx - sum_t * sum_x / sum_w) / scatter
+        level = (sum_x - slope * sum_t) / sum_w
         for t in range(x.size):
             x[t] -= level + slope * t

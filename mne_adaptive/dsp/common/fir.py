@@ -8,6 +8,7 @@ from .simd import LANES, fma, load, splat, spread, store
 
 _DIRECT_TAPS = 256  # up to here a transform does not pay
 _SINC_REACH = 16  # samples to either side, for a delay that is not whole
+_KAISER_BETA = 8  # for a ripple of about -80 dB, by Kaiser's formula
 
 
 def convolve(x: np.ndarray, taps: np.ndarray, extend: bool = False) -> np.ndarray:
@@ -23,12 +24,11 @@ def convolve(x: np.ndarray, taps: np.ndarray, extend: bool = False) -> np.ndarra
 
 @kernel
 def _convolve(x: np.ndarray, taps: np.ndarray, extend: bool) -> np.ndarray:
-    (n_rows, n_times), reach, block = x.shape, taps.size // 2, 4 * LANES
-    line, sums, out = (
-        np.zeros(n_times + 2 * reach + block),
-        np.empty(n_times + block),
-        np.empty(x.shape),
-    )
+    """Convolve directly, four vectors of output at a time, skipping the taps that are zero."""
+    n_rows, n_times = x.shape
+    reach, block = taps.size // 2, 4 * LANES
+    line = np.zeros(n_times + 2 * reach + block)
+    sums, out = np.empty(n_times + block), np.empty(x.shape)
     inside, used = line[reach:], np.flatnonzero(taps)
     for row in range(n_rows):
         for t in range(n_times):
@@ -51,11 +51,12 @@ def _convolve(x: np.ndarray, taps: np.ndarray, extend: bool) -> np.ndarray:
 
 
 def delay_filters(delays: np.ndarray) -> np.ndarray:
-    """Make a filter for each delay in samples, whole or not."""
+    """Make a Kaiser-windowed sinc for each delay in samples, whole or not: (n_delays, n_taps)."""
     whole = np.allclose(delays, np.round(delays), rtol=0, atol=1e-6)
     reach = int(np.ceil(np.abs(delays).max() - 1e-6)) + (0 if whole else _SINC_REACH)
     distances = np.arange(-reach, reach + 1) - delays[:, None]
-    window = np.i0(8 * np.sqrt(np.maximum(1 - (distances / _SINC_REACH) ** 2, 0))) / np.i0(8)
+    semicircle = np.sqrt(np.maximum(1 - (distances / _SINC_REACH) ** 2, 0))
+    window = np.i0(_KAISER_BETA * semicircle) / np.i0(_KAISER_BETA)
     return np.asarray(np.sinc(distances) * window * (np.abs(distances) < _SINC_REACH))
 
 

@@ -12,6 +12,8 @@ def local_peaks(values: np.ndarray, distance: float, height: float = 0.0) -> np.
 
 def parabola_peak(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Give how far the peak of three values lies from the middle one, within half a step."""
-    bend = 2 * middle - left - right
-    shift = np.divide(right - left, 2 * bend, out=np.zeros(np.shape(bend)), where=bend > 0)
+    curvature = 2 * middle - left - right
+    shift = np.divide(
+        right - left, 2 * curvature, out=np.zeros(np.shape(curvature)), where=curvature > 0
+    )
     return np.asarray(np.clip(shift, -0.5, 0.5))

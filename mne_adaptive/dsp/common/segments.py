@@ -4,7 +4,7 @@ import numpy as np
 
 
 def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
-    """Tell which regressors hold a marked sample of the padded lines."""
+    """Tell which windows of ``n_taps`` hold a mark: (n, n_times) to (n, n_times - n_taps + 1)."""
     counts = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
     np.cumsum(marks, axis=1, out=counts[:, 1:])
     return np.asarray(counts[:, n_taps:] != counts[:, :-n_taps])

@@ -30,7 +30,7 @@ class Signals:
     rows: np.ndarray  # the primaries
     ref_rows: np.ndarray
     weights: np.ndarray  # (n_epochs, n_times), from 0 (learn nothing) to 1
-    spans: list[tuple[int, int]]  # the stretches between joins
+    spans: list[tuple[int, int]]  # start and stop of each part between joins
     continuous: bool  # False for sweeps
     excluded: np.ndarray | None = None  # samples that no tap may reach while learning
     n_jobs: int = 1  # the threads that may work on them
@@ -90,6 +90,7 @@ def pool(levels: list[Levels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _levels(
     data: np.ndarray, rows: np.ndarray, weights: np.ndarray, start: int, stop: int
 ) -> np.ndarray:
+    """Give the fields of ``Levels`` within one span, as (4, n_epochs, n_rows)."""
     levels = np.zeros((4, data.shape[0], rows.size))
     for epoch in range(data.shape[0]):
         weight = weights[epoch, start:stop]

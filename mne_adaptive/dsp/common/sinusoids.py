@@ -12,11 +12,14 @@ from scipy import fft, linalg, special
 
 _LEVEL = 0.01  # the chance of finding a line anywhere in noise
 _STIFFEST = 1e12  # past this a band's equations lose their digits
-_CANDIDATES = 12
+_CANDIDATES = 12  # peaks that are tested for a line, which bounds the work
+_LEAST_REACH = 16  # half bins, so that a short spectrum still gives a median
+_SAFETY = 4  # standard deviations by which a band's benefit must exceed zero
+_ROUGH_STEPS, _FINAL_STEPS = 2, 12  # of Gauss-Newton: while lines are still sought, and after
 
 
 class Stretch(NamedTuple):
-    """Finite sweeps, (n_sweeps, n_times), that have lost their levels."""
+    """Finite sweeps, (n_sweeps, n_times), less their weighted means, the ``levels``."""
 
     x: np.ndarray
     weights: np.ndarray
@@ -60,11 +63,11 @@ class Spectrum:
     @property
     def reach(self) -> int:
         """The half bins on either side of a line that show its background."""
-        return max(16, self.power.size // 100)
+        return max(_LEAST_REACH, self.power.size // 100)
 
     @property
     def n_sweeps(self) -> int:
-        """Those that teach."""
+        """The number of sweeps with any weight."""
         return max(int(np.count_nonzero(self.stretch.weights.any(axis=1))), 1)
 
     def place(self, freq: float) -> int:
@@ -82,34 +85,32 @@ class Spectrum:
         if not below.size:
             return np.inf
         median = max(np.median(side) for side in (below, above[:reach]) if side.size)
+        # A mean of periodograms is gamma-distributed, which turns its median into its mean.
         mean = median * self.n_sweeps / special.gammaincinv(self.n_sweeps, 0.5)
         return float(mean + 1e-24 * np.mean(self.stretch.x**2) + 1e-300)
 
     def best_line(self, near: float, anywhere: bool) -> float:
         """Give the peak beside a frequency, unless there is a stronger line elsewhere."""
-        power, reach, usual = self.power, self.reach, np.median(self.power)
+        power, reach, median = self.power, self.reach, np.median(self.power)
         low = max(self.place(near) - reach // 2, 1)
         places = [low + int(np.argmax(power[low : min(low + reach + 1, power.size - 1)]))]
         if anywhere:
             blocks = np.pad(power, (0, -power.size % reach), "reflect").reshape(-1, reach)
-            ratios = blocks.max(axis=1) / (np.maximum(np.median(blocks, axis=1), usual) + 1e-300)
+            ratios = blocks.max(axis=1) / (np.maximum(np.median(blocks, axis=1), median) + 1e-300)
             best = np.argsort(-ratios, kind="stable")[:_CANDIDATES]
-            places += np.clip(
-                best * reach + blocks[best].argmax(axis=1), 1, power.size - 2
-            ).tolist()
+            peaks = best * reach + blocks[best].argmax(axis=1)
+            places += np.clip(peaks, 1, power.size - 2).tolist()
         step = np.pi / (power.size - 1)
         if lines := [at for at in places if self.stands_out(step * at)]:
             return float(step * max(lines, key=lambda at: power[at]))
-        return float(step * max(places, key=lambda at: power[at] / max(self.floor(at), usual)))
+        return float(step * max(places, key=lambda at: power[at] / max(self.floor(at), median)))
 
     def stands_out(self, freq: float, level: float = _LEVEL) -> bool:
-        """Tell whether noise would hardly give such a line at any frequency."""
+        """F-test a line against its background, with Bonferroni's bound over all frequencies."""
         place, count = self.place(freq), self.n_sweeps
         ratio = self.power[max(place - 1, 0) : place + 2].max() / self.floor(place)
-        return bool(
-            special.fdtrc(2 * count, 1.5 * count * self.reach_at(place), ratio) * self.power.size
-            < level
-        )
+        floor_dof = 1.5 * count * self.reach_at(place)
+        return bool(special.fdtrc(2 * count, floor_dof, ratio) * self.power.size < level)
 
     def best_width(self, freq: float) -> float:
         """Give the half width of the band that leaves the least error, if a steady line is gone."""
@@ -118,10 +119,11 @@ class Spectrum:
         near = near[near < self.power.size]
         widths = 2.0 ** np.arange(-1, np.log2(reach / 2), 0.5)
         gains = 1 / (1 + ((near - place) / widths[:, None]) ** 2)
+        # The fall in squared error, by Mallows' Cp, and a margin for its scatter.
         saved = (gains * (2 - gains)) @ (self.power[near] / noise) - 2 * gains.sum(axis=1)
-        doubt = 4 * np.sqrt(2 * np.sum(gains**2, axis=1) / self.n_sweeps)
-        best = int(np.argmax(saved - doubt))
-        return float(np.pi * widths[best] / (self.power.size - 1) * (saved[best] > doubt[best]))
+        margin = _SAFETY * np.sqrt(2 * np.sum(gains**2, axis=1) / self.n_sweeps)
+        best = int(np.argmax(saved - margin))
+        return float(np.pi * widths[best] / (self.power.size - 1) * (saved[best] > margin[best]))
 
 
 def waves(freqs: np.ndarray, n_times: int) -> np.ndarray:
@@ -133,11 +135,12 @@ def waves(freqs: np.ndarray, n_times: int) -> np.ndarray:
 def steady_lines(stretch: Stretch, freqs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the fitted sinusoids, (n_components, n_sweeps, n_times), and what they leave."""
     basis = waves(freqs, stretch.x.shape[1])
-    sizes = stretch.project(stretch.x, basis)
-    lines = np.einsum(
-        "skc,kct->cst", sizes[:, :-1].reshape(len(sizes), 2, -1), basis.reshape(2, freqs.size, -1)
-    )
-    return lines, stretch.x - lines.sum(axis=0) - sizes[:, -1:]
+    amplitudes = stretch.project(stretch.x, basis)
+    pairs = amplitudes[:, :-1].reshape(
+        len(amplitudes), 2, -1
+    )  # (n_sweeps, cosine or sine, n_components)
+    lines = np.einsum("skc,kct->cst", pairs, basis.reshape(2, freqs.size, -1))
+    return lines, stretch.x - lines.sum(axis=0) - amplitudes[:, -1:]
 
 
 def refined(stretch: Stretch, freqs: np.ndarray, anywhere: bool) -> np.ndarray:
@@ -147,29 +150,28 @@ def refined(stretch: Stretch, freqs: np.ndarray, anywhere: bool) -> np.ndarray:
         for component in range(freqs.size):
             others, left = np.arange(freqs.size) != component, stretch.x
             if others.any():  # they settle alone first, in case this one shares a line with one
-                freqs[others] = _descended(stretch, freqs[others], 2)
+                freqs[others] = _gauss_newton(stretch, freqs[others], _ROUGH_STEPS)
                 left = steady_lines(stretch, freqs[others])[1]
             freqs[component] = Spectrum(stretch, left).best_line(freqs[component], anywhere)
-            freqs = _descended(stretch, freqs, 2)
-    return _descended(stretch, freqs, 12)
+            freqs = _gauss_newton(stretch, freqs, _ROUGH_STEPS)
+    return _gauss_newton(stretch, freqs, _FINAL_STEPS)
 
 
-def _descended(stretch: Stretch, freqs: np.ndarray, n_steps: int) -> np.ndarray:
-    """Take Gauss-Newton steps, with the amplitudes projected out."""
+def _gauss_newton(stretch: Stretch, freqs: np.ndarray, n_steps: int) -> np.ndarray:
+    """Take Gauss-Newton steps, with the amplitudes projected out (variable projection)."""
     n_times, count = stretch.x.shape[1], freqs.size
     times, half_bin = np.arange(n_times) - (n_times - 1) / 2, np.pi / n_times
     for _ in range(n_steps):
         basis = waves(freqs, n_times)
-        sizes, full = stretch.project(stretch.x, basis), np.vstack([basis, np.ones(n_times)])
-        slopes = np.empty((count, *stretch.x.shape))
+        amplitudes, full = stretch.project(stretch.x, basis), np.vstack([basis, np.ones(n_times)])
+        jacobian = np.empty((count, *stretch.x.shape))
         for i in range(count):
-            slope = times * (
-                sizes[:, count + i, None] * basis[i] - sizes[:, i, None] * basis[count + i]
-            )
-            slopes[i] = slope - stretch.project(slope, basis) @ full
-        weighted = (slopes * stretch.weights).reshape(count, -1)
-        inverse = np.linalg.pinv(weighted @ slopes.reshape(count, -1).T, 1e-14, hermitian=True)
-        move = inverse @ (weighted @ (stretch.x - sizes @ full).ravel())
+            of_cosine, of_sine = amplitudes[:, i, None], amplitudes[:, count + i, None]
+            slope = times * (of_sine * basis[i] - of_cosine * basis[count + i])
+            jacobian[i] = slope - stretch.project(slope, basis) @ full
+        weighted = (jacobian * stretch.weights).reshape(count, -1)
+        inverse = np.linalg.pinv(weighted @ jacobian.reshape(count, -1).T, 1e-14, hermitian=True)
+        move = inverse @ (weighted @ (stretch.x - amplitudes @ full).ravel())
         freqs = np.clip(freqs + np.clip(move, -half_bin, half_bin), half_bin, np.pi - half_bin)
         if np.abs(move).max() < 1e-9 * half_bin:
             break

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import fft
 
 _ORDER = 4  # of the Butterworth filter whose forward and backward passes are matched
+_ANTI_ALIAS = 0.4  # the cutoff over the new rate; a margin below Nyquist's 0.5
 
 
 def band_limited(
     records: np.ndarray, sfreq: float, low: float = 0.0, high: float = np.inf
 ) -> np.ndarray:
-    """Keep a band. The records are mirrored at their ends, so that no step rings."""
+    """Band-pass by the DCT, which mirrors the records at their ends, so that no step rings."""
     size = records.shape[-1]
     freqs = np.arange(size) * sfreq / (2 * size)
     gains = 1 / (1 + (freqs / high) ** (2 * _ORDER))
@@ -23,7 +24,7 @@ def resampled(records: np.ndarray, sfreq: float, times: np.ndarray) -> np.ndarra
     from scipy.interpolate import CubicSpline  # slow to import
 
     if (rate := 1 / (times[1] - times[0])) < 0.999 * sfreq:
-        records = band_limited(records, sfreq, high=0.4 * rate)
+        records = band_limited(records, sfreq, high=_ANTI_ALIAS * rate)
     return np.asarray(CubicSpline(np.arange(records.shape[-1]) / sfreq, records, axis=-1)(times))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MIN_SWEEPS = 8
+MIN_SWEEPS = 8  # to tell a response from its noise
 
 
 class Sweeps(NamedTuple):
@@ -34,7 +34,7 @@ class Sweeps(NamedTuple):
         return self.select(np.all([self.usable, *finite], axis=0))
 
     def cut(self, channel: np.ndarray) -> np.ndarray:
-        """Copy the sweeps."""
+        """Copy the sweeps, as (n_sweeps, length)."""
         windows = np.lib.stride_tricks.sliding_window_view(channel, self.length, 1)
         return np.asarray(windows[self.epochs, self.starts])
 
@@ -80,7 +80,6 @@ class Sweeps(NamedTuple):
         for group in np.unique(self.groups):
             members = np.flatnonzero(self.groups == group)
             places = np.arange(members.size)
-            found[members] = members[
-                np.where(places >= steps, places - steps, steps % members.size)
-            ]
+            sources = np.where(places >= steps, places - steps, steps % members.size)
+            found[members] = members[sources]
         return found
