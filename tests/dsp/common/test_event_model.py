@@ -53,3 +53,12 @@ def test_solving_gives_the_weighted_least_squares_waveforms(rng):
     (found,) = solve(residual, weights, drift, [Term(train, guess)], 0.0)
     assert_allclose(found.ravel(), expected[:-2], atol=1e-5)
     assert_allclose(residual, x - full @ expected, atol=1e-5)
+
+
+def test_solving_stops_at_the_noise_however_large_the_waveforms(rng):
+    train, matrix = make_train(rng)
+    truth, weights = 1e4 * rng.standard_normal((2, LENGTH)), np.ones(N_TIMES)
+    drift = Drift(np.array([[0, N_TIMES]]), False)
+    residual = drift.remove(matrix @ truth.ravel() + rng.standard_normal(N_TIMES), weights)
+    (found,) = solve(residual, weights, drift, [Term(train, 0 * truth)], 0.02)
+    assert_allclose(found, truth, rtol=0, atol=1.0)
