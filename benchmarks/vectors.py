@@ -11,7 +11,7 @@ import mne_adaptive as ma
 KERNELS = {
     "fused": ["filter_fused"],
     "gains": ["lms_gains", "rls_gains"],
-    "block_update": ["filter_alone", "prepare_tiles", "_run_tiles"],
+    "block_update": ["filter_by_sample", "prepare_tiles", "_run_tiles"],
     "gradient": ["_filter"],
     "affine_projection": ["project"],
     "lattice": ["_adapt", "run_lattice"],

@@ -33,6 +33,10 @@ __all__ = [
     "predict_from_data",
 ]
 
+# Welch segments for each reference, of which chance fits about one.
+_WANTED_SEGMENTS, _MIN_SEGMENTS = 16, 4
+_DECAY_TIMES = 30  # after which an action potential has no energy left above rounding
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
@@ -141,8 +145,8 @@ def delay_bound(snr: float, band: tuple[float, float], duration: float) -> float
     duration = check_positive("duration", duration, "a time in seconds")
     if np.shape(band) != (2,) or not 0 <= band[0] < band[1] < np.inf:
         raise ValueError(f"band must be a rising pair of frequencies in Hz, got {band!r}.")
-    breadth = float(band[1]) ** 3 - float(band[0]) ** 3
-    return float(np.sqrt(3 * (1 + 2 * snr) / (8 * np.pi**2 * duration * snr**2 * breadth)))
+    cubed_band = float(band[1]) ** 3 - float(band[0]) ** 3
+    return float(np.sqrt(3 * (1 + 2 * snr) / (8 * np.pi**2 * duration * snr**2 * cubed_band)))
 
 
 def ecg_probability(
@@ -202,8 +206,10 @@ def muscle_spectrum(
             32 / decay_rate * (omega / decay_rate) ** 2 / (1 + (omega / decay_rate) ** 2) ** 3
         )
     decay = decay_rate / check_positive("sfreq", sfreq, "None or a rate in Hz")
-    samples, z = np.arange(2 + 30 / decay), np.exp(-decay - 1j * omega / sfreq)
+    samples = np.arange(2 + _DECAY_TIMES / decay)
+    z = np.exp(-decay - 1j * omega / sfreq)
     energy = np.sum((samples * (2 - decay * samples) * np.exp(-decay * samples)) ** 2)
+    # The z-transform of those samples, in closed form.
     transform = 2 * z / (1 - z) ** 2 - decay * z * (1 + z) / (1 - z) ** 3
     return np.asarray(2 / sfreq * np.abs(transform) ** 2 / energy)
 
@@ -307,8 +313,10 @@ def predict_cranc(
     first = predict_anc(freqs, shared, primary_noise, ref_noise, paths)
     if len(first.filters) > 1:
         raise ValueError("These equations cover one reference. Give one path and one ref_noise.")
-    transform, taken = np.fft.rfft(response), crosstalk * first.filters[0]
+    transform = np.fft.rfft(response)
+    taken = crosstalk * first.filters[0]  # the share of the response that the first stage removes
     density = 2 * np.abs(transform) ** 2 / (response.size * sfreq)
+    # The second stage's Wiener filter: a cross-spectrum over the spectrum of its input.
     heard = count * density * np.abs(1 - taken) ** 2 + first.after
     second = min(count, 1) * density * taken * np.conj(1 - taken) / np.maximum(heard, 1e-300)
     after = np.fft.irfft(transform * (1 - taken) * (1 + count * second), response.size)
@@ -364,17 +372,19 @@ def predict_from_data(
         usable &= ~bad
     spans = spans_between_joins(recording)
     if n_fft is None:
-        n_fft = spectra.longest_segment(usable, spans, 16 * ref_rows.size)
+        n_fft = spectra.longest_segment(usable, spans, _WANTED_SEGMENTS * ref_rows.size)
     segments = spectra.find_segments(usable, spans, check_count("n_fft", n_fft, 8))
-    if len(segments) < 4 * ref_rows.size:
+    needed = _MIN_SEGMENTS * ref_rows.size
+    if len(segments) < needed:
         raise ValueError(
             f"Only {len(segments)} whole segments of {n_fft} samples lie outside NaN and BAD "
-            f"spans, and {listed([names[row] for row in ref_rows])} need {4 * ref_rows.size}. "
+            f"spans, and {listed([names[row] for row in ref_rows])} need {needed}. "
             "Use more data, or a smaller n_fft."
         )
     before, after, filters = spectra.partial_spectra(data, rows, ref_rows, segments, n_fft)
     freqs, density = np.fft.rfftfreq(n_fft, 1 / recording.sfreq), 2 / recording.sfreq
-    reduction, primaries = spectra.power_ratio(before, after, freqs), [names[row] for row in rows]
+    reduction = spectra.power_ratio(before, after, freqs)
+    primaries = [names[row] for row in rows]
     return Prediction(
         reduction, None, freqs, density * before, density * after, None, filters, primaries
     )

@@ -27,7 +27,7 @@ class AdaptiveCleaner(Cleaner):
     def _fitting(self, sfreq: float, n_refs: int, advice: str) -> Iterator[Recipe]:
         """Give what to fit; ``advice`` names the method's own causes of too few samples."""
         causal, n_taps = check_flag("causal", self.causal), self._check_taps(n_refs)
-        memory, make_rule = self._check_pace(sfreq)
+        memory, make_rule = self._check_memory(sfreq)
         try:
             yield Recipe(n_taps, memory, causal, make_rule)
         except fitting.TooFewSamplesError as error:
@@ -57,7 +57,7 @@ class AdaptiveCleaner(Cleaner):
             )
         return n_taps
 
-    def _check_pace(self, sfreq: float) -> tuple[float | None, fitting.MakeRule]:
+    def _check_memory(self, sfreq: float) -> tuple[float | None, fitting.MakeRule]:
         """Give the memory in samples, or None to choose it, and what makes the rule from it."""
         algorithm = algorithms._resolve(self.algorithm)
         if self.causal and getattr(algorithm, "robust", False):
@@ -70,4 +70,4 @@ class AdaptiveCleaner(Cleaner):
             memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)
         if not check_flag("adapt", self.adapt):
             return np.inf, lambda memory, n_weights: Rule()
-        return memory, lambda memory, n_weights: algorithm._paced_rule(memory, n_weights, sfreq)
+        return memory, lambda memory, n_weights: algorithm._checked_rule(memory, n_weights, sfreq)

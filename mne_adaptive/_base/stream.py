@@ -12,8 +12,8 @@ from .cleaner import diverged, warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights
 
-_WATCHED = 2048  # samples over which the power before and after is compared
-_HARM = 2.0  # times the power that went in
+_POWER_WINDOW = 2048  # samples over which the power before and after is compared
+_HARM = 2.0  # times the power that went in: 3 dB
 
 
 class Stream:
@@ -34,11 +34,12 @@ class Stream:
     ) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
         self._streamer = streamer
-        self._moment: Any = streamer.begin()
-        self._n_watched, self._sums = 0, np.zeros((2, 2, streamer.rows.size))
+        self._state: Any = streamer.begin()
+        self._n_watched = 0
+        self._sums = np.zeros((2, 2, streamer.rows.size))  # (values, squares) by (before, after)
 
     def __repr__(self) -> str:
-        seconds = self._moment.n_seen / self.sfreq
+        seconds = self._state.n_seen / self.sfreq
         return f"<Stream | {len(self.ch_names)} channels, {seconds:g} s processed>"
 
     def process(self, chunk: Any, sample_weight: Any = None) -> np.ndarray:
@@ -73,14 +74,14 @@ class Stream:
         if gappy.any():
             warn_of_gaps(self.ch_names, rows[gappy[rows].any(1)], ref_rows[gappy[ref_rows].any(1)])
         try:
-            moment = self._streamer.advance(self._moment, data[None], weights)
+            state = self._streamer.advance(self._state, data[None], weights)
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
-        self._watch(np.require(chunk, float, ["C", "A", "W", "E"]), data)
-        self._moment = moment
+        self._check_power(np.require(chunk, float, ["C", "A", "W", "E"]), data)
+        self._state = state
         return data
 
-    def _watch(self, before: np.ndarray, after: np.ndarray) -> None:
+    def _check_power(self, before: np.ndarray, after: np.ndarray) -> None:
         """Warn of channels that come out much noisier than they go in."""
         if not before.size:
             return
@@ -90,12 +91,13 @@ class Stream:
         for i, part in enumerate((before, after)):
             self._sums[:, i] += sums_about(part, rows, self._origin)
         self._n_watched += before.shape[1]
-        if self._n_watched >= _WATCHED:
+        if self._n_watched >= _POWER_WINDOW:
             was, now = self._sums[1] - self._sums[0] ** 2 / self._n_watched
             self._n_watched, self._sums[:] = 0, 0.0
-            if (rows := rows[now > _HARM * was + 1e-300]).size:
+            noisier = rows[now > _HARM * was + 1e-300]
+            if noisier.size:
                 warn(
-                    f"The stream adds noise to {listed([self.ch_names[row] for row in rows])}: "
+                    f"The stream adds noise to {listed([self.ch_names[row] for row in noisier])}: "
                     "the coupling or the units have changed since the fit. Fit again, with a "
                     "memory short enough to follow."
                 )

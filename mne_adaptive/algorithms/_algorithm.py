@@ -1,4 +1,4 @@
-"""What all update rules share: their pace, and running on plain arrays."""
+"""What all update rules share: their memory, and running on plain arrays."""
 
 import warnings
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.canceller.textbook import Problem
 from ..dsp.filters.rules import DivergenceError, Rule
 
-MAX_VALUES = 2**28  # in a history of filters, or the outputs of every order
+MAX_VALUES = 2**28  # in a history of filters, or the outputs of every order: 2 GB
+_CURVE_POINTS = 200  # in a plotted learning curve
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +45,7 @@ class FilterRun:
         import matplotlib.pyplot as plt  # this layer lies below the package's own figures
 
         error = np.atleast_2d(self.error)
-        starts = np.arange(0, error.shape[1], max(1, error.shape[1] // 200))
+        starts = np.arange(0, error.shape[1], max(1, error.shape[1] // _CURVE_POINTS))
         left, whole = (
             np.add.reduceat(x**2, starts, axis=1) for x in (error, error + self.estimate)
         )
@@ -126,14 +127,14 @@ class Algorithm(BaseEstimator):
 
     def _own_pace(self) -> str | None:
         """Name the parameter that is set in place of a memory, if any."""
-        paces = ("step_size", "forgetting_factor")
-        return next((name for name in paces if getattr(self, name, None) is not None), None)
+        names = ("step_size", "forgetting_factor")
+        return next((name for name in names if getattr(self, name, None) is not None), None)
 
     def _chooses_memory(self) -> bool:
         """Tell whether ``memory="auto"`` needs a search."""
         return self._own_pace() is None
 
-    def _paced_rule(self, memory: float, n_weights: int, sfreq: float) -> Rule:
+    def _checked_rule(self, memory: float, n_weights: int, sfreq: float) -> Rule:
         """Make the rule for a memory in samples, if that is long enough."""
         if memory < (least := max(n_weights, 2)):
             raise ValueError(
@@ -181,7 +182,7 @@ class Algorithm(BaseEstimator):
             if np.shape(initial) != shape or not np.isfinite(initial).all():
                 raise ValueError(f"initial must be finite, of shape {shape}.")
             filters[:] = np.reshape(initial, filters.shape)
-        rule = self._paced_rule(samples, n_weights, sfreq)
+        rule = self._checked_rule(samples, n_weights, sfreq)
         return Problem(rule, refs, primaries, int(n_taps), weights / weights.max(), filters)
 
     def _number(self, name: str, low: float, high: float, bounds: str, value: Any = None) -> float:

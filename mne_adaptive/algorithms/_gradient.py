@@ -7,16 +7,18 @@ import numpy as np
 from ..dsp.filters import rules
 from ._algorithm import Algorithm
 
-_MEAN_SIZE = float(np.sqrt(2 / np.pi))  # of a Gaussian, over its RMS: the cost of taking a sign
-_MAX_ORDER = 64
+_MEAN_ABS = float(np.sqrt(2 / np.pi))  # of a Gaussian, over its RMS: the cost of taking a sign
+_MAX_ORDER = 64  # each sample inverts a matrix of this size
 
 
-class _Stepping(Algorithm):
+class _Gradient(Algorithm):
     step_size: float | None
 
-    _cold_memory = 20.0
+    _cold_memory = 20.0  # LMS's misadjustment, n_weights * step / 2, is then 2.5%
 
-    def _pace(self, memory: float, span: float, bound: float, why: str = "") -> tuple[float, float]:
+    def _memory_and_step(
+        self, memory: float, span: float, bound: float, why: str = ""
+    ) -> tuple[float, float]:
         """Give the memory and the step, whose product is ``span``, within the bound."""
         if self.step_size is None:
             return memory, min(span / memory, bound / 2)
@@ -25,7 +27,7 @@ class _Stepping(Algorithm):
         return span / step, step
 
 
-class LMS(_Stepping):
+class LMS(_Gradient):
     """Least mean squares: ``w += step * (error * u - leakage * w)``.
 
     Parameters
@@ -46,11 +48,11 @@ class LMS(_Stepping):
     def _rule(self, memory: float, n_weights: int) -> rules.Rule:
         leakage = self._number("leakage", 0, 1e6, "zero or positive")
         why = f" (2 over the sum of {n_weights} weights and the leakage)"
-        memory, step = self._pace(memory, 1.0, 2 / (n_weights + leakage), why)
+        memory, step = self._memory_and_step(memory, 1.0, 2 / (n_weights + leakage), why)
         return rules.LMSRule(memory, step, self.step_size is None, leakage)
 
 
-class _Signed(_Stepping):
+class _Signed(_Gradient):
     _error: ClassVar[bool] = False
     _regressor: ClassVar[bool] = False
 
@@ -58,10 +60,10 @@ class _Signed(_Stepping):
         self.step_size = step_size
 
     def _rule(self, memory: float, n_weights: int) -> rules.Rule:
-        span = _MEAN_SIZE ** -(self._error + self._regressor)
-        top = 2 * _MEAN_SIZE**self._regressor
+        span = _MEAN_ABS ** -(self._error + self._regressor)
+        top = 2 * _MEAN_ABS**self._regressor
         why = f" ({top:.2g} over {n_weights} weights)"
-        memory, step = self._pace(memory, span, top / n_weights, why)
+        memory, step = self._memory_and_step(memory, span, top / n_weights, why)
         return rules.LMSRule(
             memory, step, self.step_size is None, 0.0, self._error, self._regressor
         )
@@ -109,7 +111,7 @@ class SignSignLMS(_Signed):
     _error = _regressor = True
 
 
-class BlockLMS(_Stepping):
+class BlockLMS(_Gradient):
     """LMS that holds its weights through a block, then steps by the mean of ``error * u``.
 
     Parameters
@@ -129,7 +131,7 @@ class BlockLMS(_Stepping):
     def _rule(self, memory: float, n_weights: int) -> rules.Rule:
         size = self._count("block_size", self.block_size)
         why = f" (even white references allow no more, with {n_weights} weights)"
-        memory, step = self._pace(memory, size, 2 * size / (size + n_weights - 1), why)
+        memory, step = self._memory_and_step(memory, size, 2 * size / (size + n_weights - 1), why)
         return rules.LMSRule(memory, step, self.step_size is None, block_size=size)
 
 
@@ -161,7 +163,7 @@ class SteepestDescent(Algorithm):
         return rules.DescentRule(step=self._number("step_size", 1e-300, 1e300, "positive"))
 
 
-class NLMS(_Stepping):
+class NLMS(_Gradient):
     """Normalised least mean squares: ``w += step * error * u / (u @ u)``.
 
     It is the cheapest on few channels, but tracks slowly where the references are weak.
@@ -181,10 +183,10 @@ class NLMS(_Stepping):
 
     def _rule(self, memory: float, n_weights: int) -> rules.Rule:
         floor = self._number("regularization", 1e-300, 1e6, "positive")
-        return rules.ProjectionRule(*self._pace(memory, n_weights, 2), floor)
+        return rules.ProjectionRule(*self._memory_and_step(memory, n_weights, 2), floor)
 
 
-class AffineProjection(_Stepping):
+class AffineProjection(_Gradient):
     """NLMS that corrects the last few errors at once, and so is faster on coloured references.
 
     Parameters
@@ -208,5 +210,5 @@ class AffineProjection(_Stepping):
     def _rule(self, memory: float, n_weights: int) -> rules.Rule:
         order = self._count("order", self.order, _MAX_ORDER)
         floor = self._number("regularization", 1e-12, 1e6, "1e-12 or more")
-        pace = self._pace(memory, max(n_weights / order, 1), 2)
-        return rules.ProjectionRule(*pace, floor, order)
+        memory_and_step = self._memory_and_step(memory, max(n_weights / order, 1), 2)
+        return rules.ProjectionRule(*memory_and_step, floor, order)

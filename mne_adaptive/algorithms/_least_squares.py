@@ -24,7 +24,7 @@ class _Forgetting(Algorithm):
 class RLS(_Forgetting):
     """Recursive least squares, weighted exactly by ``sample_weight``.
 
-    It converges at the same pace whatever the references' spectrum.
+    It converges at the same rate whatever the references' spectrum.
 
     Parameters
     ----------

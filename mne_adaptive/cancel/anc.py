@@ -26,7 +26,7 @@ from ..dsp.filters.regressors import tap_lags
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CROSSTALK_LEVEL = 1e-3
+_CROSSTALK_LEVEL = 1e-3  # the chance of a false warning, over all references
 
 
 class ANC(AdaptiveCleaner):
@@ -239,7 +239,7 @@ class ANC(AdaptiveCleaner):
         n_found = sum(canceller.coupled.sum() for canceller in model.cancellers)
         if n_found:
             self._warn_of_crosstalk(recording, signals.ref_rows)
-        if n_found and isinstance(model, ReferenceModel) and model.canceller.hasty:
+        if n_found and isinstance(model, ReferenceModel) and model.canceller.tracks_the_signal:
             warn(
                 "The filter adapts faster than the references change, so it will follow the "
                 "signal too, and erase some of it. Give a longer memory or a smaller step; score "
@@ -250,7 +250,8 @@ class ANC(AdaptiveCleaner):
         self.memory_ = min(c.rule.memory for c in model.cancellers) / recording.sfreq
         self.lags_ = (delay + tap_lags(self.n_taps_, longest.past_only)[::-1]) / recording.sfreq
         self.filters_ = np.zeros((signals.rows.size, n_refs, self.n_taps_))
-        for row, taps in enumerate(taps for c in model.cancellers for taps in c.filters):
+        filters = [taps for canceller in model.cancellers for taps in canceller.filters]
+        for row, taps in enumerate(filters):
             self.filters_[row, :, : taps.shape[1]] = taps
         logger.info(
             f"ANC: {self.n_taps_} taps on each of {n_refs} references, memory "
@@ -275,12 +276,12 @@ class ANC(AdaptiveCleaner):
         return self._model.reduction(noise, signals.unannotated)
 
     def _warn_of_crosstalk(self, recording: Recording, ref_rows: np.ndarray) -> None:
-        names = [
-            recording.ch_names[row]
-            for row in ref_rows
-            if min((sweeps := after_stimuli(recording, row, self.events)).shape) >= MIN_SWEEPS
-            and locked_p_value(sweeps) < _CROSSTALK_LEVEL / ref_rows.size
-        ]
+        names = []
+        for row in ref_rows:
+            sweeps = after_stimuli(recording, row, self.events)
+            testable = min(sweeps.shape) >= MIN_SWEEPS
+            if testable and locked_p_value(sweeps) < _CROSSTALK_LEVEL / ref_rows.size:
+                names.append(recording.ch_names[row])
         if names:
             warn(
                 f"The reference {listed(names)} holds a stimulus-locked response, which ANC will "

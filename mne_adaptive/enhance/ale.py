@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class ALE(AdaptiveCleaner):
     """Keep the narrow-band part of each channel: what its own past predicts after a delay.
 
-    Broadband noise has lost its likeness by then, and a steady tone has not. No reference and
+    Broadband noise is uncorrelated by then, and a steady tone is not. No reference and
     no frequency need be known. ``get_noise`` gives the rest, which is the data without the lines.
 
     It keeps any rhythm, mains and alpha included, and drops a transient response. Its output is
@@ -35,7 +35,7 @@ class ALE(AdaptiveCleaner):
     ----------
     delay : float | "auto"
         The lag of the nearest tap in seconds. ``"auto"`` is the lag from which each channel's
-        background is unlike itself.
+        background is uncorrelated (the decorrelation delay).
     algorithm : str | object
         The update rule: a name, or an object from :mod:`mne_adaptive.algorithms`.
     n_taps : int | "auto"

@@ -8,7 +8,7 @@ from ..common.signals import Signals
 from ..common.threads import Progress, count_parts, share_out
 from ..filters.block_update import GROUP
 from ..filters.moments import Solution, least_squares
-from ..filters.passes import located, make_relays, subtract
+from ..filters.passes import located, share_gains, subtract
 from ..filters.regressors import Batch
 from ..filters.rules import Rule, Tracker
 from ..filters.state import Pass
@@ -18,9 +18,12 @@ from .held_out import n_learnt
 
 _SHORT_EPOCH = 1000  # samples; up to here an epoch starts from the fitted state
 _SAMPLES_PER_WEIGHT = 10  # that a segment needs to warm up on itself
-_WARM_UP = 4  # memories
-_STAIRS = 4  # in a memory: weights that change seldom keep the Gram matrix cheap
-_FITTED_SHARE = 1e-4
+_AMPLE_PER_WEIGHT = 1000  # samples; least squares then adds 0.1% to the least possible error
+_AMPLE_SHARE = 0.25  # of the fitted samples: the weights then err twice as much as the fit's
+_WARM_UP = 4  # memories; what lies further has under 2% of the weight
+_DECAY_STEPS = 4  # in a memory: weights that change seldom keep the Gram matrix cheap
+_FITTED_SHARE = 1e-4  # so small that the fit decides only what a warm-up leaves open
+_SPIKE_MARGIN = 10  # times the largest output that the fitted filters could give
 
 
 class _Task(NamedTuple):
@@ -33,15 +36,15 @@ class _Task(NamedTuple):
 
 def frame(canceller: Canceller, signals: Signals) -> list[Frame]:
     """Frame each span about the offsets that suit its length."""
-    frames, anchors = [], canceller.anchors
+    frames, fitted = [], canceller.offsets
     for span, (start, stop) in enumerate(signals.spans):
         if canceller.framing.causal:
             first = signals.data[:, :, start]
-            offsets = anchors.from_start(first[:, signals.ref_rows], first[:, signals.rows])
+            offsets = fitted.from_start(first[:, signals.ref_rows], first[:, signals.rows])
         else:
             offsets = signals.ref_levels[span].mean, signals.levels[span].mean
             if not _is_long(canceller, stop - start, signals.continuous):
-                offsets = anchors.from_means(*offsets)
+                offsets = fitted.from_means(*offsets)
         frames.append(canceller.framing.frame(signals, span, *offsets))
     return frames
 
@@ -74,12 +77,12 @@ def cancel(
     limits = canceller.limits
     if rule.can_diverge:  # a spike in a reference passes through even the soundest filter
         peak = max(np.abs(batch.refs).max() for batch, _ in frames)
-        limits = limits + 10 * peak * np.abs(canceller.solution.weights).sum(axis=1)
-    if rule.can_diverge and np.may_share_memory(out, signals.data):
-        _spread(tasks, rule, Pass(out, 0.0), limits, signals.n_jobs, progress)
+        limits = limits + _SPIKE_MARGIN * peak * np.abs(canceller.solution.weights).sum(axis=1)
+    if rule.can_diverge and np.may_share_memory(out, signals.data):  # a dry run
+        _run_in_threads(tasks, rule, Pass(out, 0.0), limits, signals.n_jobs, progress)
     places = [_places(batch, gaps) for batch, gaps in frames if gaps is not None]
     untouched = [signals.data[place] for place in places]
-    _spread(tasks, rule, Pass(out), limits, signals.n_jobs, progress)
+    _run_in_threads(tasks, rule, Pass(out), limits, signals.n_jobs, progress)
     for place, values in zip(places, untouched, strict=True):
         out[place] = values
 
@@ -93,13 +96,14 @@ def _is_long(canceller: Canceller, n_samples: int, continuous: bool) -> bool:
     """Tell whether so many samples know a segment's coupling as well as the fit does."""
     memory, size = canceller.rule.memory, canceller.framing.n_weights
     if continuous:
-        needed = min(memory, canceller.solution.mass / 4, 100 * _SAMPLES_PER_WEIGHT * size)
+        needed = min(memory, _AMPLE_SHARE * canceller.solution.mass, _AMPLE_PER_WEIGHT * size)
     else:
         needed = max(memory, _SHORT_EPOCH)
     return n_samples >= max(needed, _SAMPLES_PER_WEIGHT * size)
 
 
 def _plan(canceller: Canceller, signals: Signals, batch: Batch) -> list[_Task]:
+    """Choose where each pass starts: from the fit, or from a long segment's own solution."""
     rule, fitted, causal = canceller.rule, canceller.solution, canceller.framing.causal
     from_fit = (fitted,) * (1 if causal or np.isinf(rule.memory) else 2)
     if causal or not rule.adapts or not _is_long(canceller, batch.n_times, signals.continuous):
@@ -110,27 +114,29 @@ def _plan(canceller: Canceller, signals: Signals, batch: Batch) -> list[_Task]:
         if not _is_long(canceller, n_learnt([segment]), signals.continuous):
             starts = from_fit
         elif np.isinf(rule.memory):
-            starts = (rule.settle(least_squares([segment], incomplete)),)
+            starts = (rule.steady_state(least_squares([segment], incomplete)),)
         else:
-            ends = (_end(segment, rule.memory, last) for last in (False, True))
-            own = (rule.settle(least_squares([end], incomplete)) for end in ends)
-            starts = tuple(solution.leaning_on(fitted, _FITTED_SHARE) for solution in own)
+            ends = (_warm_up_data(segment, rule.memory, last) for last in (False, True))
+            own = (rule.steady_state(least_squares([end], incomplete)) for end in ends)
+            starts = tuple(solution.with_prior(fitted, _FITTED_SHARE) for solution in own)
         tasks.append(_Task(segment, epoch, starts))
     return tasks
 
 
-def _end(segment: Batch, memory: float, last: bool) -> Batch:
+def _warm_up_data(segment: Batch, memory: float, last: bool) -> Batch:
     """Select one end of a segment, weighted as a tracker arriving from the middle would."""
     memory = max(memory, _SAMPLES_PER_WEIGHT * segment.n_weights / _WARM_UP)
-    learnt = np.flatnonzero(segment.weights[0] > 0)[:: -1 if last else 1][: int(_WARM_UP * memory)]
+    inwards = np.flatnonzero(segment.weights[0] > 0)[:: -1 if last else 1]
+    learnt = inwards[: int(_WARM_UP * memory)]
     first = int(learnt.min())
     end = segment.samples(first, int(learnt.max()) + 1)
     weights = end.weights.copy()
-    weights[0, learnt - first] *= np.exp(-(np.arange(learnt.size) * _STAIRS // memory) / _STAIRS)
+    steps = np.arange(learnt.size) * _DECAY_STEPS // memory
+    weights[0, learnt - first] *= np.exp(-steps / _DECAY_STEPS)
     return end._replace(weights=weights)
 
 
-def _spread(
+def _run_in_threads(
     tasks: list[_Task], rule: Rule, run: Pass, limits: np.ndarray, n_jobs: int, progress: Progress
 ) -> None:
     """Share the channels among threads, in whole groups so that not even rounding differs."""
@@ -140,15 +146,15 @@ def _spread(
         return [rule.start(start.channels(channels), backward) for start, backward in ends]
 
     def work(channels: slice) -> None:
-        for task, shared in zip(tasks, relays, strict=True):
+        for task, shared in zip(tasks, shared_gains, strict=True):
             batch, first = task.batch.channels(channels), task.first_epoch
             part = run._replace(out=run.out[first : first + batch.n_epochs])
             with located(epoch=first):
                 subtract(batch, trackers(task, channels), part, limits[channels], progress, shared)
 
     n_threads = count_parts(limits.size, n_jobs, GROUP)
-    relays = [
-        make_relays(task.batch, trackers(task, slice(0)), run, n_threads) if n_threads > 1 else []
+    shared_gains = [
+        share_gains(task.batch, trackers(task, slice(0)), run, n_threads) if n_threads > 1 else []
         for task in tasks
     ]
     share_out(work, limits.size, n_jobs, GROUP)

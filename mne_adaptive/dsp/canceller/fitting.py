@@ -11,15 +11,19 @@ from ..filters.regressors import Batch, tap_lags
 from ..filters.rules import Rule
 from .framing import Framing
 from .held_out import Blocks, count_blocks, n_learnt, shortest_block, split
-from .offsets import Anchors
+from .offsets import FittedOffsets
 from .selection import choose_memory, choose_taps, coupled_channels, predicted_channels
 
 MAX_WEIGHTS = 1024  # taps times references
 _FIRST_TAPS, _FIRST_WEIGHTS = 33, 66  # tried at first; doubled while the longest wins
-_MAX_AUTO_WEIGHTS = 260
-_SAMPLES_PER_WEIGHT = 20
-_RUNAWAY = 1e3  # times what a primary plausibly reaches
-_COARSE_BLOCKS, _FINE_BLOCKS = 16, 256
+_NEARLY_ALL = 0.8  # of the taps tried: a best length past this may have been cut short
+_MAX_AUTO_WEIGHTS = 260  # the search's cost grows with the cube of this
+_SAMPLES_PER_WEIGHT = 20  # least squares then adds about 5% to the least possible error
+_MEMORY_PER_WEIGHT = 4  # samples: the fewest in a held-out block, or in a memory if taps are chosen
+_MIN_BLOCK = 32  # samples, however few the weights
+_RUN_PER_TAP = 4  # samples: the taps then take at most a quarter of a run from learning
+_DIVERGED = 1e3  # times what a primary plausibly reaches
+_COARSE_BLOCKS, _FINE_BLOCKS = 16, 256  # at most: for fixed filters, and to resolve a drift
 
 MakeRule = Callable[[float, int], Rule]  # from a memory in samples and a number of weights
 
@@ -39,15 +43,15 @@ class Canceller:
     framing: Framing
     solution: Solution
     rule: Rule
-    anchors: Anchors
+    offsets: FittedOffsets
     coupled: np.ndarray  # the primaries in which the references' noise was found
-    hasty: bool  # whether it adapts before the references lose their likeness
+    tracks_the_signal: bool  # whether it adapts within a few of the references' correlation times
 
     @property
     def limits(self) -> np.ndarray:
         """The size past which each primary's noise estimate counts as diverged."""
-        sizes = self.anchors.tolerances
-        return np.where(self.rule.can_diverge & (sizes > 0), _RUNAWAY * sizes, np.inf)
+        sizes = self.offsets.tolerances
+        return np.where(self.rule.can_diverge & (sizes > 0), _DIVERGED * sizes, np.inf)
 
     @property
     def filters(self) -> np.ndarray:
@@ -85,16 +89,19 @@ def fit(
         mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
         solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)
     rule.check(solution)
-    solution = rule.settle(solution)
-    hasty = np.isfinite(rule.memory) and rule.quickest(solution) < shortest_block(batches)
-    anchors = Anchors.learn(signals, framing.dc_gains(solution.weights), causal)
-    return Canceller(replace(framing, gram=solution.gram), solution, rule, anchors, coupled, hasty)
+    solution = rule.steady_state(solution)
+    tracks_the_signal = np.isfinite(rule.memory) and (
+        rule.shortest_time_constant(solution) < shortest_block(batches)
+    )
+    offsets = FittedOffsets.learn(signals, framing.dc_gains(solution.weights), causal)
+    framing = replace(framing, gram=solution.gram)
+    return Canceller(framing, solution, rule, offsets, coupled, tracks_the_signal)
 
 
 def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks]:
     """Frame the signals, and cut them into the shortest blocks that can be held out."""
     batches = _learnable(signals, framing)
-    shortest = max(shortest_block(batches), 4 * framing.n_weights, 32)
+    shortest = max(shortest_block(batches), _MEMORY_PER_WEIGHT * framing.n_weights, _MIN_BLOCK)
     blocks = split(batches, count_blocks(batches, shortest, _FINE_BLOCKS), signals.missing)
     return batches, blocks._replace(shortest=shortest)
 
@@ -116,32 +123,35 @@ def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: fl
     """Choose the taps for this memory, with no more weights than ``limit`` samples support."""
     n_refs, most = framing.scales.size, _most_taps(signals, framing.scales.size, limit)
     tracking = np.isfinite(memory)
-    tried = 2 * framing.n_taps + 5 if tracking else min(_FIRST_TAPS, _FIRST_WEIGHTS // n_refs)
-    tried = max(tried, 3)
+    if tracking:  # a little over twice what the fixed filter needed
+        tried = 2 * framing.n_taps + 5
+    else:
+        tried = max(min(_FIRST_TAPS, _FIRST_WEIGHTS // n_refs), 3)
     while (tried := min(tried, most)) > 1:
         batches = _learnable(signals, replace(framing, n_taps=tried))
         length = max(shortest_block(batches), memory / 2 if tracking else 0)
         n_blocks = count_blocks(batches, length, _FINE_BLOCKS // 2 if tracking else _COARSE_BLOCKS)
-        blocks, lags = split(batches, n_blocks, signals.missing), tap_lags(tried, framing.past_only)
+        blocks = split(batches, n_blocks, signals.missing)
+        lags = tap_lags(tried, framing.past_only)
         best = choose_taps(blocks, lags, memory, framing.causal, framing.own_past)
-        if best < 0.8 * tried or tried == most:
+        if best < _NEARLY_ALL * tried or tried == most:
             return replace(framing, n_taps=best)
         tried = 2 * tried - 1
     return replace(framing, n_taps=1)
 
 
 def _most_taps(signals: Signals, n_refs: int, memory: float) -> int:
-    """Leave most of each learnable stretch to learn from, and enough samples for each weight."""
+    """Leave most of each usable run to learn from, and enough samples for each weight."""
     usable = np.ones(signals.weights.shape, bool) if signals.excluded is None else ~signals.excluded
     for levels, (start, stop) in zip(signals.ref_levels, signals.spans, strict=True):
         if levels.n_missing.any():
-            usable[:, start:stop] &= np.isfinite(signals.data[:, signals.ref_rows, start:stop]).all(
-                1
-            )
+            refs = signals.data[:, signals.ref_rows, start:stop]
+            usable[:, start:stop] &= np.isfinite(refs).all(axis=1)
     begins = usable.copy()
     for start, stop in signals.spans:
         begins[:, start + 1 : stop] &= ~usable[:, start : stop - 1]
-    n_stretches = max(int(np.count_nonzero(begins)), 1)
+    n_runs = max(int(np.count_nonzero(begins)), 1)
     n_samples = np.count_nonzero(usable & (signals.weights > 0))
-    n_weights = min(_MAX_AUTO_WEIGHTS, n_samples / _SAMPLES_PER_WEIGHT, memory / 4)
-    return int(min(n_weights / n_refs, np.count_nonzero(usable) / n_stretches / 4))
+    n_weights = min(_MAX_AUTO_WEIGHTS, n_samples / _SAMPLES_PER_WEIGHT, memory / _MEMORY_PER_WEIGHT)
+    mean_run = np.count_nonzero(usable) / n_runs
+    return int(min(n_weights / n_refs, mean_run / _RUN_PER_TAP))

@@ -14,7 +14,7 @@ class Frame(NamedTuple):
     """A batch, and the samples of it that cannot be cleaned because a reference is missing."""
 
     batch: Batch
-    gaps: np.ndarray | None
+    gaps: np.ndarray | None  # (n_epochs, n_times)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Framing:
         self.pad(lines)
         past, future = self.past, self.n_taps - 1 - self.past
         weights = signals.weights[:, start:stop].copy()
-        weights[:, :past] = 0.0
+        weights[:, :past] = 0.0  # nothing is learnt from padding
         weights[:, max(stop - start - future, 0) :] = 0.0
         if gaps is not None:
             weights[gaps] = 0.0
@@ -69,7 +69,7 @@ class Framing:
         return Frame(Batch(signals.data, signals.rows, start, offsets, lines, weights), gaps)
 
     def pad(self, lines: np.ndarray) -> None:
-        """Predict the references outside their segments; causally, from the first sample."""
+        """Fill the lines' padding by linear prediction; causally, from the first sample alone."""
         n_refs, gram = self.scales.size, self.gram
         if gram is None or self.n_taps == 1:
             return

@@ -9,8 +9,11 @@ from ..filters.regressors import Batch
 
 MIN_BLOCKS = 8
 _MAX_VALUES = 2**22  # in the moments of all blocks together
-_SMALL_GAPS = 0.2
+_SMALL_GAPS = 0.2  # of a primary; skipping more would cost the other channels too much data
 _CORRELATION_TIMES = 4  # in a block, so that its neighbours cannot predict its signal
+_DECORRELATED = 0.5  # the autocorrelation that marks one correlation time
+# An autocorrelation needs no more samples than these, in a lone segment and in all epochs.
+_PROBED_SAMPLES, _PROBED_EPOCH_SAMPLES = 4096, 2**15
 
 
 class Blocks(NamedTuple):
@@ -28,14 +31,15 @@ def n_learnt(batches: list[Batch]) -> int:
 
 
 def shortest_block(batches: list[Batch]) -> int:
-    """Give a length over which the slowest reference loses its likeness several times."""
+    """Give a length of several correlation times of the slowest reference, in samples."""
     refs = max(batches, key=lambda batch: batch.n_times).refs
-    stride = max(1, refs.shape[1] // 4096) if len(refs) == 1 else max(1, refs[..., 0].size // 2**15)
+    n_probed = _PROBED_SAMPLES if len(refs) == 1 else _PROBED_EPOCH_SAMPLES
+    stride = max(1, refs[..., 0].size // n_probed)
     lag = 1
     while 4 * lag < refs.shape[1]:
         early, late = refs[:, :-lag:stride], refs[:, lag::stride]
-        likeness = np.einsum("etr,etr->r", early, late)
-        if np.all(likeness <= 0.5 * np.einsum("etr,etr->r", early, early)):
+        autocorrelation = np.einsum("etr,etr->r", early, late)
+        if np.all(autocorrelation <= _DECORRELATED * np.einsum("etr,etr->r", early, early)):
             break
         lag *= 2
     return _CORRELATION_TIMES * lag
@@ -55,25 +59,27 @@ def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
     """
     length = max(n_learnt(batches) / n_blocks, 1.0)
     if sum(batch.n_epochs for batch in batches) > n_blocks // 2:
-        pieces, segments = _deal(batches, n_blocks)
+        pieces, segments = _group_segments(batches, n_blocks)
     else:
-        pieces, segments = _cut(batches, length)
+        pieces, segments = _cut_segments(batches, length)
     patchy = np.flatnonzero((missing > 0) & (missing < _SMALL_GAPS))
     if patchy.size:
         batches = [without_gaps(batch, patchy) for batch in batches]
     return Blocks(block_moments(batches, pieces, segments.size), segments, length)
 
 
-def _deal(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.ndarray]:
+def _group_segments(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.ndarray]:
     """Deal out whole segments, by their energy so that their order does not matter."""
     energy = np.concatenate([np.einsum("etr,etr->e", b.refs, b.refs) for b in batches])
-    blocks = np.argsort(np.argsort(energy)) % n_blocks
+    ranks = np.argsort(np.argsort(energy))
+    blocks = ranks % n_blocks
     shares = np.split(blocks, np.cumsum([batch.n_epochs for batch in batches])[:-1])
     pieces = [whole_segments(*pair) for pair in zip(batches, shares, strict=True)]
     return pieces, np.arange(blocks.max() + 1)
 
 
-def _cut(batches: list[Batch], length: float) -> tuple[list[np.ndarray], np.ndarray]:
+def _cut_segments(batches: list[Batch], length: float) -> tuple[list[np.ndarray], np.ndarray]:
+    """Cut each segment into blocks; give the tables of pieces, and each block's segment."""
     pieces = []
     segments: list[int] = []
     for batch in batches:

@@ -9,11 +9,12 @@ from scipy import fft, ndimage
 from ..common.signals import Signals
 from ..filters.passes import located
 from .models import PastModel
-from .streaming import Moment, Streamer
+from .streaming import Streamer, StreamState
 
 _SEGMENT, _MOST_SEGMENTS = 2048, 256  # for the spectrum from which the delay is chosen
 _LINE_BINS = 9, 31  # a median over so many takes out the lines
-_LIKENESS = 0.1
+_UNCORRELATED = 0.1  # the autocorrelation under which 1% of the background can be predicted
+_SHORTEST = 16  # samples; a shorter segment has too few bins to tell lines from background
 
 
 class LineModel(PastModel):
@@ -33,7 +34,10 @@ class LineModel(PastModel):
 
 
 def choose_delay(signals: Signals, channel: int) -> int:
-    """Give the lag from which a primary's background, without its lines, is unlike itself."""
+    """Give the decorrelation delay: the lag from which a primary's background is uncorrelated.
+
+    The background is the Welch spectrum with its lines taken out by a running median.
+    """
     length = min(_SEGMENT, max(stop - start for start, stop in signals.spans) // 4 * 2)
     if not signals.continuous:
         length = min(_SEGMENT, signals.weights.shape[1])
@@ -44,7 +48,7 @@ def choose_delay(signals: Signals, channel: int) -> int:
     ]
     own = signals.data[:, signals.rows[channel]]
     own = np.ma.array(own, mask=~np.isfinite(own) | (signals.weights == 0))
-    if length < 16 or not own.count():
+    if length < _SHORTEST or not own.count():
         return 1
     segments = np.ma.concatenate(
         [own[:, at] for at in places[:: 1 + len(places) // _MOST_SEGMENTS]]
@@ -52,9 +56,10 @@ def choose_delay(signals: Signals, channel: int) -> int:
     tapered = (segments - segments.mean(axis=1, keepdims=True)).filled(0.0) * np.hanning(length)
     spectrum = np.sum(np.abs(fft.rfft(tapered)) ** 2, axis=0)
     width = int(np.clip(spectrum.size // 32 * 2 + 1, *_LINE_BINS))
-    likeness = fft.irfft(ndimage.median_filter(spectrum, width, mode="mirror"))[: length // 4]
-    alike = np.flatnonzero(np.abs(likeness) > _LIKENESS * likeness[0])
-    return 1 + int(alike.max(initial=0))
+    background = ndimage.median_filter(spectrum, width, mode="mirror")
+    autocorrelation = fft.irfft(background)[: length // 4]
+    correlated = np.flatnonzero(np.abs(autocorrelation) > _UNCORRELATED * autocorrelation[0])
+    return 1 + int(correlated.max(initial=0))
 
 
 def _reversed(signals: Signals) -> Signals:
@@ -69,11 +74,11 @@ def _reversed(signals: Signals) -> Signals:
     )
 
 
-class LineMoment(NamedTuple):
+class LineStreamState(NamedTuple):
     """All that a stream of lines carries between chunks."""
 
     n_seen: int
-    moments: tuple[Moment, ...]
+    states: tuple[StreamState, ...]  # one for each primary
     pending: tuple[np.ndarray, ...]  # of each primary, the samples still within its delay
 
 
@@ -84,30 +89,33 @@ class LineStreamer(NamedTuple):
     rows: np.ndarray
     ref_rows: np.ndarray = np.empty(0, np.int64)
 
-    def begin(self) -> LineMoment:
-        """Give the moment before the first sample."""
-        return LineMoment(0, tuple(self._streamer(i).begin() for i in range(self.rows.size)), ())
+    def begin(self) -> LineStreamState:
+        """Give the state before the first sample."""
+        return LineStreamState(
+            0, tuple(self._streamer(i).begin() for i in range(self.rows.size)), ()
+        )
 
-    def advance(self, moment: LineMoment, data: np.ndarray, weights: np.ndarray) -> LineMoment:
+    def advance(
+        self, state: LineStreamState, data: np.ndarray, weights: np.ndarray
+    ) -> LineStreamState:
         """Enhance ``data``, of shape (1, n_channels, n_times), in place."""
         if not (n_times := data.shape[2]):
-            return moment
-        moments, pending = [], []
+            return state
+        states, pending = [], []
         for channel, (row, delay) in enumerate(zip(self.rows, self.model.delays, strict=True)):
             own, streamer = data[0, row], self._streamer(channel)
-            line = np.append(
-                moment.pending[channel] if moment.n_seen else own[:1].repeat(delay), own
-            )
+            earlier = state.pending[channel] if state.n_seen else own[:1].repeat(delay)
+            line = np.append(earlier, own)
             pair = np.stack([own, line[:n_times]])[None]
-            ready = moment.n_seen + np.arange(n_times) >= delay + streamer.canceller.framing.past
+            ready = state.n_seen + np.arange(n_times) >= delay + streamer.canceller.framing.past
             with located(rows=self.rows[[channel]]):
-                moments.append(streamer.advance(moment.moments[channel], pair, weights * ready))
+                states.append(streamer.advance(state.states[channel], pair, weights * ready))
             pending.append(line[n_times:].copy())
-            if (offsets := moments[-1].offsets) is not None:
+            if (offsets := states[-1].offsets) is not None:
                 # An untouched sample had no prediction: it is in a gap, or the stream was idle.
                 predicted = ready & np.isfinite(own) & (pair[0, 0] != own)
                 own[predicted] += offsets[1][0, 0] - pair[0, 0, predicted]
-        return LineMoment(moment.n_seen + n_times, tuple(moments), tuple(pending))
+        return LineStreamState(state.n_seen + n_times, tuple(states), tuple(pending))
 
     def _streamer(self, channel: int) -> Streamer:
         return Streamer(self.model.cancellers[channel], np.array([0]), np.array([1]))

@@ -86,9 +86,9 @@ class PastModel:
         self, signals: Signals, out: np.ndarray, progress: Progress, on_idle: OnIdle
     ) -> np.ndarray:
         """Write the cleaned primaries to ``out``, and mark which those are."""
-        risky = any(canceller.rule.can_diverge for canceller in self.cancellers)
+        can_diverge = any(canceller.rule.can_diverge for canceller in self.cancellers)
         helps = partial(self._helps, signals)
-        return clean_each(signals, out, helps, self._result, risky, progress, on_idle)
+        return clean_each(signals, out, helps, self._result, can_diverge, progress, on_idle)
 
     def reduction(self, signals: Signals, counted: np.ndarray) -> float:
         """Give the mean dB predicted of the ``counted`` samples when they are held out."""
@@ -114,7 +114,8 @@ class PastModel:
         offsets = np.empty(known.shape)
         for (batch, gaps), (start, stop) in zip(frames, pair.spans, strict=True):
             offsets[:, start:stop] = batch.offsets
-            known[:, start:stop] &= True if gaps is None else ~gaps
+            if gaps is not None:
+                known[:, start:stop] &= ~gaps
             known[:, start : start + self.delays[channel] + canceller.framing.past] = False
         return np.ma.array(estimate, mask=~known), offsets
 
@@ -165,7 +166,7 @@ def clean_each(
         on_idle(idle)
     if can_diverge and out is signals.data:
         for channel in channels[changed]:
-            result(signals, channel)
+            result(signals, channel)  # a dry run, so that divergence leaves the data unchanged
     each(write, channels[changed], signals.n_jobs)
     return changed
 

@@ -14,23 +14,25 @@ _PLAUSIBLE = 10  # standard deviations; blinks and heartbeats reach about eight
 
 
 @dataclass(frozen=True)
-class Anchors:
+class FittedOffsets:
     """Fitted offsets, and how far from them a channel may lie before it counts as moved."""
 
-    ref_offsets: np.ndarray
+    ref_offsets: np.ndarray  # (n_refs,)
     ref_tolerances: np.ndarray
-    offsets: np.ndarray
+    offsets: np.ndarray  # (n_channels,)
     tolerances: np.ndarray
     dc_gains: np.ndarray  # (n_refs, n_channels)
 
     @classmethod
-    def learn(cls, signals: Signals, dc_gains: np.ndarray, causal: bool) -> "Anchors":
+    def learn(cls, signals: Signals, dc_gains: np.ndarray, causal: bool) -> "FittedOffsets":
         """Measure the offsets, and trust them unless they wander from segment to segment."""
         ref_offsets, ref_within, ref_between = pool(signals.ref_levels)
         offsets, within, between = pool(signals.levels)
         pairs = zip(signals.levels, signals.ref_levels, strict=True)
-        left = pool([own._replace(mean=own.mean - refs.mean @ dc_gains) for own, refs in pairs])[2]
+        cleaned = [own._replace(mean=own.mean - refs.mean @ dc_gains) for own, refs in pairs]
+        _, _, left = pool(cleaned)
         varied = (between > 0) & (left > 0)
+        # The references' means wander if cancelling them spreads the primaries' means further.
         wanders = np.log(left[varied] / between[varied]).sum() > 0
         # A causal segment can only move to its first sample, which is itself that noisy.
         moves = wanders & (ref_between > (ref_within if causal else 0))

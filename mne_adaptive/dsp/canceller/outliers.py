@@ -1,4 +1,4 @@
-"""Madhavan's two-pass choice of weights: a first pass finds the samples that surprise it."""
+"""Madhavan's two-pass choice of weights: a first pass finds the references' outliers."""
 
 from dataclasses import replace
 
@@ -21,14 +21,15 @@ def find_outliers(tracker: Tracker, batch: Batch) -> np.ndarray:
     Outliers inflate the energies by which all samples are judged, so the median sets the scale.
     The lattice is frozen, or it would soon take a long outlier for the rule.
     """
-    surprise, learnt = np.zeros(batch.weights.shape), batch.weights > 0
+    mahalanobis, learnt = np.zeros(batch.weights.shape), batch.weights > 0
     limits = np.full(batch.rows.size, np.inf)
     frozen = batch._replace(weights=np.zeros(batch.weights.shape))
-    tracker.run(frozen, Pass(batch.data, 0.0), limits, no_trace()._replace(surprise=surprise))
-    if not np.any(surprise[learnt] > 0):
+    tracker.run(frozen, Pass(batch.data, 0.0), limits, no_trace()._replace(mahalanobis=mahalanobis))
+    if not np.any(mahalanobis[learnt] > 0):
         return np.zeros_like(learnt)
+    # The squared Mahalanobis length of a Gaussian regressor is chi-squared.
     ratio = special.chdtri(batch.n_weights, _CHANCE) / special.chdtri(batch.n_weights, 0.5)
-    return learnt & (surprise > ratio * np.median(surprise[learnt & (surprise > 0)]))
+    return learnt & (mahalanobis > ratio * np.median(mahalanobis[learnt & (mahalanobis > 0)]))
 
 
 def is_robust(canceller: Canceller) -> bool:

@@ -13,9 +13,11 @@ from .framing import Frame
 from .held_out import shortest_block
 from .selection import coupled_channels, predicted_channels
 
-_GLANCES, _GLANCE_SAMPLES, _GLANCE_CHANNELS = 8, 512, 8
-_STANDARD_ERRORS = 2.0
-_FOLDS = 4
+_SPOT_CHECKS, _SPOT_SAMPLES, _SPOT_CHANNELS = 8, 512, 8  # a cost that no data's size raises
+_STANDARD_ERRORS = 2.0  # by which the fitted filters must add power to be given up
+_FOLDS = 4  # each costs a pass, in which the filter learns from the other three quarters
+_MIN_HELD_OUT = 16  # samples in a block, however white the references
+_LEAST_LEFT = 1e-30  # of the power, so that perfect cancelling scores a finite 300 dB
 
 
 def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
@@ -25,7 +27,7 @@ def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
     happen to lower the power would shrink the response in short data.
     """
     coupled = np.flatnonzero(canceller.coupled)
-    if coupled.size and _helps_at_a_glance(canceller, frames, coupled[:_GLANCE_CHANNELS]):
+    if coupled.size and _passes_spot_check(canceller, frames, coupled[:_SPOT_CHANNELS]):
         return True
     try:
         _, blocks = fine_blocks(signals, canceller.framing)
@@ -42,7 +44,7 @@ def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
 
 def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarray) -> float:
     """Give the mean dB removed from the ``counted`` samples, each cleaned without its block."""
-    length = max(shortest_block(canceller.framing.centred(signals)), 16)
+    length = max(shortest_block(canceller.framing.centred(signals)), _MIN_HELD_OUT)
     fixed = np.isinf(canceller.rule.memory) and not can_relearn(canceller, signals)
     folds = np.arange(counted.shape[1]) // length % (1 if fixed else _FOLDS)
     cleaned = signals.data.copy()
@@ -54,7 +56,7 @@ def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarr
         np.copyto(cleaned, out, where=held_out)
     measured = replace(signals, weights=counted.astype(float))
     before, after = _energy(measured), _energy(replace(measured, data=cleaned))
-    ratios = before[before > 0] / np.maximum(after, 1e-30 * before)[before > 0]
+    ratios = before[before > 0] / np.maximum(after, _LEAST_LEFT * before)[before > 0]
     return float(np.mean(10 * np.log10(ratios))) if ratios.size else 0.0
 
 
@@ -67,7 +69,8 @@ def averaging_score(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> fl
     sweeps = sweeps.select(np.bincount(sweeps.groups)[sweeps.groups] > 1)
     if not sweeps.groups.size:
         return 0.0
-    counts, plain, errors = np.bincount(sweeps.groups)[sweeps.groups, None], sweeps.cut(before), []
+    counts = np.bincount(sweeps.groups)[sweeps.groups, None]
+    plain, errors = sweeps.cut(before), []
     for cut in plain, sweeps.cut(after):
         others = (counts * sweeps.averages(cut)[sweeps.groups] - cut) / (counts - 1)
         errors.append(np.var(others - plain, axis=1))
@@ -79,13 +82,14 @@ def _energy(signals: Signals) -> np.ndarray:
     return np.sum([level.variance * level.mass for level in signals.levels], axis=(0, 1))
 
 
-def _helps_at_a_glance(canceller: Canceller, frames: list[Frame], channels: np.ndarray) -> bool:
+def _passes_spot_check(canceller: Canceller, frames: list[Frame], channels: np.ndarray) -> bool:
     """Try the fitted filters on a few short pieces, which nearly always settles the matter."""
-    batch = max((batch for batch, _ in frames), key=lambda batch: batch.n_times).channels(channels)
-    places = np.linspace(0, batch.weights.size, _GLANCES, endpoint=False).astype(np.int64)
+    longest = max((batch for batch, _ in frames), key=lambda batch: batch.n_times)
+    batch = longest.channels(channels)
+    places = np.linspace(0, batch.weights.size, _SPOT_CHECKS, endpoint=False).astype(np.int64)
     epochs, starts = np.divmod(places, batch.n_times)
-    stops = np.minimum(starts + _GLANCE_SAMPLES, batch.n_times)
-    pieces = np.column_stack([epochs, starts, stops, np.arange(_GLANCES) > 0])
+    stops = np.minimum(starts + _SPOT_SAMPLES, batch.n_times)
+    pieces = np.column_stack([epochs, starts, stops, np.arange(_SPOT_CHECKS) > 0])
     moments = block_moments([batch], [pieces], 2)
     opening, later = _shares_removed(moments, canceller.solution.weights[channels]).sum(axis=1)
     # What comes later must not undo the cleaning of a causal start.

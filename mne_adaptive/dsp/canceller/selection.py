@@ -11,9 +11,13 @@ from ..common.jit import kernel
 from ..filters.moments import Moments, regularised
 from .held_out import MIN_BLOCKS, Blocks
 
-_LARGE_SHARE = 0.5
+_LARGE_SHARE = 0.5  # of the held-out power: 3 dB
 _STANDARD_ERRORS = 2.0  # by which a richer filter must win ...
-_PLAIN_GAIN = 0.03  # ... unless it lowers the residual power by this share
+_CLEAR_GAIN = 0.03  # ... unless it lowers the residual power by this share
+_MAX_MARGIN = 0.2  # in log power: a gain of 0.9 dB wins, however the blocks scatter
+_TIE = 1e-6  # in log power; closer candidates count as equal
+_ROUNDING = 1e-10  # of the power: errors are differences of moments, and no more exact
+_OFFLINE_PRIOR = 1e-3  # of a memory's worth of the fit: it only decides for lone blocks
 
 
 def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, best: bool) -> int:
@@ -24,7 +28,7 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     """
     held_out, training = blocks.moments, _training(blocks, memory, causal)
     n_refs = held_out.gram.shape[1] // lags.size
-    # In this order, one factorisation serves all.
+    # In this order every shorter filter is a leading part, so one Cholesky factor serves all.
     taps = growing_order(lags)
     order = (taps[:, None] * n_refs + np.arange(n_refs)).ravel()
     factors = np.linalg.cholesky(regularised(training.gram[:, order][:, :, order]))
@@ -32,12 +36,12 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     whiten[:, :, order] = _invert_lower(factors)
     weights = whiten @ training.cross
     gram = whiten @ held_out.gram @ whiten.transpose(0, 2, 1)
+    # With the lower triangle doubled, a running sum gives 2 w'p - w'R w for every length.
     gram *= 2 * np.tri(order.size, k=-1) + np.eye(order.size)
     removed = np.cumsum(weights * (2 * whiten @ held_out.cross - gram @ weights), axis=1)
     errors = held_out.power[:, None] - removed[:, n_refs - 1 :: n_refs]
-    return 1 + _simplest(
-        errors.transpose(1, 0, 2), held_out.power, 0.0 if best else _STANDARD_ERRORS
-    )
+    n_errors = 0.0 if best else _STANDARD_ERRORS
+    return 1 + _simplest(errors.transpose(1, 0, 2), held_out.power, n_errors)
 
 
 def growing_order(lags: np.ndarray) -> np.ndarray:
@@ -60,6 +64,7 @@ def choose_memory(blocks: Blocks, causal: bool) -> float:
         errors.update({memory: _held_out_errors(blocks, memory, causal) for memory in memories})
         return list(errors)[_losses(np.array(list(errors.values())), power).argmin()]
 
+    # Search in factors of 4, then of 2; if tracking wins, refine towards longer memories.
     best = best_of(blocks.length * 4.0 ** np.arange(np.log2(longest) / 2))
     if np.isfinite(best):
         best = best_of(best * np.array([0.5, 2]))
@@ -75,7 +80,8 @@ def coupled_channels(
 ) -> np.ndarray:
     """Mark the channels that the references explain better than chance would.
 
-    ``level`` is the chance of marking any channel when the references are unrelated.
+    It is an F test of the explained energy, against a sandwich estimate of what chance explains.
+    ``level`` is the chance of marking any channel when the references are unrelated (Bonferroni).
     """
     moments, total = blocks.moments, blocks.moments.total()
     n_blocks, size, n_channels = moments.cross.shape
@@ -83,9 +89,10 @@ def coupled_channels(
     weights = total.solve()
     explained = total.removed(weights)
     # The blocks' disagreement measures chance without assuming white or steady noise.
-    pulls = moments.cross - moments.gram @ weights
-    chance = np.einsum("bmc,bmc->c", pulls, np.linalg.inv(regularised(total.gram)) @ pulls)
+    gradients = moments.cross - moments.gram @ weights
+    chance = np.einsum("bmc,bmc->c", gradients, np.linalg.inv(regularised(total.gram)) @ gradients)
     white = (total.power - explained) * size / (blocks.length * n_blocks)
+    # Coloured references excite fewer directions than there are weights.
     threshold = special.fdtri(max(1, size / 3), dof, 1 - level)
     coupled = explained > threshold * np.maximum(chance * n_blocks / dof, white)
     if np.isfinite(memory) and not coupled.all():  # a drifting coupling can average to nothing
@@ -116,7 +123,7 @@ def _training(blocks: Blocks, memory: float, causal: bool) -> Moments:
         flat = field.reshape(len(field), -1)
         others = flat.sum(axis=0) - flat
         if np.isfinite(memory):
-            _fade(flat, blocks.segments, blocks.length / memory, causal, others)
+            _forget_with_distance(flat, blocks.segments, blocks.length / memory, causal, others)
         return others.reshape(field.shape)
 
     moments = blocks.moments
@@ -124,10 +131,13 @@ def _training(blocks: Blocks, memory: float, causal: bool) -> Moments:
 
 
 @kernel
-def _fade(
+def _forget_with_distance(
     blocks: np.ndarray, segments: np.ndarray, rate: float, causal: bool, others: np.ndarray
 ) -> None:
-    """Turn sums over all other blocks into sums that fade with distance within a segment."""
+    """Turn sums over all other blocks into sums that decay with distance within a segment.
+
+    ``blocks`` and ``others`` are (n_blocks, n_values); ``rate`` is a block's length in memories.
+    """
     n_blocks, decay = blocks.shape[0], np.exp(-rate)
     # A causal filter starts from the fit; offline, a trace of it serves lone blocks.
     fitted = min(1 / (rate * n_blocks), 1.0)
@@ -138,7 +148,7 @@ def _fade(
             block, before = (i, i - 1) if step == 0 else (n_blocks - 1 - i, n_blocks - i)
             if i == 0 or segments[block] != segments[before]:
                 remembered[:] = 0.0
-                prior = fitted if causal else 1e-3 * fitted
+                prior = fitted if causal else _OFFLINE_PRIOR * fitted
             kept = prior if step == 0 else 1.0
             for m in range(blocks.shape[1]):
                 others[block, m] = kept * others[block, m] + remembered[m]
@@ -148,6 +158,7 @@ def _fade(
 
 @kernel
 def _invert_lower(factors: np.ndarray) -> np.ndarray:
+    """Invert a stack of lower triangles by forward substitution."""
     inverses = np.zeros_like(factors)
     for block in range(factors.shape[0]):
         factor, inverse = factors[block], inverses[block]
@@ -163,7 +174,7 @@ def _invert_lower(factors: np.ndarray) -> np.ndarray:
 
 def _totals(errors: np.ndarray, power: np.ndarray) -> np.ndarray:
     """Add errors of shape (n_candidates, n_blocks, n_channels) over blocks, above rounding."""
-    return np.maximum(errors.sum(axis=1), 1e-10 * power.sum(axis=0) + np.finfo(float).tiny)
+    return np.maximum(errors.sum(axis=1), _ROUNDING * power.sum(axis=0) + np.finfo(float).tiny)
 
 
 def _losses(errors: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -172,10 +183,13 @@ def _losses(errors: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 
 def _simplest(errors: np.ndarray, power: np.ndarray, n_errors: float = _STANDARD_ERRORS) -> int:
-    """Give the first candidate that the best does not clearly beat."""
+    """Give the first candidate that the best does not beat by ``n_errors`` standard errors.
+
+    This is cross-validation's one-standard-error rule, on errors paired by block.
+    """
     losses = _losses(errors, power)
     best = int(losses.argmin())
     excess = np.mean((errors - errors[best]) / _totals(errors, power)[best], axis=2)
     scatter = excess.std(axis=1) * np.sqrt(excess.shape[1])
-    margin = np.minimum(n_errors * scatter, np.maximum(_PLAIN_GAIN, scatter / 2))
-    return int(np.argmax(losses - losses[best] <= np.minimum(margin, 0.2) + 1e-6))
+    margin = np.minimum(n_errors * scatter, np.maximum(_CLEAR_GAIN, scatter / 2))
+    return int(np.argmax(losses - losses[best] <= np.minimum(margin, _MAX_MARGIN) + _TIE))

@@ -6,7 +6,7 @@ from scipy import fft
 from ..common.segments import find_segments
 from ..filters.moments import RIDGE
 
-_LONGEST, _SHORTEST = 1024, 8
+_LONGEST, _SHORTEST = 1024, 8  # samples in a segment
 _OVERLAP_WORTH = 18 / 19  # of a half-overlapping Hann segment, in independent ones
 
 
@@ -21,7 +21,11 @@ def longest_segment(usable: np.ndarray, spans: list[tuple[int, int]], count: int
 def partial_spectra(
     data: np.ndarray, rows: np.ndarray, ref_rows: np.ndarray, segments: np.ndarray, length: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each primary's power before and after regression at each frequency, and the filters."""
+    """Give each primary's power before and after regression at each frequency, and the filters.
+
+    ``segments`` has rows of (epoch, first sample). The powers are (n_rows, n_freqs), and the
+    filters (n_rows, n_refs, n_freqs). What is left is the partial spectrum given the references.
+    """
     taper = np.hanning(length + 1)[:-1]
 
     def transformed(row: int) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 from ..common.signals import Signals
 
 _ENOUGH_SAMPLES, _ENOUGH_EPOCHS = 2**17, 128  # past both, the noise is known well enough
+_MIN_STEP = 3  # thinning by less saves too little
 
 
 def thinned(signals: Signals) -> Signals:
-    """Keep some usable epochs of each group, evenly by their noise, whatever their order."""
+    """Take a systematic sample of each group's usable epochs, ranked by their noise."""
     if (sweeps := signals.sweeps) is None or signals.continuous:
         return signals
     usable = np.flatnonzero(sweeps.usable)
@@ -18,12 +19,12 @@ def thinned(signals: Signals) -> Signals:
     step = min(
         usable.size * signals.data.shape[2] // _ENOUGH_SAMPLES, counts.min() // _ENOUGH_EPOCHS
     )
-    if step < 3 or signals.missing.any() or signals.ref_missing.any():
+    if step < _MIN_STEP or signals.missing.any() or signals.ref_missing.any():
         return signals
     ends = signals.data[usable, signals.ref_rows[0], :: signals.data.shape[2] - 1]
-    kept = usable[np.lexsort([np.abs(ends[:, 1] - ends[:, 0]), sweeps.groups[usable]])][
-        step // 2 :: step
-    ]
+    noise = np.abs(ends[:, 1] - ends[:, 0])  # a cheap measure that ignores the offset
+    ranked = usable[np.lexsort([noise, sweeps.groups[usable]])]
+    kept = ranked[step // 2 :: step]
     return replace(
         signals,
         data=signals.data[kept],

@@ -14,7 +14,7 @@ from ..filters.state import Pass
 from .outliers import find_outliers
 
 PRIOR_MASS = 0.01  # the samples' worth of evidence that least squares grants its first weights
-_RUNAWAY = 1e6  # times a primary's RMS
+_DIVERGED = 1e6  # times a primary's RMS
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Problem:
         """Give the errors, and the filters after every so many samples, or after the last."""
         batch, tracker = self._begin()
         errors, filters = np.empty_like(batch.data), []
-        limits = np.where(self.rule.can_diverge & (self._sizes > 0), _RUNAWAY * self._sizes, np.inf)
+        limits = np.where(
+            self.rule.can_diverge & (self._sizes > 0), _DIVERGED * self._sizes, np.inf
+        )
         for first in range(0, batch.n_times, every or batch.n_times):
             part = batch.samples(first, min(first + (every or batch.n_times), batch.n_times))
             tracker = tracker.run(part, Pass(errors), limits)
@@ -64,10 +66,12 @@ class Problem:
             second = replace(self.rule, robust=False)
             return replace(self, rule=second, weights=self.weights * ~self.outliers())._begin()
         batch, n_refs = self._framed[0], len(self.refs)
-        # This prior is the one that keeps its form from sample to sample, as a lattice needs.
+        # RLS's soft-constrained start, in the form that stays the same from sample to sample,
+        # as a lattice needs.
         lags = np.arange(self.n_taps)[::-1].repeat(n_refs)
         forgets = isinstance(self.rule, LatticeRule | RLSRule)
-        gram = np.diag((1 - 1 / self.rule.memory if forgets else 1.0) ** -lags)
+        forgetting = 1 - 1 / self.rule.memory if forgets else 1.0
+        gram = np.diag(forgetting**-lags)
         initial = (self.initial.transpose(0, 2, 1) / self._scales)[:, ::-1].reshape(-1, lags.size)
         prior = Solution(initial, gram, PRIOR_MASS, self._sizes, n_refs)
         return batch, self.rule.start_cold(prior, lambda: self._solve(batch))

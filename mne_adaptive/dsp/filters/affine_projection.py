@@ -4,7 +4,7 @@ import numpy as np
 
 from ..common.jit import kernel
 from ..common.simd import LANES, aligned_zeros, fma, load, padded, splat, store, total
-from .block_update import fill_stretch
+from .block_update import fill_block
 from .regressors import Batch
 from .state import FINISHED, Pass, Settings, State, copy_corner, copy_state
 
@@ -15,30 +15,31 @@ def project(
 ) -> tuple[int, int, int]:
     """Correct the errors of the last few samples at once; see :mod:`.state`.
 
-    The shared matrix is a ring of those samples' regressors, the counter its next row, and a
-    channel's own row the errors that its weights still make on them. A sample's weight scales
-    its error, so a faint one stays faint for as long as it is in the ring.
+    ``w += step * U' inv(U U' + floor I) e``, with their regressors U and errors e.
+    The shared matrix is a ring of U's rows, the counter its next row, and a channel's own row
+    the errors that its weights still make on them. A sample's weight scales its error,
+    so a faint one stays faint for as long as it is in the ring.
     """
     (n_epochs, n_times), (n_channels, size) = batch.weights.shape, start.weights.shape
     order, width = settings.n_samples, padded(size)
     filters, ring = aligned_zeros(n_channels, width), aligned_zeros(order, width)
-    regressor, overlaps = aligned_zeros(1, width), np.empty((order, order))
-    inverse, steps, errors = np.empty((order, order)), np.empty(order), state.own
-    source = run.out if run.again else batch.data
+    regressor, gram = aligned_zeros(1, width), np.empty((order, order))
+    inverse, steps, errors = np.empty((order, order)), np.empty(order), state.per_channel
+    source = run.out if run.accumulate else batch.data
     for epoch in range(n_epochs):
         copy_state(start, State(filters, errors, ring, state.counters))
         lines, slot = batch.refs[epoch], int(state.counters[0])
         for row in range(order):
-            _overlap(ring, row, overlaps)
+            _update_gram(ring, row, gram)
         for done in range(n_times):
             t = n_times - 1 - done if run.backward else done
             weight, sample = batch.weights[epoch, t], batch.start + t
-            fill_stretch(lines, t, 1, size, regressor)
+            fill_block(lines, t, 1, size, regressor)
             if weight > 0:
                 for m in range(0, width, LANES):
                     store(ring, slot * width + m, load(regressor, m))
-                _overlap(ring, slot, overlaps)
-                _invert(overlaps, settings.floor, inverse)
+                _update_gram(ring, slot, gram)
+                _invert(gram, settings.floor, inverse)
             for channel in range(n_channels):
                 row, estimate = batch.rows[channel], _product(filters, channel, regressor, 0)
                 if not abs(estimate) < limits[channel]:
@@ -79,9 +80,9 @@ def _product(left: np.ndarray, i: int, right: np.ndarray, j: int) -> float:
 
 
 @kernel
-def _overlap(ring: np.ndarray, row: int, overlaps: np.ndarray) -> None:
+def _update_gram(ring: np.ndarray, row: int, gram: np.ndarray) -> None:
     for other in range(ring.shape[0]):
-        overlaps[row, other] = overlaps[other, row] = _product(ring, row, ring, other)
+        gram[row, other] = gram[other, row] = _product(ring, row, ring, other)
 
 
 @kernel

@@ -1,4 +1,7 @@
-"""Taking channels through a stretch of samples whose gains are known."""
+"""The update ``w += k * error`` over a block of samples whose gains ``k`` are known.
+
+A tile is eight of those samples: one SIMD vector.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +16,7 @@ GROUP = 4  # channels that are filtered side by side
 _IDENTITY = np.eye(LANES)
 
 
-class Stretch(NamedTuple):
+class Block(NamedTuple):
     """Some samples of one segment, in the order of time whichever way the pass runs."""
 
     epoch: int
@@ -26,7 +29,7 @@ class Stretch(NamedTuple):
 
 
 @kernel
-def fill_stretch(
+def fill_block(
     lines: np.ndarray, begin: int, count: int, size: int, regressors: np.ndarray
 ) -> None:
     """Copy the regressors of ``count`` samples from one segment's lines."""
@@ -42,9 +45,9 @@ def fill_stretch(
 
 
 @kernel
-def filter_alone(
+def filter_by_sample(
     batch: Batch,
-    stretch: Stretch,
+    block: Block,
     begin: int,
     stop: int,
     channel: int,
@@ -56,99 +59,99 @@ def filter_alone(
 
     Returns the sample at which the estimate ran away, or -1.
     """
-    regressors, gains, width = stretch.regressors, stretch.gains, filters.shape[1]
+    regressors, gains, width = block.regressors, block.gains, filters.shape[1]
     row, own = batch.rows[channel], channel * width
-    data, out = batch.data[stretch.epoch, row], run.out[stretch.epoch, row]
-    offset, limit = batch.offsets[stretch.epoch, channel], limits[channel]
-    step, learns, share = -1 if run.backward else 1, stretch.learns, run.share
+    data, out = batch.data[block.epoch, row], run.out[block.epoch, row]
+    offset, limit = batch.offsets[block.epoch, channel], limits[channel]
+    step, learns, share = -1 if run.backward else 1, block.learns, run.share
     i, sums = stop - 1 if run.backward else begin, splat(0.0)
     for m in range(0, width, LANES):
         sums = fma(load(filters, own + m), load(regressors, i * width + m), sums)
     estimate = total(sums)
     for left in range(stop - begin - 1, -1, -1):
-        t = np.uint64(stretch.start + i)
+        t = np.uint64(block.start + i)
         if not abs(estimate) < limit:
-            return stretch.start + i
+            return block.start + i
         error = data[t] - offset - estimate
         if not (learns and abs(error) < np.inf):
             error = 0.0
         if share != 0:
-            out[t] = (out[t] if run.again else data[t]) - share * estimate
+            out[t] = (out[t] if run.accumulate else data[t]) - share * estimate
         # The next estimate starts from the old weights, so that it need not wait for this error.
-        following, sums, echo = i + step if left else i, splat(0.0), splat(0.0)
+        following, sums, coupling = i + step if left else i, splat(0.0), splat(0.0)
         for m in range(0, width, LANES):
             weights, gain = load(filters, own + m), load(gains, i * width + m)
             regressor = load(regressors, following * width + m)
-            sums, echo = fma(weights, regressor, sums), fma(gain, regressor, echo)
+            sums, coupling = fma(weights, regressor, sums), fma(gain, regressor, coupling)
             store(filters, own + m, fma(splat(error), gain, weights))
-        i, estimate = following, total(sums) + error * total(echo)
+        i, estimate = following, total(sums) + error * total(coupling)
     return -1
 
 
 @kernel
 def prepare_tiles(
-    stretch: Stretch, backward: bool, columns: np.ndarray, unmixing: np.ndarray
+    block: Block, backward: bool, columns: np.ndarray, decoupling: np.ndarray
 ) -> None:
     """Transpose the regressors U of each tile of eight samples, and invert their coupling.
 
     With gains K, the recursion over a tile is exactly ``e = inv(I + strict_lower(U K')) r`` and
-    ``w += K' e``, where ``r = d - U w``. Row j of the tile's ``unmixing`` is what ``r[j]`` adds
+    ``w += K' e``, where ``r = d - U w``. Row j of the tile's ``decoupling`` is what ``r[j]`` adds
     to ``e``.
     """
-    regressors, gains, width = stretch.regressors, stretch.gains, stretch.regressors.shape[1]
+    regressors, gains, width = block.regressors, block.gains, block.regressors.shape[1]
     flat = columns.reshape(-1, LANES)
-    for begin in range(0, stretch.n_samples - LANES + 1, LANES):
+    for begin in range(0, block.n_samples - LANES + 1, LANES):
         at = begin * width
-        for m in range(stretch.n_weights):
+        for m in range(block.n_weights):
             for i in range(LANES):
                 flat[np.uint64(at // LANES + m), i] = regressors[np.uint64(begin + i), m]
-        if not stretch.learns:
+        if not block.learns:
             continue
         for j in range(0, LANES, 4):
             c0 = c1 = c2 = c3 = splat(0.0)
-            for m in range(stretch.n_weights):
+            for m in range(block.n_weights):
                 column, gain = load(columns, at + m * LANES), at + j * width + m
                 c0 = fma(spread(gains, gain), column, c0)
                 c1 = fma(spread(gains, gain + width), column, c1)
                 c2 = fma(spread(gains, gain + 2 * width), column, c2)
                 c3 = fma(spread(gains, gain + 3 * width), column, c3)
             for i, coupling in enumerate((c0, c1, c2, c3)):
-                store(unmixing, (begin + j + i) * LANES, coupling)
+                store(decoupling, (begin + j + i) * LANES, coupling)
         # Each row needs those of the samples that come after it.
         for done in range(LANES):
             j, passed = done if backward else LANES - 1 - done, splat(0.0)
             for later in range(done):
                 i = later if backward else LANES - 1 - later
-                factor = splat(-unmixing[begin + j, i])
-                passed = fma(factor, load(unmixing, (begin + i) * LANES), passed)
-            store(unmixing, (begin + j) * LANES, passed + load(_IDENTITY, j * LANES))
+                factor = splat(-decoupling[begin + j, i])
+                passed = fma(factor, load(decoupling, (begin + i) * LANES), passed)
+            store(decoupling, (begin + j) * LANES, passed + load(_IDENTITY, j * LANES))
 
 
 @kernel
-def filter_together(
+def filter_by_tile(
     batch: Batch,
-    stretch: Stretch,
+    block: Block,
     columns: np.ndarray,
-    unmixing: np.ndarray,
+    decoupling: np.ndarray,
     filters: np.ndarray,
     errors: np.ndarray,
     run: Pass,
     limits: np.ndarray,
 ) -> tuple[int, int]:
     """Run the block form on each group of channels; give the sample and channel of a runaway."""
-    n_channels, n_tiles = batch.rows.size, (stretch.n_samples + LANES - 1) // LANES
+    n_channels, n_tiles = batch.rows.size, (block.n_samples + LANES - 1) // LANES
     for group in range(0, n_channels, GROUP):
         done = 0
         while done < n_tiles:
             done = _run_tiles(
-                batch, stretch, columns, unmixing, filters, errors, run, limits, group, done
+                batch, block, columns, decoupling, filters, errors, run, limits, group, done
             )
             if done == n_tiles:
                 break
             begin = LANES * (n_tiles - 1 - done if run.backward else done)
-            stop, done = min(begin + LANES, stretch.n_samples), done + 1
+            stop, done = min(begin + LANES, block.n_samples), done + 1
             for channel in range(group, min(group + GROUP, n_channels)):
-                sample = filter_alone(batch, stretch, begin, stop, channel, filters, run, limits)
+                sample = filter_by_sample(batch, block, begin, stop, channel, filters, run, limits)
                 if sample >= 0:
                     return sample, channel
     return 0, -1
@@ -157,9 +160,9 @@ def filter_together(
 @kernel
 def _run_tiles(
     batch: Batch,
-    stretch: Stretch,
+    block: Block,
     columns: np.ndarray,
-    unmixing: np.ndarray,
+    decoupling: np.ndarray,
     filters: np.ndarray,
     errors: np.ndarray,
     run: Pass,
@@ -168,34 +171,31 @@ def _run_tiles(
     done: int,
 ) -> int:
     """Go on until a tile is short, or holds a missing or runaway sample; count the tiles done."""
-    data, out, gains, width = batch.data, run.out, stretch.gains, filters.shape[1]
-    epoch, n_tiles = stretch.epoch, (stretch.n_samples + LANES - 1) // LANES
+    data, out, gains, width = batch.data, run.out, block.gains, filters.shape[1]
+    epoch, n_tiles = block.epoch, (block.n_samples + LANES - 1) // LANES
     n_real = min(GROUP, batch.rows.size - group)
     # A short group repeats its last channel, which then gets the same values written again.
-    c0, c1, c2, c3 = (
-        group,
-        group + min(1, n_real - 1),
-        group + min(2, n_real - 1),
-        group + n_real - 1,
-    )
-    origin, n_times = epoch * data.shape[1] * data.shape[2] + stretch.start, data.shape[2]
+    c3 = group + n_real - 1
+    c0, c1, c2 = group, min(group + 1, c3), min(group + 2, c3)
+    origin, n_times = epoch * data.shape[1] * data.shape[2] + block.start, data.shape[2]
     at0, at1 = origin + batch.rows[c0] * n_times, origin + batch.rows[c1] * n_times
     at2, at3 = origin + batch.rows[c2] * n_times, origin + batch.rows[c3] * n_times
     o0, o1 = splat(batch.offsets[epoch, c0]), splat(batch.offsets[epoch, c1])
     o2, o3 = splat(batch.offsets[epoch, c2]), splat(batch.offsets[epoch, c3])
     w0, w1, w2, w3 = c0 * width, c1 * width, c2 * width, c3 * width
     l0, l1, l2, l3 = 1 / limits[c0], 1 / limits[c1], 1 / limits[c2], 1 / limits[c3]
-    share, source = splat(-run.share), out if run.again else data
+    share, source = splat(-run.share), out if run.accumulate else data
     for tile in range(done, n_tiles):
         t = LANES * (n_tiles - 1 - tile if run.backward else tile)
-        if t + LANES > stretch.n_samples:
+        if t + LANES > block.n_samples:
             return tile
         # Rows lie too far apart for the processor to foresee the next group's.
         for channel in range(group + GROUP, min(group + 2 * GROUP, batch.rows.size)):
             prefetch(data, origin + batch.rows[channel] * n_times + t)
             prefetch(out, origin + batch.rows[channel] * n_times + t)
+        # Estimates y = U w, residuals d - y, and then the recursion's errors e.
         y0 = y1 = y2 = y3 = splat(0.0)
-        for m in range(stretch.n_weights):
+        for m in range(block.n_weights):
             column = load(columns, t * width + m * LANES)
             y0, y1 = (
                 fma(spread(filters, w0 + m), column, y0),
@@ -205,11 +205,11 @@ def _run_tiles(
                 fma(spread(filters, w2 + m), column, y2),
                 fma(spread(filters, w3 + m), column, y3),
             )
-        if stretch.learns:
+        if block.learns:
             d0, d1 = load(data, at0 + t) - o0, load(data, at1 + t) - o1
             d2, d3 = load(data, at2 + t) - o2, load(data, at3 + t) - o3
             _store_group(errors, d0 - y0, d1 - y1, d2 - y2, d3 - y3)
-            e0, e1, e2, e3 = _combine(errors, unmixing, t * LANES, LANES)
+            e0, e1, e2, e3 = _combine(errors, decoupling, t * LANES, LANES)
             _store_group(errors, e0, e1, e2, e3)
             y0, y1, y2, y3 = d0 - e0, d1 - e1, d2 - e2, d3 - e3
         s0, s1, s2, s3 = y0 * splat(l0), y1 * splat(l1), y2 * splat(l2), y3 * splat(l3)
@@ -222,7 +222,8 @@ def _run_tiles(
             store(out, at1 + t, y1)
             store(out, at2 + t, y2)
             store(out, at3 + t, y3)
-        for m in range(0, width if stretch.learns else 0, LANES):
+        # w += K' e
+        for m in range(0, width if block.learns else 0, LANES):
             y0, y1, y2, y3 = _combine(errors, gains, t * width + m, width)
             y0, y1 = y0 + load(filters, w0 + m), y1 + load(filters, w1 + m)
             y2, y3 = y2 + load(filters, w2 + m), y3 + load(filters, w3 + m)

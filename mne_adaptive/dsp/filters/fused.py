@@ -26,6 +26,7 @@ def filter_fused(
     lines, weights, row = batch.refs[epoch], batch.weights[epoch], batch.rows[0]
     data, out = batch.data[epoch, row, batch.start :], run.out[epoch, row, batch.start :]
     n_refs, offset, last = lines.shape[1], batch.offsets[epoch, 0], taps.shape[1] - LANES
+    # Masks the lanes of the last vector that lie past the regressor's end.
     kept = first(splat(1.0), (len(lines) - weights.size + 1) * n_refs - last)
     direction, correction = -1 if run.backward else 1, 0.0
     before = i = stop - 1 if run.backward else begin
@@ -33,18 +34,15 @@ def filter_fused(
         # The last correction is applied on the way, so that these sums need not wait for it.
         old, new, step = before * n_refs, i * n_refs, splat(correction)
         earlier, regressor = kept * load(lines, old + last), kept * load(lines, new + last)
-        sums, echo, energy = (
-            load(taps, last) * regressor,
-            earlier * regressor,
-            regressor * regressor,
-        )
+        sums = load(taps, last) * regressor
+        coupling, energy = earlier * regressor, regressor * regressor
         store(taps, last, fma(step, earlier, load(taps, last)))
         for m in range(0, last, LANES):
             earlier, regressor, tap = load(lines, old + m), load(lines, new + m), load(taps, m)
-            sums, echo = fma(tap, regressor, sums), fma(earlier, regressor, echo)
+            sums, coupling = fma(tap, regressor, sums), fma(earlier, regressor, coupling)
             energy = fma(regressor, regressor, energy)
             store(taps, m, fma(step, earlier, tap))
-        estimate, t = total(fma(step, echo, sums)), np.uint64(i)
+        estimate, t = total(fma(step, coupling, sums)), np.uint64(i)
         if not abs(estimate) < limit:
             return batch.start + i
         error = data[t] - offset - estimate
@@ -53,7 +51,7 @@ def filter_fused(
         )
         correction = factor * error if abs(error) < np.inf else 0.0
         if run.share != 0:
-            out[t] = (out[t] if run.again else data[t]) - run.share * estimate
+            out[t] = (out[t] if run.accumulate else data[t]) - run.share * estimate
         before, i = i, i + direction
     for m in range(0, last + LANES, LANES):
         earlier = load(lines, before * n_refs + m) * (kept if m == last else splat(1.0))
@@ -65,12 +63,12 @@ def filter_fused(
 def filter_fixed(
     batch: Batch, epoch: int, begin: int, stop: int, filters: np.ndarray, run: Pass
 ) -> None:
-    """Subtract fixed filters, four samples at a time, under the same condition."""
+    """Subtract fixed filters, four samples at a time, from lines that hold whole vectors."""
     lines, (n_channels, width), step = batch.refs[epoch], filters.shape, batch.refs.shape[2]
     for channel in range(n_channels if run.share != 0 else 0):
         row = batch.rows[channel]
         out = run.out[epoch, row, batch.start :]
-        source = out if run.again else batch.data[epoch, row, batch.start :]
+        source = out if run.accumulate else batch.data[epoch, row, batch.start :]
         for t in range(begin, stop, 4):
             s0 = s1 = s2 = s3 = splat(0.0)
             for m in range(0, width, LANES):

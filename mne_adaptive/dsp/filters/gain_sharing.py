@@ -10,7 +10,7 @@ from .rules import Tracker
 from .state import State
 
 
-class Relay:
+class SharedGains:
     """The gains of one pass over the chunks of a segment, found by whichever thread is ahead."""
 
     def __init__(

@@ -1,7 +1,7 @@
 """Gain vectors ``k`` of the rules that update by ``w += k * error``.
 
 A gain depends on the references alone, so all channels share it. Each kernel fills the gains of
-a stretch of regressors, whose rows are padded with zeros to whole vectors. A sample of zero
+a block of regressors, whose rows are padded with zeros to whole vectors. A sample of zero
 weight changes nothing, and nothing is forgotten in it.
 """
 
@@ -12,9 +12,10 @@ from ..common.simd import LANES, fma, load, splat, spread, store, total
 
 # Least-squares rules track directions that hold less than this share of the power more slowly.
 POWER_FLOOR = 1e-5
-# The counters of RLS: the next row to tend, the remembered energy of a tap and its minimum,
+# The counters of RLS: the next row to bound, the remembered energy of a tap and its minimum,
 # and the factor by which the stored matrix falls short of the inverse.
 _ROW, _ENERGY, _LEAST_ENERGY, _SCALE = range(4)
+_MAX_SCALE = 1e30  # that factor grows without end, and is multiplied in long before it overflows
 
 
 @kernel
@@ -69,9 +70,10 @@ def rls_gains(
 ) -> None:
     """Advance the inverse Gram matrix of weighted, exponentially forgetting least squares.
 
-    A sample takes the outer square of a vector from the matrix, which keeps it exactly
-    symmetric. That waits for the next sample, whose gain is found in the same sweep over the
-    matrix. The vector is kept in a spare last row of ``inverse``.
+    For a sample weight a, ``k = a P u / (forgetting + a u'P u)`` and ``P = (P - k u'P) /
+    forgetting``. The downdate is written ``h h'``, which keeps P exactly symmetric. It waits for
+    the next sample, whose gain is found in the same sweep over the matrix. ``inverse``, of shape
+    (width + 1, width), holds P and then h; ``regressors`` and ``gains`` are (n_samples, width).
     """
     width, growth, scale = regressors.shape[1], 1 / forgetting, counters[_SCALE]
     pending = width * width
@@ -114,14 +116,14 @@ def rls_gains(
         row = int(counters[_ROW])
         counters[_ROW] = row + 1 if row + 1 < size else 0
         ceiling = 1 / (POWER_FLOOR * max(counters[_ENERGY], counters[_LEAST_ENERGY]) * scale)
-        if inverse[row, row] - inverse[width, row] ** 2 > ceiling or scale > 1e30:
-            _tend(inverse, size, row, ceiling, scale)
+        if inverse[row, row] - inverse[width, row] ** 2 > ceiling or scale > _MAX_SCALE:
+            _bound_row(inverse, size, row, ceiling, scale)
             scale = 1.0
     counters[_SCALE] = scale
 
 
 @kernel
-def _tend(inverse: np.ndarray, size: int, row: int, ceiling: float, scale: float) -> None:
+def _bound_row(inverse: np.ndarray, size: int, row: int, ceiling: float, scale: float) -> None:
     """Bring the matrix up to date, and keep one row of it bounded.
 
     Forgetting inflates any direction that silence or a pure sine leaves unexcited. Observing
@@ -129,19 +131,20 @@ def _tend(inverse: np.ndarray, size: int, row: int, ceiling: float, scale: float
     slowing the others.
     """
     pending = inverse[-1]
-    _take_square(inverse, pending, size, scale)
+    _downdate(inverse, pending, size, scale)
     variance = inverse[row, row]
     if variance > ceiling * scale:
-        kept = 0.5 * ceiling * scale / variance
+        kept = 0.5 * ceiling * scale / variance  # leaves it at half the ceiling
         old = inverse[row].copy()
-        _take_square(inverse, old * np.sqrt((1 - kept) / variance), size, 1.0)
+        _downdate(inverse, old * np.sqrt((1 - kept) / variance), size, 1.0)
         for m in range(size):  # the subtraction would leave mostly rounding errors here
             inverse[row, m] = inverse[m, row] = kept * old[m]
     pending[:] = 0.0
 
 
 @kernel
-def _take_square(matrix: np.ndarray, vector: np.ndarray, size: int, scale: float) -> None:
+def _downdate(matrix: np.ndarray, vector: np.ndarray, size: int, scale: float) -> None:
+    """Set ``matrix = scale * (matrix - outer(vector, vector))``."""
     width = matrix.shape[1]
     for row in range(size):
         minus = splat(-vector[row])

@@ -49,14 +49,15 @@ PLAIN, NORMALIZED = range(2)
 # the remembered energy of a tap, and its minimum.
 _PRIMED, _LAST_WEIGHT, _MASS, _ENERGY, _LEAST_ENERGY = range(5)
 _FORWARD, _BACKWARD, _LEVERAGE = range(3)  # rows of scratch space, by stage
+# The leverage u'Pu sums each earlier stage's squared backward error over its energy.
 
 
 class Trace(NamedTuple):
-    """What a pass should note on its way; an empty array notes nothing."""
+    """What a pass should record on its way; an empty array records nothing."""
 
     errors: np.ndarray  # (n_epochs, n_channels, n_taps, n_times): those of every order
     a_posteriori: bool
-    surprise: np.ndarray  # (n_epochs, n_times): each regressor's squared Mahalanobis length
+    mahalanobis: np.ndarray  # (n_epochs, n_times): each regressor's squared Mahalanobis length
 
 
 def lattice_counters(mass: float, energy: float) -> np.ndarray:
@@ -84,22 +85,15 @@ def run_lattice(
     n_refs, width, forgetting = batch.refs.shape[2], padded(size), settings.rate
     stages, scratch = aligned_zeros(n_refs * N_FIELDS, width), aligned_zeros(3, width + LANES)
     # Eight channels lie side by side, so that they pass each stage together.
-    ladders, lanes = (
-        aligned_zeros(padded(n_channels) // LANES * size, LANES),
-        aligned_zeros(3, LANES),
-    )
-    counters, data, out, rows, offsets = (
-        state.counters,
-        batch.data,
-        run.out,
-        batch.rows,
-        batch.offsets,
-    )
+    ladders = aligned_zeros(padded(n_channels) // LANES * size, LANES)  # regression coefficients
+    lanes = aligned_zeros(3, LANES)  # their targets, which of those are finite, their estimates
+    data, rows, offsets = batch.data, batch.rows, batch.offsets
+    counters, out = state.counters, run.out
     last, n_padding = (n_refs - 1) * N_FIELDS, batch.refs.shape[1] - n_times
     errors_at, gains_at = (last + BACKWARD_ERROR) * width, (last + GAIN) * width
-    source = out if run.again else data
+    source = out if run.accumulate else data
     for epoch in range(n_epochs):
-        copy_state(start, State(state.weights, state.own, stages, counters))
+        copy_state(start, State(state.weights, state.per_channel, stages, counters))
         for channel, m in np.ndindex(n_channels, size):
             ladders[channel // LANES * size + m, channel % LANES] = start.weights[channel, m]
         lines = batch.refs[epoch]
@@ -110,10 +104,12 @@ def run_lattice(
             _predict(lines, newest, weight, run.backward, settings, size, stages, scratch, counters)
             if done < 0:
                 continue
-            if trace.surprise.size:
-                trace.surprise[epoch, t] = scratch[_LEVERAGE, size] * forgetting * counters[_MASS]
+            if trace.mahalanobis.size:
+                trace.mahalanobis[epoch, t] = (
+                    scratch[_LEVERAGE, size] * forgetting * counters[_MASS]
+                )
             if trace.errors.size:
-                _note_orders(
+                _record_orders(
                     batch, epoch, t, ladders, stages[last + BACKWARD_ERROR], scratch, trace
                 )
             sample = batch.start + t
@@ -123,12 +119,12 @@ def run_lattice(
                     target = data[epoch, rows[group + lane], sample] - offsets[epoch, group + lane]
                     known = abs(target) < np.inf
                     lanes[0, lane], lanes[1, lane] = target if known else 0.0, known
-                targets, teaches, estimates = load(lanes, 0), load(lanes, LANES), splat(0.0)
+                targets, finite, estimates = load(lanes, 0), load(lanes, LANES), splat(0.0)
                 for m in range(size):
                     at = group * size + m * LANES
                     taps = load(ladders, at)
                     estimates = fma(taps, spread(stages, errors_at + m), estimates)
-                    gains = teaches * spread(stages, gains_at + m)
+                    gains = finite * spread(stages, gains_at + m)
                     store(ladders, at, fma(gains, targets - estimates, taps))
                 store(lanes, 2 * LANES, estimates)
                 for lane in range(count):
@@ -172,11 +168,9 @@ def _predict(
         forward = error = lines[newest, n_refs - 1 - phase if backward else phase]
         leverage = 0.0
         for m in range(np.uint64(size)):
-            scratch[_FORWARD, m], scratch[_BACKWARD, m], scratch[_LEVERAGE, m] = (
-                forward,
-                error,
-                leverage,
-            )
+            scratch[_FORWARD, m] = forward
+            scratch[_BACKWARD, m] = error
+            scratch[_LEVERAGE, m] = leverage
             leverage += error * error * growth * stages[own + np.uint64(BACKWARD_INVERSE), m]
             delayed = stages[before + np.uint64(BACKWARD_ERROR), m]
             error = delayed - stages[own + np.uint64(BACKWARD_REFLECTION), m] * forward
@@ -184,8 +178,8 @@ def _predict(
         scratch[_LEVERAGE, size] = leverage
         # The delayed errors were weighed with the sample before, but must not outweigh this one.
         earlier = weight if phase else counters[_LAST_WEIGHT]
-        fade = weight / earlier if weight < earlier else 1.0
-        _adapt(stages, int(own), int(before), scratch, weight, fade, floor, settings)
+        shrink = weight / earlier if weight < earlier else 1.0
+        _adapt(stages, int(own), int(before), scratch, weight, shrink, floor, settings)
     counters[_LAST_WEIGHT] = weight
 
 
@@ -196,7 +190,7 @@ def _adapt(
     before: int,
     scratch: np.ndarray,
     weight: float,
-    fade: float,
+    shrink: float,
     least: float,
     settings: Settings,
 ) -> None:
@@ -213,41 +207,41 @@ def _adapt(
         forward, error = load(scratch, m), load(scratch, _BACKWARD * spacing + m)
         conversion, gain = one, zero
         if weight > 0:
-            pull = alpha * load(stages, there + CONVERSION * width) * forward
-            energy = fma(kept, load(stages, here + FORWARD_ENERGY * width), pull * forward)
+            weighted = alpha * load(stages, there + CONVERSION * width) * forward
+            energy = fma(kept, load(stages, here + FORWARD_ENERGY * width), weighted * forward)
             energy = maximum(energy, floor)
             store(stages, here + FORWARD_ENERGY * width, energy)
-            delayed_gain = splat(fade) * load(stages, there + GAIN * width)
+            delayed_gain = splat(shrink) * load(stages, there + GAIN * width)
             if settings.kind == PLAIN:
                 at = here + FORWARD_REFLECTION * width
                 store(stages, at, fma(delayed_gain, load(scratch, m + 1), load(stages, at)))
                 at, following = here + BACKWARD_REFLECTION * width, load(scratch, spacing + m + 1)
-                store(stages, at, fma(pull / energy, following, load(stages, at)))
+                store(stages, at, fma(weighted / energy, following, load(stages, at)))
             else:
                 # The squares of the two errors, each normalised to a size of at most 1.
                 delayed = load(stages, there + BACKWARD_ERROR * width)
-                f2, b2 = pull * forward / energy, delayed_gain * delayed
+                f2, b2 = weighted * forward / energy, delayed_gain * delayed
                 product = copysign(sqrt(f2 * b2), forward * delayed)
-                room = sqrt(maximum((one - f2) * (one - b2), zero))
-                correlation = fma(load(stages, here + CORRELATION * width), room, product)
+                cosines = sqrt(maximum((one - f2) * (one - b2), zero))
+                correlation = fma(load(stages, here + CORRELATION * width), cosines, product)
                 ratio = sqrt(energy * load(stages, there + BACKWARD_INVERSE * width))
                 store(stages, here + CORRELATION * width, correlation)
                 store(stages, here + FORWARD_REFLECTION * width, correlation * ratio)
                 store(stages, here + BACKWARD_REFLECTION * width, correlation / ratio)
             conversion = one / fma(alpha, load(scratch, _LEVERAGE * spacing + m), one)
-            pull = alpha * conversion * error
-            energy = fma(kept, load(stages, here + BACKWARD_ENERGY * width), pull * error)
+            weighted = alpha * conversion * error
+            energy = fma(kept, load(stages, here + BACKWARD_ENERGY * width), weighted * error)
             energy = maximum(energy, floor)
             store(stages, here + BACKWARD_ENERGY * width, energy)
             store(stages, here + BACKWARD_INVERSE * width, one / energy)
-            gain = pull * (one / energy)
+            gain = weighted * (one / energy)
         store(stages, here + BACKWARD_ERROR * width, error)
         store(stages, here + CONVERSION * width, conversion)
         store(stages, here + GAIN * width, gain)
 
 
 @kernel
-def _note_orders(
+def _record_orders(
     batch: Batch,
     epoch: int,
     t: int,
@@ -256,6 +250,7 @@ def _note_orders(
     scratch: np.ndarray,
     trace: Trace,
 ) -> None:
+    """Write the error left after each whole tap, times the conversion factor if a posteriori."""
     n_refs, n_taps = batch.refs.shape[2], trace.errors.shape[2]
     weight = batch.weights[epoch, t] if trace.a_posteriori else 0.0
     for channel in range(batch.rows.size):

@@ -9,27 +9,28 @@ from .regressors import Batch, fill_regressors
 
 # Relative to the references' power: it makes flat and duplicated references harmless.
 RIDGE = 1e-9
-_TILE = 128
+_FLAT_POWER = 1e-12  # references are scaled to unit power, so less than this is a flat one
+_TILE = 128  # samples in one matrix product
 
 
 class Moments(NamedTuple):
     """Weighted sums over samples; a leading axis, if any, counts blocks."""
 
-    gram: np.ndarray  # (n_weights, n_weights)
-    cross: np.ndarray  # (n_weights, n_channels)
+    gram: np.ndarray  # (n_weights, n_weights): the correlation matrix R, not divided by mass
+    cross: np.ndarray  # (n_weights, n_channels): the cross-correlation p, likewise
     power: np.ndarray  # (n_channels,)
-    mass: np.ndarray  # ()
+    mass: np.ndarray  # (): the sum of the sample weights
 
     def total(self) -> "Moments":
         """Add up the blocks."""
         return Moments(*(field.sum(axis=0) for field in self))
 
     def solve(self) -> np.ndarray:
-        """Give the least-squares weights, of shape (n_weights, n_channels)."""
+        """Solve the normal equations ``R w = p``; w has shape (n_weights, n_channels)."""
         return np.linalg.solve(regularised(self.gram), self.cross)
 
     def removed(self, weights: np.ndarray) -> np.ndarray:
-        """Give the energy that these weights take from each channel."""
+        """Give the energy that these weights take from each channel: ``2 w'p - w'R w``."""
         return np.sum(weights * (2 * self.cross - self.gram @ weights), axis=-2)
 
 
@@ -46,14 +47,14 @@ class Solution(NamedTuple):
     def tap_power(self) -> float:
         """The mean power of a tap; a flat reference is taken to come back at its usual one."""
         power = float(np.trace(self.gram)) / len(self.gram)
-        return power if power > 1e-12 else 1.0
+        return power if power > _FLAT_POWER else 1.0
 
     def channels(self, which: slice) -> "Solution":
         """Select some of the primaries."""
         return self._replace(weights=self.weights[which], errors=self.errors[which])
 
-    def leaning_on(self, prior: "Solution", share: float) -> "Solution":
-        """Mix in a trace of other evidence, which decides what this one leaves open."""
+    def with_prior(self, prior: "Solution", share: float) -> "Solution":
+        """Add a ``share`` of the prior's normal equations, to decide what these leave open."""
         gram = self.gram + share * prior.gram
         change = np.linalg.solve(gram, share * prior.gram @ (prior.weights - self.weights).T)
         return self._replace(weights=np.ascontiguousarray(self.weights + change.T), gram=gram)
@@ -63,7 +64,7 @@ def regularised(gram: np.ndarray) -> np.ndarray:
     """Add the ridge. References have about unit power, which sets it where they are flat."""
     size = gram.shape[-1]
     power = np.trace(gram, axis1=-2, axis2=-1) / size
-    return gram + (RIDGE * np.maximum(power, 1e-12))[..., None, None] * np.eye(size)
+    return gram + (RIDGE * np.maximum(power, _FLAT_POWER))[..., None, None] * np.eye(size)
 
 
 def block_moments(batches: list[Batch], pieces: list[np.ndarray], n_blocks: int) -> Moments:
@@ -103,7 +104,8 @@ def least_squares(
     for channel in incomplete:
         alone = [without_gaps(batch.channels(slice(channel, channel + 1))) for batch in batches]
         own = total_moments(alone)
-        weights[channel] = (solved := own.solve())[:, 0]
+        solved = own.solve()
+        weights[channel] = solved[:, 0]
         left[channel] = (own.power - own.removed(solved))[0] / (own.mass or 1.0)
     mass, errors = float(moments.mass), np.sqrt(np.maximum(left, 0.0))
     gram = regularised(moments.gram / mass)

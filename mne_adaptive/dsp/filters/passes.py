@@ -6,12 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..common.threads import Progress
-from .gain_sharing import Relay
+from .gain_sharing import SharedGains
 from .regressors import Batch
 from .rules import DivergenceError, RLSRule, Tracker
 from .state import Pass
 
 CHUNK_VALUES = 2**20  # values between reports of progress, and in one scratch copy
+_CHUNK_STEP = 64  # samples: chunks hold whole tiles, and whole blocks of the gradient kernel
 
 
 def subtract(
@@ -20,7 +21,7 @@ def subtract(
     run: Pass,
     limits: np.ndarray,
     progress: Progress,
-    relays: Sequence[Relay] = (),
+    shared_gains: Sequence[SharedGains] = (),
 ) -> None:
     """Subtract a forward pass, or its mean with a backward one, whose lags cancel."""
     share = run.share / len(trackers)
@@ -31,21 +32,24 @@ def subtract(
                 _both_ways_in_place(chunks, trackers, limits, progress)
                 continue
             for tracker, backward in zip(trackers, (False, True), strict=False):
-                way = Pass(out, share, backward, again=backward)
+                way = Pass(out, share, backward, accumulate=backward)
                 for index, chunk in enumerate(chunks[:: -1 if backward else 1]):
-                    way = way._replace(gains=relays[backward].take(index)) if relays else way
+                    if shared_gains:
+                        way = way._replace(gains=shared_gains[backward].take(index))
                     tracker = tracker.run(chunk, way, limits)
                     progress(share * chunk.weights.size * chunk.rows.size)
 
 
-def make_relays(batch: Batch, trackers: list[Tracker], run: Pass, n_threads: int) -> list[Relay]:
+def share_gains(
+    batch: Batch, trackers: list[Tracker], run: Pass, n_threads: int
+) -> list[SharedGains]:
     """Let threads that subtract from parts of a long batch share its gains, where that pays."""
     costly = isinstance(trackers[0].rule, RLSRule) and batch.n_weights <= batch.rows.size
     chunks = _time_chunks(batch)
     if len(chunks) == 1 or not costly or _overwrites(batch, trackers, run):
         return []
     return [
-        Relay(tracker, chunks[:: -1 if backward else 1], backward, n_threads)
+        SharedGains(tracker, chunks[:: -1 if backward else 1], backward, n_threads)
         for tracker, backward in zip(trackers, (False, True), strict=False)
     ]
 
@@ -74,15 +78,15 @@ def _both_ways_in_place(
     """
     forward, backward = trackers[0], [trackers[1]]
     for chunk in chunks[:0:-1]:
-        backward.append(backward[-1].run(chunk, Pass(chunk.data, 0.0, True), limits))
+        backward.append(backward[-1].run(chunk, Pass(chunk.data, 0.0, backward=True), limits))
     for chunk in chunks:
         place = np.s_[:, chunk.rows, chunk.start : chunk.start + chunk.n_times]
         source = np.ascontiguousarray(chunk.data[place])
         local = chunk._replace(data=source, start=0, rows=np.arange(chunk.rows.size))
         cleaned = np.empty_like(source)
         with located(sample=chunk.start, rows=chunk.rows):
-            forward = forward.run(local, Pass(cleaned, 0.5, False), limits)
-            backward.pop().run(local, Pass(cleaned, 0.5, True, True), limits)
+            forward = forward.run(local, Pass(cleaned, 0.5), limits)
+            backward.pop().run(local, Pass(cleaned, 0.5, backward=True, accumulate=True), limits)
         chunk.data[place] = cleaned
         progress(cleaned.size)
 
@@ -96,7 +100,7 @@ def _epoch_groups(batch: Batch) -> Iterator[tuple[slice, Batch]]:
 
 def _time_chunks(batch: Batch) -> list[Batch]:
     """Split a lone long segment; groups of several are small enough as they are."""
-    length = 64 * max(1, CHUNK_VALUES // (64 * batch.data.shape[1]))
+    length = _CHUNK_STEP * max(1, CHUNK_VALUES // (_CHUNK_STEP * batch.data.shape[1]))
     if batch.n_epochs > 1:
         return [batch]
     starts = range(0, batch.n_times, length)

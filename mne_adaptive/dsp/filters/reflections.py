@@ -9,7 +9,11 @@ from .gains import POWER_FLOOR
 
 
 def stages_for(gram: np.ndarray, n_refs: int) -> np.ndarray:
-    """Make the predictor that has converged on this summed Gram matrix."""
+    """Make the predictor that has converged on this summed Gram matrix.
+
+    The backward errors' energies are the squared diagonal of its Cholesky factor. The result,
+    of shape (n_refs * N_FIELDS, width), is the lattice's shared matrix.
+    """
     size, energy = len(gram), np.trace(gram) / len(gram)
     stages = np.zeros((n_refs, lattice.N_FIELDS, padded(size)))
     stages[:, [lattice.FORWARD_ENERGY, lattice.BACKWARD_ENERGY]] = energy
@@ -21,9 +25,9 @@ def stages_for(gram: np.ndarray, n_refs: int) -> np.ndarray:
             break
         # Project this phase's newest sample on the backward errors of the samples before it.
         factor = np.linalg.cholesky(gram[age + 1 :, age + 1 :])
-        shares = linalg.solve_triangular(factor, gram[age + 1 :, age], lower=True)
-        forward = np.maximum(gram[age, age] - np.cumsum(shares**2) + shares**2, floor)
-        backward, cross = np.maximum(np.diag(factor) ** 2, floor), shares * np.diag(factor)
+        projections = linalg.solve_triangular(factor, gram[age + 1 :, age], lower=True)
+        forward = np.maximum(gram[age, age] - np.cumsum(projections**2) + projections**2, floor)
+        backward, cross = np.maximum(np.diag(factor) ** 2, floor), projections * np.diag(factor)
         used = fields[:, : cross.size]
         used[lattice.FORWARD_ENERGY] = forward
         used[lattice.FORWARD_REFLECTION] = cross / backward

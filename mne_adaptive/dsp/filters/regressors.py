@@ -11,6 +11,8 @@ import numpy as np
 from ..common.jit import kernel
 from ..common.segments import reached
 
+_COPY_BLOCK = 512  # samples, so that what is written stays in the cache
+
 
 class Batch(NamedTuple):
     """Segments of equal length, ready for a kernel."""
@@ -19,8 +21,10 @@ class Batch(NamedTuple):
     rows: np.ndarray  # the primaries in ``data``
     start: int  # the sample of ``data`` at which the segments begin
     offsets: np.ndarray  # (n_epochs, n_rows), set aside while learning
-    refs: np.ndarray  # (n_epochs, n_times + n_taps - 1, n_refs), centred and scaled
-    weights: np.ndarray  # (n_epochs, n_times)
+    refs: (
+        np.ndarray
+    )  # (n_epochs, n_times + n_taps - 1, n_refs): the delay lines, centred and scaled
+    weights: np.ndarray  # (n_epochs, n_times), the sample weights
 
     @property
     def n_epochs(self) -> int:
@@ -80,7 +84,7 @@ def delay_lines(
     n_taps: int,
     causal: bool,
 ) -> np.ndarray:
-    """Centre, scale and interleave a span of these rows of the data; hold the ends."""
+    """Centre, scale and interleave a span of these rows of the data; pad with the end samples."""
     past, n_times = tap_lags(n_taps, causal)[0], span[1] - span[0]
     lines = np.empty((len(data), n_times + n_taps - 1, rows.size))
     _interleave(data, rows, *span, np.ascontiguousarray(offsets), scales, past, lines)
@@ -101,9 +105,9 @@ def _interleave(
     lines: np.ndarray,
 ) -> None:
     for epoch in range(data.shape[0]):
-        for first in range(start, stop, 512):  # so that what is written stays in the cache
+        for first in range(start, stop, _COPY_BLOCK):
             for ref in range(rows.size):
-                source = data[epoch, rows[ref], first : min(first + 512, stop)]
+                source = data[epoch, rows[ref], first : min(first + _COPY_BLOCK, stop)]
                 target = lines[epoch, past + first - start :, ref]
                 offset, scale = offsets[epoch, ref], scales[ref]
                 for t in range(source.size):

@@ -31,14 +31,14 @@ class DivergenceError(FloatingPointError):
 
 @dataclass(frozen=True)
 class Tracker:
-    """A rule at one moment. Running it gives the next moment and leaves this one as it was."""
+    """An adaptive filter: a rule and its state. Running it gives a new one, and keeps this."""
 
     rule: "Rule"
     settings: Settings
     state: State
 
     def run(self, batch: Batch, run: Pass, limits: np.ndarray, *extras: Any) -> "Tracker":
-        """Filter each segment of the batch from this moment."""
+        """Filter each segment of the batch from this state."""
         # The kernels index without checks.
         assert run.out.shape == batch.data.shape
         assert self.state.weights.shape == (batch.rows.size, batch.n_weights)
@@ -71,14 +71,14 @@ class Rule:
     def check(self, solution: Solution) -> None:
         """Refuse a step that these references would make unstable."""
 
-    def quickest(self, solution: Solution) -> float:
+    def shortest_time_constant(self, solution: Solution) -> float:
         """Give the tracking time, in samples, along the references' strongest direction."""
-        return (
-            self.memory / _largest_eigenvalue(solution) if self._follows_gradient else self.memory
-        )
+        if self._follows_gradient:
+            return self.memory / _largest_eigenvalue(solution)
+        return self.memory
 
-    def settle(self, solution: Solution) -> Solution:
-        """Move the least-squares weights to where this rule would come to rest."""
+    def steady_state(self, solution: Solution) -> Solution:
+        """Move the least-squares weights to those on which this rule converges."""
         return solution
 
     def start(self, solution: Solution, backward: bool = False) -> Tracker:
@@ -98,7 +98,11 @@ class Rule:
         return state.weights
 
     def _tracker(self, settings: Settings, weights: np.ndarray, **parts: np.ndarray) -> Tracker:
-        empty = {"own": np.empty((0, 0)), "shared": np.empty((0, 0)), "counters": np.empty(0)}
+        empty = {
+            "per_channel": np.empty((0, 0)),
+            "shared": np.empty((0, 0)),
+            "counters": np.empty(0),
+        }
         return Tracker(self, settings, State(np.ascontiguousarray(weights), **empty | parts))
 
 
@@ -125,7 +129,7 @@ class LMSRule(Rule):
         if self.block_size > 1 and not self.guarded:
             _check_against_eigenvalue("BlockLMS", self.step, solution)
 
-    def settle(self, solution: Solution) -> Solution:
+    def steady_state(self, solution: Solution) -> Solution:
         """Leakage acts as a ridge."""
         if not self.leakage:
             return solution
@@ -141,13 +145,12 @@ class LMSRule(Rule):
         if self._shares_gain:
             kind = shared_gain.SIGNED_REGRESSOR if self.signed_regressor else shared_gain.LMS
             return self._tracker(Settings(kind, step, ceiling=ceiling), solution.weights)
-        kind = (
-            gradient.SIGNED_ERROR * self.signed_error | gradient.SIGNED_GAIN * self.signed_regressor
-        )
+        kind = gradient.SIGNED_ERROR * self.signed_error
+        kind |= gradient.SIGNED_GAIN * self.signed_regressor
         settings = Settings(kind, step, 0.0, ceiling, self.step * self.leakage, self.block_size)
         n_channels, size = solution.weights.shape
         own = np.column_stack([np.zeros((n_channels, padded(size))), solution.errors])
-        return self._tracker(settings, solution.weights, own=own, counters=np.zeros(1))
+        return self._tracker(settings, solution.weights, per_channel=own, counters=np.zeros(1))
 
     def start_cold(self, prior: Solution, statistics: Statistics) -> Tracker:
         """Make a tracker that has learnt nothing yet."""
@@ -157,7 +160,7 @@ class LMSRule(Rule):
 
     def kernel(self, *arguments: Any) -> tuple[int, int, int]:
         """Run the kernel; see :mod:`.state`."""
-        return (shared_gain.track if self._shares_gain else gradient.track_apart)(*arguments)
+        return (shared_gain.track if self._shares_gain else gradient.track_per_channel)(*arguments)
 
     @property
     def _shares_gain(self) -> bool:
@@ -178,14 +181,14 @@ class ProjectionRule(Rule):
         """Make a tracker that has converged on this solution."""
         n_channels, size = solution.weights.shape
         floor = self.regularization * solution.tap_power * size
-        if self.order == 1:
+        if self.order == 1:  # with no step of its own, LMS is always held to its ceiling: NLMS
             return self._tracker(
                 Settings(shared_gain.LMS, np.inf, floor, self.step), solution.weights
             )
         return self._tracker(
             Settings(rate=self.step, floor=floor, n_samples=self.order),
             solution.weights,
-            own=np.zeros((n_channels, self.order)),
+            per_channel=np.zeros((n_channels, self.order)),
             shared=np.zeros((self.order, size)),
             counters=np.zeros(1),
         )
@@ -211,8 +214,8 @@ class DescentRule(Rule):
         if self.step is not None:
             _check_against_eigenvalue("SteepestDescent", self.step, solution)
 
-    def settle(self, solution: Solution) -> Solution:
-        """Take all the steps at once, along each eigenvector."""
+    def steady_state(self, solution: Solution) -> Solution:
+        """Take all n steps at once: each eigenvector's mode reaches ``1 - (1 - step λ)**n``."""
         values, vectors = np.linalg.eigh(solution.gram)
         reached = 1 - (1 - self._rate(solution) * values) ** np.ceil(solution.mass)
         return solution._replace(weights=(solution.weights @ vectors * reached) @ vectors.T)
@@ -225,7 +228,7 @@ class DescentRule(Rule):
         """Make a tracker that is about to take the first step."""
         self.check(goal := statistics())
         settings = Settings(rate=self._rate(goal))
-        return self._tracker(settings, prior.weights, own=goal.weights, shared=goal.gram)
+        return self._tracker(settings, prior.weights, per_channel=goal.weights, shared=goal.gram)
 
     def kernel(self, *arguments: Any) -> tuple[int, int, int]:
         """Run the kernel; see :mod:`.state`."""
@@ -245,10 +248,9 @@ class RLSRule(Rule):
         inverse, width = np.linalg.inv(solution.gram * mass), padded(size)
         shared = np.zeros((width + 1, width))
         shared[:size, :size] = (inverse + inverse.T) / 2
-        settings, energy = Settings(shared_gain.RLS, 1 - 1 / self.memory), solution.tap_power * mass
-        return self._tracker(
-            settings, solution.weights, shared=shared, counters=rls_counters(energy)
-        )
+        settings = Settings(shared_gain.RLS, 1 - 1 / self.memory)
+        counters = rls_counters(solution.tap_power * mass)
+        return self._tracker(settings, solution.weights, shared=shared, counters=counters)
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,23 @@
 """The kernel of the rules whose gain is shared across channels.
 
-It finds the gains of a stretch of samples once, and then takes the channels through that
-stretch: a few by the plain recursion, and many by its block form.
+It finds the gains of a block of samples once, and then takes the channels through that
+block: a few by the plain recursion, and many by its block form.
 """
 
 import numpy as np
 
 from ..common.jit import kernel
 from ..common.simd import LANES, aligned_zeros, padded
-from .block_update import GROUP, Stretch, fill_stretch, filter_alone, filter_together, prepare_tiles
+from .block_update import GROUP, Block, fill_block, filter_by_sample, filter_by_tile, prepare_tiles
 from .fused import filter_fixed, filter_fused
 from .gains import lms_gains, rls_gains, signed_gains
 from .regressors import Batch
 from .state import FINISHED, Pass, Settings, State, copy_corner, copy_state
 
 FIXED, LMS, SIGNED_REGRESSOR, RLS = range(4)
-_MANY = 16  # channels in the data, from which fixed filters run faster side by side
-_STRETCH_VALUES = 2**13  # in the regressors of a stretch, which stay in the cache
+_MANY_CHANNELS = 16  # in the data, from which fixed filters run faster side by side
+_BLOCK_VALUES = 2**13  # in the regressors of a block, which stay in the cache
+_MAX_BLOCK = 256  # samples, however few the weights
 
 
 @kernel
@@ -26,21 +27,24 @@ def track(
     """Filter the batch; see :mod:`.state`."""
     (n_epochs, n_times), (n_channels, size) = batch.weights.shape, start.weights.shape
     width, together = padded(size), n_channels >= GROUP
-    length = padded(min(n_times, 256, _STRETCH_VALUES // width // (1 if together else 4)))
+    in_cache = _BLOCK_VALUES // width // (1 if together else 4)
+    length = padded(min(n_times, _MAX_BLOCK, in_cache))
     regressors, gains = aligned_zeros(length, width), aligned_zeros(length, width)
-    columns, unmixing = aligned_zeros(length, width), aligned_zeros(length, LANES)
+    columns, decoupling = aligned_zeros(length, width), aligned_zeros(length, LANES)
     shared, errors = aligned_zeros(*start.shared.shape), aligned_zeros(GROUP, LANES)
     filters = aligned_zeros(n_channels, width)
-    work = State(filters, state.own, shared, state.counters)
+    work = State(filters, state.per_channel, shared, state.counters)
     for epoch in range(n_epochs):
         copy_state(start, work)
-        n_stretches = (n_times + length - 1) // length
-        for done in range(n_stretches):
-            begin = length * (n_stretches - 1 - done if run.backward else done)
+        n_blocks = (n_times + length - 1) // length
+        for done in range(n_blocks):
+            begin = length * (n_blocks - 1 - done if run.backward else done)
             weights = batch.weights[epoch, begin : begin + length]
             count, learns = weights.size, settings.kind != FIXED and weights.sum() > 0
+            # Whether whole vectors can be read from the lines without passing their end.
             fits = (begin + count - 1) * batch.refs.shape[2] + width <= batch.refs[epoch].size
-            if settings.kind == FIXED and fits and count % 4 == 0 and batch.data.shape[1] < _MANY:
+            few_channels = batch.data.shape[1] < _MANY_CHANNELS
+            if settings.kind == FIXED and fits and count % 4 == 0 and few_channels:
                 filter_fixed(batch, epoch, begin, begin + count, filters, run)
                 continue
             if n_channels == 1 and settings.kind == LMS and fits:
@@ -49,22 +53,22 @@ def track(
                 if sample >= 0:
                     return epoch, sample, 0
                 continue
-            fill_stretch(batch.refs[epoch], begin, count, size, regressors)
+            fill_block(batch.refs[epoch], begin, count, size, regressors)
             if run.gains.size:
                 gains = run.gains[begin:]
             elif learns:
                 _fill_gains(regressors, weights, run.backward, settings, size, work, gains)
-            stretch = Stretch(epoch, batch.start + begin, count, size, learns, regressors, gains)
+            block = Block(epoch, batch.start + begin, count, size, learns, regressors, gains)
             if together:
-                prepare_tiles(stretch, run.backward, columns, unmixing)
-                sample, channel = filter_together(
-                    batch, stretch, columns, unmixing, filters, errors, run, limits
+                prepare_tiles(block, run.backward, columns, decoupling)
+                sample, channel = filter_by_tile(
+                    batch, block, columns, decoupling, filters, errors, run, limits
                 )
                 if channel >= 0:
                     return epoch, sample, channel
                 continue
             for channel in range(n_channels):
-                sample = filter_alone(batch, stretch, 0, count, channel, filters, run, limits)
+                sample = filter_by_sample(batch, block, 0, count, channel, filters, run, limits)
                 if sample >= 0:
                     return epoch, sample, channel
     copy_corner(filters, state.weights)
@@ -77,12 +81,14 @@ def find_gains(batch: Batch, settings: Settings, state: State, backward: bool) -
     """Give the gains of a lone segment, and advance the shared part of ``state`` over it."""
     n_times, size = batch.weights.shape[1], state.weights.shape[1]
     gains, regressors = aligned_zeros(n_times, padded(size)), aligned_zeros(LANES, padded(size))
-    work = State(state.weights, state.own, aligned_zeros(*state.shared.shape), state.counters)
+    work = State(
+        state.weights, state.per_channel, aligned_zeros(*state.shared.shape), state.counters
+    )
     copy_corner(state.shared, work.shared)
     for done in range(0, n_times, LANES):
         begin = padded(n_times) - LANES - done if backward else done
         weights = batch.weights[0, begin : begin + LANES]
-        fill_stretch(batch.refs[0], begin, weights.size, size, regressors)
+        fill_block(batch.refs[0], begin, weights.size, size, regressors)
         _fill_gains(regressors, weights, backward, settings, size, work, gains[begin:])
     copy_corner(work.shared, state.shared)
     return gains

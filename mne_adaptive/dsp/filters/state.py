@@ -19,9 +19,9 @@ class Settings(NamedTuple):
 
     kind: int = 0
     rate: float = 0.0  # the step size or forgetting factor
-    floor: float = 0.0
-    ceiling: float = np.inf
-    decay: float = 0.0
+    floor: float = 0.0  # added to a regressor's energy before dividing by it
+    ceiling: float = np.inf  # the largest share of an error that one update may correct
+    decay: float = 0.0  # the leakage of one update
     n_samples: int = 1  # that one update draws on
 
 
@@ -29,7 +29,7 @@ class State(NamedTuple):
     """All that a filter carries from one sample to the next."""
 
     weights: np.ndarray  # (n_channels, n_weights)
-    own: np.ndarray  # (n_channels, any)
+    per_channel: np.ndarray  # (n_channels, any)
     shared: np.ndarray  # a matrix that serves every channel
     counters: np.ndarray
 
@@ -40,7 +40,7 @@ class Pass(NamedTuple):
     out: np.ndarray  # shaped like the batch's data, and possibly the same array
     share: float = 1.0  # 0 writes nothing
     backward: bool = False
-    again: bool = False  # True subtracts from what an earlier pass wrote
+    accumulate: bool = False  # True subtracts from what an earlier pass wrote
     gains: np.ndarray = np.empty((0, 0))  # those of a lone segment, if they are known already
 
 
@@ -48,7 +48,7 @@ class Pass(NamedTuple):
 def copy_state(source: State, target: State) -> None:
     """Overwrite ``target``."""
     copy_corner(source.weights, target.weights)
-    copy_corner(source.own, target.own)
+    copy_corner(source.per_channel, target.per_channel)
     copy_corner(source.shared, target.shared)
     for i in range(source.counters.size):
         target.counters[i] = source.counters[i]

@@ -58,7 +58,7 @@ def test_triangular_inverses(rng):
 def test_faded_sums_leave_out_the_block_and_other_segments(rng, causal):
     blocks, segments, rate = rng.random((7, 2)), np.array([0, 0, 0, 0, 4, 4, 4]), 0.5
     found = np.zeros((7, 2))
-    selection._fade(blocks, segments, rate, causal, found)
+    selection._forget_with_distance(blocks, segments, rate, causal, found)
     distance = np.arange(7)[:, None] - np.arange(7)
     heard = (segments[:, None] == segments) & (distance > 0 if causal else distance != 0)
     assert_allclose(found, (heard * np.exp(-rate * (abs(distance) - 1))) @ blocks, atol=1e-9)
