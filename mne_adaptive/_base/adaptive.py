@@ -64,7 +64,7 @@ class AdaptiveCleaner(Cleaner):
             raise ValueError("robust=True needs two passes over the data. Use causal=False.")
         memory = None if algorithm._chooses_memory() else np.inf
         if not is_auto(self.memory):
-            if own := algorithm._own_pace():
+            if own := algorithm._rate_parameter():
                 raise ValueError(f'Give memory or {own}, not both: leave memory="auto".')
             meaning = '"auto" or a positive time in seconds'
             memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)

@@ -125,14 +125,14 @@ class Algorithm(BaseEstimator):
     def _rule(self, memory: float, n_weights: int) -> Rule:
         raise NotImplementedError
 
-    def _own_pace(self) -> str | None:
+    def _rate_parameter(self) -> str | None:
         """Name the parameter that is set in place of a memory, if any."""
         names = ("step_size", "forgetting_factor")
         return next((name for name in names if getattr(self, name, None) is not None), None)
 
     def _chooses_memory(self) -> bool:
         """Tell whether ``memory="auto"`` needs a search."""
-        return self._own_pace() is None
+        return self._rate_parameter() is None
 
     def _checked_rule(self, memory: float, n_weights: int, sfreq: float) -> Rule:
         """Make the rule for a memory in samples, if that is long enough."""
@@ -167,7 +167,7 @@ class Algorithm(BaseEstimator):
             )
         samples = self._cold_memory * n_weights
         if memory is not None:
-            if own := self._own_pace():
+            if own := self._rate_parameter():
                 raise ValueError(f"Give memory or {own}, not both.")
             rate = self._number("sfreq", 1e-300, 1e300, "a rate in Hz", sfreq)
             samples = rate * self._number("memory", 1e-300, np.inf, "a time in seconds", memory)

@@ -403,7 +403,7 @@ class VolterraCanceller(Cleaner):
 def _solver(algorithm: Any) -> Solver | None:
     """Give what runs an update rule over some rows until it has converged, or had its time."""
     rule = algorithms._resolve(algorithm)
-    if isinstance(rule, algorithms.RLS | algorithms.Wiener) and not rule._own_pace():
+    if isinstance(rule, algorithms.RLS | algorithms.Wiener) and not rule._rate_parameter():
         return None  # it would reach the least-squares solution
 
     def solve(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -411,7 +411,7 @@ def _solver(algorithm: Any) -> Solver | None:
         samples = np.tile(
             np.arange(len(rows)), -(-(_RECYCLED // 20 if exact else _RECYCLED) // len(rows))
         )
-        memory = None if exact or rule._own_pace() else 2.0 * rows.size
+        memory = None if exact or rule._rate_parameter() else 2.0 * rows.size
         return rule.run(rows[samples].T, targets[samples], 1, memory=memory).filters[:, 0]
 
     return solve
