@@ -8,6 +8,21 @@ def lag_matrix(lines, n_taps):
     return np.array([lines[t : t + n_taps].ravel() for t in range(len(lines) - n_taps + 1)])
 
 
+def delay_lines(x, n_past, n_future):
+    """Give (n, n_refs) from references of shape (n_refs, n_times), with their ends repeated."""
+    return np.pad(x.T, ((n_past, n_future), (0, 0)), mode="edge")
+
+
+def extrapolated(known, n_past, n_future, earlier, later):
+    """Extend (n_times, n_refs) both ways, each new sample from its n_past + n_future neighbours."""
+    order = n_past + n_future
+    for _ in range(n_past):
+        known = np.vstack([earlier @ known[:order].ravel(), known])
+    for _ in range(n_future):
+        known = np.vstack([known, later @ known[-order:].ravel()])
+    return known
+
+
 def run(update, regressors, target, weights, start):
     """Give the estimates made before each update; a missing target teaches nothing."""
     w, estimates = start.copy(), np.empty(len(target))
@@ -36,6 +51,29 @@ def rls(forgetting, gram):
         return np.linalg.solve(gram, weight * error * u)
 
     return update
+
+
+def bounded_rls(forgetting, gram, floor):
+    """RLS that checks one weight a sample, and observes it if its variance is too large."""
+    gram, size = gram.copy(), len(gram)
+    least = np.trace(gram) / size
+    energies = [least]
+
+    def update(u, error, weight, w):
+        row = (len(energies) - 1) % size
+        energies.append(forgetting * energies[-1] + weight * u @ u / size)
+        gram[:] = forgetting * gram + weight * np.outer(u, u)
+        step = np.linalg.solve(gram, weight * error * u)
+        information, needed = 1 / np.linalg.inv(gram)[row, row], floor * max(energies[-1], least)
+        if information < needed:
+            gram[row, row] += 2 * needed - information
+        return step
+
+    return update
+
+
+def steepest_descent(step, gram, cross):
+    return lambda u, error, weight, w: step * weight * (cross - gram @ w)
 
 
 def lms(step, leakage=0.0):
@@ -94,6 +132,37 @@ def direct_least_squares(refs, target, n_taps, forgetting, prior):
         gram, cross = forgetting * gram + np.outer(u, u), forgetting * cross + u * target[t]
         errors[1, t] = target[t] - u @ np.linalg.solve(gram, cross)
     return errors
+
+
+def weighted_lattice(ref, target, weights, n_taps, forgetting, prior):
+    """Run the a priori lattice with error feedback on one reference; give its errors.
+
+    A delayed error counts with the lesser of its own sample's weight and the present one.
+    """
+    forward_reflection, backward_reflection, ladder, old_b = np.zeros((4, n_taps))
+    forward_energy = np.full(n_taps, prior)
+    backward_energy = prior / forgetting ** np.arange(n_taps)
+    old_conversion, old_weight, errors = np.ones(n_taps), 0.0, []
+    for u, error, weight in zip(ref, target, weights, strict=True):
+        f, b, conversion = np.full(n_taps + 1, u), np.full(n_taps + 1, u), np.ones(n_taps + 1)
+        for m in range(n_taps):
+            f[m + 1] = f[m] - forward_reflection[m] * old_b[m]
+            b[m + 1] = old_b[m] - backward_reflection[m] * f[m]
+            error -= ladder[m] * b[m]
+            if weight == 0:
+                continue
+            old_gain = min(weight, old_weight) * old_conversion[m] * old_b[m] / backward_energy[m]
+            forward_reflection[m] += old_gain * f[m + 1]
+            weighted = weight * old_conversion[m] * f[m]
+            forward_energy[m] = forgetting * forward_energy[m] + weighted * f[m]
+            backward_reflection[m] += weighted * b[m + 1] / forward_energy[m]
+            weighted = weight * conversion[m] * b[m]
+            backward_energy[m] = forgetting * backward_energy[m] + weighted * b[m]
+            conversion[m + 1] = conversion[m] * (1 - weighted * b[m] / backward_energy[m])
+            ladder[m] += weighted * error / backward_energy[m]
+        old_b, old_conversion, old_weight = b, conversion, weight
+        errors.append(error)
+    return np.array(errors)
 
 
 def partial_correlations(ref, n_stages, forgetting, prior):

@@ -129,3 +129,27 @@ def test_two_passes_find_all_of_a_long_pop():
     scene.data[REF, 4000:4050] += 5e-4
     anc = ma.ANC("ref", algorithm=Lattice(robust=True), n_taps=5, memory=2.0)
     assert scene.gain(anc.fit_transform(scene.raw()), away) > 35
+
+
+def test_changing_weights_give_the_naive_weighted_lattice(rng):
+    ref, primary, weights = coloured(rng, 300), rng.standard_normal(300), rng.uniform(0.2, 1, 300)
+    weights[:10], weights[100:130] = 1.0, 0.0
+    prior = PRIOR_MASS * np.average(ref**2, weights=weights)
+    expected = filters.weighted_lattice(ref, primary, weights, 5, 0.98, prior)
+    found = Lattice(0.98).run(ref, primary, 5, sample_weight=weights).error
+    assert_allclose(found, expected, rtol=0, atol=1e-9)
+
+
+def test_a_frozen_lattice_traces_each_regressors_mahalanobis_length(rng):
+    # Periodic references have a block Toeplitz Gram matrix, which a lattice holds exactly.
+    lines = np.pad(coloured(rng, 2, 100).T, ((0, 3), (0, 0)), mode="wrap")[None].copy()
+    regressors = filters.lag_matrix(lines[0], 4)
+    gram = regressors.T @ regressors / 100
+    batch = Batch(
+        np.zeros((1, 1, 100)), np.arange(1), 0, np.zeros((1, 1)), lines, np.zeros((1, 100))
+    )
+    tracker = rules.LatticeRule(50.0).start(Solution(np.zeros((1, 8)), gram, 100.0, np.ones(1), 2))
+    trace = lattice.no_trace()._replace(mahalanobis=np.zeros((1, 100)))
+    tracker.run(batch, Pass(batch.data, 0.0), np.full(1, np.inf), trace)
+    expected = np.sum(regressors @ np.linalg.inv(gram) * regressors, axis=1)
+    assert_allclose(trace.mahalanobis[0], expected, rtol=1e-9)

@@ -6,6 +6,8 @@ from naive import filters
 from numpy.testing import assert_allclose
 
 from mne_adaptive.dsp.filters import passes, rules
+from mne_adaptive.dsp.filters.gain_sharing import SharedGains
+from mne_adaptive.dsp.filters.gains import POWER_FLOOR
 from mne_adaptive.dsp.filters.moments import Solution
 from mne_adaptive.dsp.filters.regressors import Batch
 from mne_adaptive.dsp.filters.state import Pass
@@ -94,3 +96,61 @@ def test_both_ways_in_chunks_equal_the_mean_of_two_passes(rng, monkeypatch, name
     passes.subtract(batch, [rule.start(solution)] * 2, Pass(out), np.full(2, np.inf), done.append)
     assert_allclose(out, expected, rtol=0, atol=1e-9)
     assert sum(done) == batch.weights.size * 2
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("n_channels", [1, 2, 6])
+def test_divergence_is_reported_where_the_naive_estimate_passes_its_limit(rng, name, n_channels):
+    (rule, make_update), (batch, solution) = RULES[name], problem(rng, n_channels, 2, 3, False)
+    batch.refs[1, 77] *= 1e3
+    noise = np.abs(expected_noise(batch, solution, make_update, False))[:, -1]
+    limits = np.full(n_channels, np.inf)
+    limits[-1] = 1.5 * max(noise[0].max(), noise[1, :80].max())
+    tracker = rule.start(solution)
+    if name == "fixed":  # on few channels a fixed filter, which cannot diverge, is not checked
+        batch = batch._replace(data=np.pad(batch.data, ((0, 0), (0, 16), (0, 0))))
+    with pytest.raises(rules.DivergenceError) as caught:
+        tracker.run(batch, Pass(batch.data.copy()), limits)
+    assert caught.value.args == (1, n_channels, np.argmax(noise[1] > limits[-1]))
+
+
+@pytest.mark.parametrize("sine", [False, True])
+def test_rls_is_bounded_as_if_unexcited_weights_were_observed(rng, sine):
+    """A sine needs the bound. Noise never does, so there the pending scale passes its limit."""
+    batch, solution = problem(rng, 1, 1, 5, patchy=False, n_times=1500)
+    if sine:
+        batch.refs[:, 50:1200, 0] = np.sin(0.4 * np.arange(1150))
+    out = batch.data.copy()
+    rules.RLSRule(20.0).start(solution).run(batch, Pass(out), np.full(1, np.inf))
+    noise = expected_noise(
+        batch, solution, lambda n: filters.bounded_rls(0.95, 20 * np.eye(n), POWER_FLOOR), False
+    )
+    assert_allclose(out, batch.data - noise, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_gains_shared_among_threads_give_the_naive_recursion(rng, backward):
+    (rule, make_update), (batch, solution) = RULES["rls"], problem(rng, 5, 2, 3, patchy=True)
+    batch = batch.epochs(slice(1, 2))
+    chunks = [batch.samples(0, 64), batch.samples(64, 203)][:: -1 if backward else 1]
+    tracker, out = rule.start(solution), batch.data.copy()
+    shared = SharedGains(tracker, chunks, backward, 1)
+    for index, chunk in enumerate(chunks):
+        run = Pass(out, backward=backward, gains=shared.take(index))
+        tracker = tracker.run(chunk, run, np.full(5, np.inf))
+    expected = batch.data - expected_noise(batch, solution, make_update, backward)
+    assert_allclose(out, expected, rtol=0, atol=1e-9)
+
+
+def test_steepest_descent_equals_the_naive_recursion(rng):
+    batch, prior = problem(rng, 1, 2, 3, patchy=False)
+    batch.weights[:] = rng.random(batch.weights.shape)
+    gram = np.corrcoef(rng.standard_normal((6, 20)))
+    goal = prior._replace(weights=rng.standard_normal((1, 6)), gram=gram)
+    out = batch.data.copy()
+    rules.DescentRule(step=0.05).start_cold(prior, lambda: goal).run(
+        batch, Pass(out), np.full(1, np.inf)
+    )
+    update = filters.steepest_descent(0.05, gram, gram @ goal.weights[0])
+    expected = batch.data - expected_noise(batch, prior, lambda size: update, False)
+    assert_allclose(out, expected, rtol=0, atol=1e-9)
