@@ -9,6 +9,7 @@ from scipy import signal
 
 import mne_adaptive as ma
 from mne_adaptive.algorithms import NLMS, RLS
+from mne_adaptive.dsp.filters import passes
 
 
 def test_filters_and_lags_are_the_true_paths():
@@ -186,7 +187,7 @@ def test_a_stream_pauses_at_gaps_and_at_zero_weights():
 @pytest.mark.parametrize("algorithm", ["rls", "nlms", "lattice"])
 @pytest.mark.parametrize("causal", [False, True])
 def test_threads_give_the_very_same_output(rng, monkeypatch, algorithm, causal):
-    monkeypatch.setattr(ma.dsp.passes, "CHUNK_VALUES", 2**13)
+    monkeypatch.setattr(passes, "CHUNK_VALUES", 2**13)
     data = rng.standard_normal(5003) + 0.1 * rng.standard_normal((23, 5003))
     options = {"algorithm": algorithm, "n_taps": 6, "memory": 0.5, "causal": causal, "sfreq": 1000}
     anc, weights = ma.ANC(0, **options).fit(data), np.arange(5003) % 900 > 300

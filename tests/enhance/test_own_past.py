@@ -26,7 +26,7 @@ def test_a_line_keeps_its_phase_and_shrinks_as_theory_says(rng, n_taps):
     assert abs(gain.imag) < 0.02
 
 
-def test_the_chosen_delay_passes_the_backgrounds_likeness(rng):
+def test_the_chosen_delay_passes_the_backgrounds_correlation_time(rng):
     noise = signal.lfilter(np.ones(20) / np.sqrt(20), 1, rng.standard_normal(40_000))
     line = tone(130, noise.size)
     chosen, short = ma.ALE(sfreq=SFREQ), ma.ALE(delay=0.001, sfreq=SFREQ)
