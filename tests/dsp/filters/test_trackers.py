@@ -154,3 +154,29 @@ def test_steepest_descent_equals_the_naive_recursion(rng):
     update = filters.steepest_descent(0.05, gram, gram @ goal.weights[0])
     expected = batch.data - expected_noise(batch, prior, lambda size: update, False)
     assert_allclose(out, expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_divergence_in_a_late_chunk_is_reported_at_its_place(rng, monkeypatch, in_place):
+    monkeypatch.setattr(passes, "CHUNK_VALUES", 128)
+    batch, solution = problem(rng, 2, 1, 1, patchy=False)
+    batch.refs[1, 150] = 1e9
+    # The backward pass estimates nothing, so the forward one is the first to diverge.
+    silent = solution._replace(weights=np.zeros((2, 1)))
+    trackers = [rules.LMSRule(MEMORY, 0.02).start(solution), rules.Rule().start(silent)]
+    out = batch.data if in_place else batch.data.copy()
+    with pytest.raises(rules.DivergenceError) as caught:
+        passes.subtract(batch, trackers, Pass(out), np.array([np.inf, 1e3]), lambda count: None)
+    assert caught.value.args == (1, 2, batch.start + 150)
+
+
+def test_a_prior_gives_least_squares_on_both_sets_of_samples(rng):
+    regressors, targets = rng.standard_normal((2, 30, 4)), rng.standard_normal((2, 30))
+    own, prior = (
+        Solution(np.linalg.lstsq(u, d, rcond=None)[0][None], u.T @ u / 30, 30.0, np.ones(1))
+        for u, d in zip(regressors, targets, strict=True)
+    )
+    roots = np.sqrt([1.0, 0.3]).repeat(30)
+    stacked = roots[:, None] * np.vstack(regressors)
+    expected = np.linalg.lstsq(stacked, roots * targets.ravel(), rcond=None)[0]
+    assert_allclose(own.with_prior(prior, 0.3).weights[0], expected, rtol=0, atol=1e-12)
