@@ -21,14 +21,14 @@ from ..dsp.common.sweeps import MIN_SWEEPS, Sweeps
 from ..dsp.common.threads import Progress, each
 from ..dsp.crosstalk import steering
 from ..dsp.crosstalk.blocking import BlockingModel, fit_beam
-from ..dsp.crosstalk.distortion_check import bent_share
-from ..dsp.crosstalk.two_stage import RestoringModel
+from ..dsp.crosstalk.distortion_check import lost_share
+from ..dsp.crosstalk.two_stage import TwoStageModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LITTLE_KEPT = 0.2
-_BENT, _BADLY_BENT = 0.03, 0.1  # shares of the response's energy
+_LITTLE_KEPT = 0.2  # of the response, by plain ANC; making up for that amplifies noise five times
+_DISTORTED, _BADLY_DISTORTED = 0.03, 0.1  # shares of the response's energy: warn, and fall back
 _MOST_LAGS = 64  # samples, unless the user gives more
 
 
@@ -36,8 +36,8 @@ class CrosstalkCleaner(AdaptiveCleaner):
     """Finds the sweeps, measures the crosstalk in them, and says when that cannot be trusted."""
 
     adapt, causal, _breaks_null = True, False, True
-    _advice: ClassVar[str]  # for a response that comes out bent
-    _model: BlockingModel | RestoringModel
+    _advice: ClassVar[str]  # for a response that comes out distorted
+    _model: BlockingModel | TwoStageModel
 
     def __init__(
         self,
@@ -113,23 +113,23 @@ class CrosstalkCleaner(AdaptiveCleaner):
         if (rows := signals.rows[np.asarray(marks, bool) & alive]).size:
             warn(message.format(listed([recording.ch_names[row] for row in rows])))
 
-    def _check_bending(
-        self, recording: Recording, signals: Signals, model: BlockingModel | RestoringModel
+    def _check_distortion(
+        self, recording: Recording, signals: Signals, model: BlockingModel | TwoStageModel
     ) -> np.ndarray:
         """Clean the fitted sweeps, and warn where some of the response went with the noise."""
         if signals.sweeps is None:
             return np.zeros(signals.rows.size)
         with self._explained(recording):
             out, sweeps = _cleaned(signals, model), signals.sweeps
-        bent = np.array(
-            [bent_share(signals.data[:, row], out[:, row], sweeps) for row in signals.rows]
+        lost = np.array(
+            [lost_share(signals.data[:, row], out[:, row], sweeps) for row in signals.rows]
         )
         message = (
-            f"{type(self).__name__} bends the response in {{}}: up to {bent.max():.0%} of its "
+            f"{type(self).__name__} bends the response in {{}}: up to {lost.max():.0%} of its "
             f"energy goes with the noise. {self._advice}"
         )
-        self._warn_about(recording, signals, bent > _BENT, message)
-        return bent
+        self._warn_about(recording, signals, lost > _DISTORTED, message)
+        return lost
 
     def _warn_if_alike(
         self, recording: Recording, signals: Signals, fits: list[steering.Crosstalk | None]
@@ -165,9 +165,9 @@ class CrosstalkCleaner(AdaptiveCleaner):
 class BlockingCleaner(CrosstalkCleaner):
     """Takes the response out of the references, and cancels with what is left."""
 
-    _falls_back: ClassVar[bool] = True  # to the plain sweeps, where the response is badly bent
+    _falls_back: ClassVar[bool] = True  # to the plain sweeps, where distortion is severe
     _advice = (
-        f"Past {_BADLY_BENT:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
+        f"Past {_BADLY_DISTORTED:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
         "window, raise max_lag, and fit event types apart if their crosstalk differs."
     )
 
@@ -191,8 +191,8 @@ class BlockingCleaner(CrosstalkCleaner):
                 return beam._replace(share=float(shares[channel]))
 
             beams = each(fit_one, np.arange(len(shares)), signals.n_jobs)
-        bent = self._check_bending(recording, signals, BlockingModel(beams))
-        sound = (bent <= _BADLY_BENT) | (not self._falls_back)
+        lost = self._check_distortion(recording, signals, BlockingModel(beams))
+        sound = (lost <= _BADLY_DISTORTED) | (not self._falls_back)
         self._model = BlockingModel(
             [beam if ok else None for beam, ok in zip(beams, sound, strict=True)]
         )
@@ -207,7 +207,7 @@ class BlockingCleaner(CrosstalkCleaner):
         )
 
 
-def _cleaned(signals: Signals, model: BlockingModel | RestoringModel) -> np.ndarray:
+def _cleaned(signals: Signals, model: BlockingModel | TwoStageModel) -> np.ndarray:
     out = signals.data.copy()
     model.clean(signals, out, lambda count: None, lambda idle: None)
     return out

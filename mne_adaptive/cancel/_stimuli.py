@@ -103,10 +103,8 @@ def find_stimuli(recording: Recording, signals: Signals, events: Any, last: int 
     onsets, spans = np.unique(event_samples(recording, events)[0]), np.array(signals.spans)
     longest = min(round(_LONGEST_ARTIFACT * recording.sfreq), n_times)
     gaps = np.minimum(np.diff(onsets), longest) if onsets.size > 1 else np.array([longest])
-    before, after = (
-        int(np.median(gaps)) // 5,
-        int(np.quantile(gaps, 0.9)) if last is None else last + 1,
-    )
+    before = int(np.median(gaps)) // 5  # a baseline
+    after = int(np.quantile(gaps, 0.9)) if last is None else last + 1  # to most next stimuli
     limits = spans[np.searchsorted(spans[:, 0], onsets, "right") - 1]
     return Stimuli(onsets, limits, -before, before + max(after, _FEWEST_SAMPLES), usable, True)
 

@@ -24,14 +24,16 @@ from ._crosstalk import CrosstalkCleaner
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNIT_MISMATCH = 1e2  # in size; a wrong unit gives a factor of 1000 at least
 
-class Halves(NamedTuple):
+
+class FirstStage(NamedTuple):
     """What the first stage makes of one primary, and what else its second stage may learn from."""
 
-    left: np.ndarray
-    estimate: np.ndarray
+    error: np.ndarray  # (n_epochs, n_times): the primary less the estimate
+    estimate: np.ndarray  # of the noise
     sweeps: Sweeps
-    first_stage: np.ndarray
+    filters: np.ndarray  # (n_refs, n_lags), with lag 0 in the middle
     crosstalk: Crosstalk | None
 
 
@@ -77,14 +79,15 @@ class TwoStageCleaner(CrosstalkCleaner):
         advice = "NaN in a reference, and a short response-free interval (see adapt_window)"
         with self._fitting(recording.sfreq, signals.ref_rows.size, advice) as recipe:
             canceller = recipe.fit(source)
-        fits, filters, shifts = self._fit_crosstalk(signals, 0, self._crosstalk_taps()), [], []
+        fits = self._fit_crosstalk(signals, 0, self._crosstalk_taps())
+        filters, shifts = [], []
         first = fir.centred(canceller.filters, -((canceller.framing.n_taps - 1) // 2))
         with self._explained(recording):
-            for channel, (left, estimate) in enumerate(two_stage.first_stage(canceller, signals)):
-                whole = sweeps.whole(left)
-                halves = Halves(left, estimate, whole, first[channel], fits[channel])
-                filters.append(self._fit_second(halves) if whole.enough else np.zeros((1, 1)))
-                shifts.append(-two_stage.offset_change(left, estimate, filters[-1], signals))
+            for channel, (error, estimate) in enumerate(two_stage.first_stage(canceller, signals)):
+                whole = sweeps.whole(error)
+                stage = FirstStage(error, estimate, whole, first[channel], fits[channel])
+                filters.append(self._fit_second(stage) if whole.enough else np.zeros((1, 1)))
+                shifts.append(-two_stage.offset_change(error, estimate, filters[-1], signals))
         self._warn_if_alike(recording, signals, fits)
         self._warn_about(
             recording,
@@ -95,14 +98,12 @@ class TwoStageCleaner(CrosstalkCleaner):
         )
         depth = max(map(len, filters))
         filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in filters]
-        model = two_stage.RestoringModel(canceller, filters, np.array(shifts))
-        self._check_bending(recording, signals, model)
+        model = two_stage.TwoStageModel(canceller, filters, np.array(shifts))
+        self._check_distortion(recording, signals, model)
         self._model, self._crosstalk = model, fits
         self.filters_, self.restore_filters_ = canceller.filters, fir.stacked(filters)
-        self.n_taps_, self.memory_ = (
-            canceller.framing.n_taps,
-            canceller.rule.memory / recording.sfreq,
-        )
+        self.n_taps_ = canceller.framing.n_taps
+        self.memory_ = canceller.rule.memory / recording.sfreq
         self.lags_ = tap_lags(self.n_taps_, False)[::-1] / recording.sfreq
         logger.info(
             f"{type(self).__name__}: {self.n_taps_} taps on each of {signals.ref_rows.size} "
@@ -113,7 +114,7 @@ class TwoStageCleaner(CrosstalkCleaner):
         """Give the length of the crosstalk filter; None fits a gain, for the warnings alone."""
         return None
 
-    def _fit_second(self, halves: Halves) -> np.ndarray:
+    def _fit_second(self, stage: FirstStage) -> np.ndarray:
         """Give one primary's second stage, of shape (n_sweeps, an odd number of taps)."""
         raise NotImplementedError
 
@@ -130,7 +131,7 @@ class TwoStageCleaner(CrosstalkCleaner):
         spans = spans_between_joins(noise)
         source = Signals(noise.data, rows, ref_rows, weights, spans, noise.continuous, bad)
         theirs, ours = (np.nanstd(x.data[:, x.ref_rows], axis=2).max() for x in (source, signals))
-        if min(theirs, ours) > 0 and not 1e-2 < theirs / ours < 1e2:
+        if min(theirs, ours) > 0 and not 1 / _UNIT_MISMATCH < theirs / ours < _UNIT_MISMATCH:
             raise ValueError(
                 f"noise is {theirs / ours:.2g} times the data's size. Give both in one unit."
             )

@@ -11,7 +11,7 @@ from .._base.timing import Prefixes
 from .._base.validate import Window, check_count
 from ..dsp.common.signals import Signals
 from ..dsp.crosstalk import two_stage
-from ._two_stage import Halves, TwoStageCleaner
+from ._two_stage import FirstStage, TwoStageCleaner
 
 _MOST_TAPS = 16
 
@@ -94,7 +94,7 @@ class ConstrainedCRANC(TwoStageCleaner):
             raise ValueError(f"n_crosstalk_taps={n_taps} passes the limit of {_MOST_TAPS}.")
         return n_taps
 
-    def _fit_second(self, halves: Halves) -> np.ndarray:
-        if halves.crosstalk is None:
+    def _fit_second(self, stage: FirstStage) -> np.ndarray:
+        if stage.crosstalk is None:
             return np.zeros((1, 1))
-        return two_stage.recursion(halves.first_stage, halves.crosstalk.filters)
+        return two_stage.recursion(stage.filters, stage.crosstalk.filters)

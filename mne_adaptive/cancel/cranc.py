@@ -11,10 +11,10 @@ from .._base.validate import Window, check_count, is_auto
 from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.crosstalk import two_stage
-from ._two_stage import Halves, TwoStageCleaner
+from ._two_stage import FirstStage, TwoStageCleaner
 
 _MOST_SWEEPS = 100
-_RUN = 25  # sweeps over which MCRANC takes the response to be steady
+_STEADY_SWEEPS = 25  # sweeps over which MCRANC takes the response to be steady
 
 
 class CRANC(TwoStageCleaner):
@@ -96,9 +96,9 @@ class CRANC(TwoStageCleaner):
         self.adapt_window = adapt_window
         self.noise = noise
 
-    def _fit_second(self, halves: Halves) -> np.ndarray:
-        left, estimate, sweeps = halves[:3]
-        return two_stage.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), 1)
+    def _fit_second(self, stage: FirstStage) -> np.ndarray:
+        error, estimate, sweeps = stage[:3]
+        return two_stage.fit_second(error, estimate, sweeps, self._restore_taps(sweeps), 1)
 
     def _restore_taps(self, sweeps: Sweeps) -> int | None:
         if is_auto(self.n_restore_taps):
@@ -128,10 +128,10 @@ class ECRANC(CRANC):
 
     _learns_from_averages = True
 
-    def _fit_second(self, halves: Halves) -> np.ndarray:
-        left, estimate, sweeps = halves[:3]
+    def _fit_second(self, stage: FirstStage) -> np.ndarray:
+        error, estimate, sweeps = stage[:3]
         n_sweeps = np.bincount(sweeps.groups).max()
-        return two_stage.fit_second(left, estimate, sweeps, self._restore_taps(sweeps), n_sweeps)
+        return two_stage.fit_second(error, estimate, sweeps, self._restore_taps(sweeps), n_sweeps)
 
 
 class MCRANC(CRANC):
@@ -144,8 +144,8 @@ class MCRANC(CRANC):
     Parameters
     ----------
     n_sweeps : int
-        The thesis's M: the sweep itself and those before it, 100 at most. More bend the response
-        less, and blur its changes more.
+        The thesis's M: the sweep itself and those before it, 100 at most. More distort the
+        response less, and blur its changes more.
     ref, n_restore_taps, window, events, adapt_window, noise
         As in :class:`CRANC`, whose attributes it shares.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
@@ -191,13 +191,14 @@ class MCRANC(CRANC):
         )
         self.n_sweeps = n_sweeps
 
-    def _fit_second(self, halves: Halves) -> np.ndarray:
-        left, estimate, sweeps = halves[:3]
+    def _fit_second(self, stage: FirstStage) -> np.ndarray:
+        error, estimate, sweeps = stage[:3]
         count, fewest = check_count("n_sweeps", self.n_sweeps), np.bincount(sweeps.groups).min()
         if count > min(fewest, _MOST_SWEEPS):
             raise ValueError(
                 f"n_sweeps={count} passes the limit of {_MOST_SWEEPS}, or the {fewest} sweeps of "
                 "the rarest event type. Lower it; ECRANC draws on all sweeps."
             )
-        runs, n_taps = sweeps.in_runs(max(_RUN, count)), self._restore_taps(sweeps)
-        return two_stage.fit_second(left, estimate, runs, n_taps, count).repeat(count, 0) / count
+        runs, n_taps = sweeps.in_runs(max(_STEADY_SWEEPS, count)), self._restore_taps(sweeps)
+        taps = two_stage.fit_second(error, estimate, runs, n_taps, count)
+        return taps.repeat(count, 0) / count  # the filter acts on the mean of the sweeps

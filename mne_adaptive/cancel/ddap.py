@@ -99,11 +99,12 @@ class DDAP(BlockingCleaner):
         if self.spacing is not None:
             spacing = check_positive("spacing", self.spacing, "None or a distance in metres")
         max_lag = max(self._lag_samples(signals, recording.sfreq, self.max_lag), 1)
-        lags = np.full((2, signals.rows.size), np.nan)
+        lags = np.full((2, signals.rows.size), np.nan)  # of the noise, and of the response
         for channel in range(signals.rows.size):
             if (spectra := self._measure(signals, channel)) is not None:
                 lags[:, channel] = propagation.find_delays(spectra, max_lag)
-                lags[1, channel] += 0.0 if steering.holds_response(spectra) else np.nan
+                if not steering.holds_response(spectra):
+                    lags[1, channel] = np.nan
         faint, alike = np.isnan(lags[1]), np.abs(lags[1] - lags[0]) < _CLOSEST
         message = "DDAP finds no delay for {}: its response is too faint. Record more sweeps."
         self._warn_about(recording, signals, faint, message)

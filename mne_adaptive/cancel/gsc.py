@@ -20,7 +20,7 @@ class GSC(BlockingCleaner):
 
     A blocking matrix takes the response out of the references, by the given delays and gains.
     Nothing is fitted to the response, so this works however faint it is and needs no stimuli.
-    But a wrong delay or gain bends it, or even inverts it; the defaults are those of a response
+    But a wrong delay or gain distorts it, or even inverts it; the defaults are those of a response
     that reaches every sensor alike. If in doubt, let :class:`MVDR` find them.
 
     Parameters
@@ -33,7 +33,7 @@ class GSC(BlockingCleaner):
     gains : float | array
         Its size in each reference over that in the channel, shaped likewise.
     window, events
-        As in :class:`MVDR`; ``score`` and the check for bending use them.
+        As in :class:`MVDR`; ``score`` and the check for distortion use them.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`.
 

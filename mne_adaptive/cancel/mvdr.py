@@ -13,7 +13,8 @@ from ..dsp.canceller.subsampling import condensed
 from ..dsp.common.signals import Signals
 from ._crosstalk import BlockingCleaner
 
-_TRUSTED, _USELESS = 0.3, 1.0  # standard errors of the amplitude
+# Standard errors of the amplitude, as shares of it. Between them the cancelling is faded out.
+_TRUSTED, _USELESS = 0.3, 1.0
 
 
 class MVDR(BlockingCleaner):

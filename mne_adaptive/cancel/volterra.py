@@ -1,5 +1,6 @@
 """Removing the stimulus artifact with a Volterra filter."""
 
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,8 +40,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AUTO_LAG = 0.0005  # seconds, and at least two samples
-_RECYCLED = 50_000  # the samples that an update rule is shown
+_RECYCLED = 50_000  # the samples that an update rule is shown, by repeating the window
+_RECYCLED_EXACT = 2_500  # the lattice solves least squares, and needs far fewer
 _NEGLIGIBLE = 0.05  # of the average's standard error
+# A tail still lasts if it passes so many standard errors, and this share of the artifact's range.
+_LASTING_ERRORS, _LASTING_SHARE = 5, 0.005
 
 _Found = tuple[estimation.Artifacts, np.ndarray] | None
 
@@ -64,7 +68,7 @@ class VolterraCanceller(Cleaner):
     adapt_window : tuple of float | "auto"
         The seconds after the stimulus in which to learn. It should take in the spike and as much
         of the tail as is surely free of response. ``"auto"`` is twice the reference's spike.
-        ``(None, None)`` is unsegmented adaptation, which bends the response.
+        ``(None, None)`` is unsegmented adaptation, which distorts the response.
     order : int
         The highest power, from 1 (a linear filter) to 3.
     n_taps : int | "auto"
@@ -192,7 +196,7 @@ class VolterraCanceller(Cleaner):
         templates = self._templates(signals)
         self.adapt_window_ = self._choose_window(stimuli, templates, sfreq)
         rows = stimuli.rows(frame_window(stimuli, self.adapt_window_, sfreq))
-        if not stimuli.teaching(stimuli.cut(signals.weights), rows).any():
+        if not stimuli.learnable(stimuli.cut(signals.weights), rows).any():
             raise ValueError(
                 "No sweep's adapt_window can be learnt from. Look at the BAD annotations (see "
                 "skip_by_annotation), at zero weights in sample_weight, and at events."
@@ -284,10 +288,8 @@ class VolterraCanceller(Cleaner):
         """Set the fitted attributes."""
         fits = [one and one[0].fit for one in found]
         self._structures = [fit and fit.structure for fit in fits]
-        self.times_, self._first = (
-            (stimuli.first + np.arange(stimuli.length)) / sfreq,
-            stimuli.first,
-        )
+        self._first = stimuli.first
+        self.times_ = (stimuli.first + np.arange(stimuli.length)) / sfreq
         self.artifacts_ = np.array(
             [one[1].mean(axis=0) if one else 0 * self.times_ for one in found]
         )
@@ -314,8 +316,9 @@ class VolterraCanceller(Cleaner):
         for row, structure in zip(signals.rows, self._structures, strict=True):
             if structure is not None:
                 cuts = stimuli.cut(signals.data[:, row])
-                cuts = cuts[stimuli.teaching(cuts, rows)][:, rows]
-                clipped += [recording.ch_names[row]] * clips_pulses(cuts)
+                cuts = cuts[stimuli.learnable(cuts, rows)][:, rows]
+                if clips_pulses(cuts):
+                    clipped.append(recording.ch_names[row])
                 early.append(waveform.starts_early(cuts, stimuli.n_before - rows[0]))
         if clipped:
             warn(
@@ -341,13 +344,13 @@ class VolterraCanceller(Cleaner):
         if end >= signals.stimuli.length - 1 and not signals.stimuli.continuous:
             return
         last = slice(max(end - size // 5, 0), max(end - size // 10, 1))  # before it is faded out
-        cut_off = [
-            recording.ch_names[row]
-            for row, one in zip(signals.rows, found, strict=True)
-            if one
-            and abs(one[0].average[last].mean())
-            > max(5 * one[0].error, 0.005 * np.ptp(one[0].average))
-        ]
+        cut_off = []
+        for row, one in zip(signals.rows, found, strict=True):
+            if one:
+                average, error = one[0].average, one[0].error
+                least = max(_LASTING_ERRORS * error, _LASTING_SHARE * np.ptp(average))
+                if abs(average[last].mean()) > least:
+                    cut_off.append(recording.ch_names[row])
         if cut_off:
             warn(
                 f"The template ends while the artifact in {listed(cut_off)} still lasts, so the "
@@ -357,24 +360,18 @@ class VolterraCanceller(Cleaner):
     def _clean(self, signals: PlacedSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         stimuli = signals.stimuli
         rows = stimuli.rows(frame_window(stimuli, self.adapt_window_, self.sfreq_))
-        templates, fitted = (
-            self._templates(signals),
-            Waveforms(self.artifacts_, self._first).on(stimuli),
-        )
+        templates = self._templates(signals)
+        fitted = Waveforms(self.artifacts_, self._first).on(stimuli)
 
         def find(channel: int) -> np.ndarray | None:
             progress(signals.weights.size)
             if self.adapt:
                 found = self._estimate(signals, channel, templates[channel], rows)
                 return None if found is None else found[1]
-            present = (
-                stimuli.fall(signals.data[:, signals.rows[channel]], rows, fitted[channel]) > 1
-            )
-            return (
-                np.broadcast_to(fitted[channel], (stimuli.onsets.size, stimuli.length))
-                if present
-                else None
-            )
+            primary = signals.data[:, signals.rows[channel]]
+            if stimuli.power_ratio(primary, rows, fitted[channel]) > 1:
+                return np.broadcast_to(fitted[channel], (stimuli.onsets.size, stimuli.length))
+            return None
 
         found = each(find, np.arange(signals.rows.size), signals.n_jobs)  # a rule may diverge
         changed = np.array([one is not None for one in found])
@@ -393,11 +390,8 @@ class VolterraCanceller(Cleaner):
         stimuli = signals.stimuli
         rows = stimuli.rows(frame_window(stimuli, self.adapt_window_, self.sfreq_))
         pairs = zip(signals.rows, Waveforms(self.artifacts_, self._first).on(stimuli), strict=True)
-        return float(
-            np.mean(
-                [10 * np.log10(stimuli.fall(signals.data[:, row], rows, x)) for row, x in pairs]
-            )
-        )
+        ratios = [stimuli.power_ratio(signals.data[:, row], rows, x) for row, x in pairs]
+        return float(np.mean([10 * np.log10(ratio) for ratio in ratios]))
 
 
 def _solver(algorithm: Any) -> Solver | None:
@@ -408,9 +402,8 @@ def _solver(algorithm: Any) -> Solver | None:
 
     def solve(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
         exact = isinstance(rule, algorithms.Lattice)
-        samples = np.tile(
-            np.arange(len(rows)), -(-(_RECYCLED // 20 if exact else _RECYCLED) // len(rows))
-        )
+        repeats = ceil((_RECYCLED_EXACT if exact else _RECYCLED) / len(rows))
+        samples = np.tile(np.arange(len(rows)), repeats)
         memory = None if exact or rule._rate_parameter() else 2.0 * rows.size
         return rule.run(rows[samples].T, targets[samples], 1, memory=memory).filters[:, 0]
 

@@ -31,14 +31,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_COMPONENTS = 32
-_THESIS_SFREQ = 25_000.0
+_THESIS_SFREQ = 25_000.0  # Hz, at which the pole radii in for_abr hold
 
 
 @dataclass(frozen=True)
 class _LineSignals(Signals):
     """Signals with the lines found in them, which a fit and its transform share."""
 
-    found: list[canf.Narrow] = field(default_factory=list)
+    found: list[canf.LineEstimate] = field(default_factory=list)
 
 
 class CANF(Cleaner):
@@ -166,9 +166,9 @@ class CANF(Cleaner):
         canf : CANF
             The estimator.
         """
-        pace = _THESIS_SFREQ / check_positive("sfreq", sfreq, "the data's sample rate in Hz")
+        rate_ratio = _THESIS_SFREQ / check_positive("sfreq", sfreq, "the data's sample rate in Hz")
         preset = {"freqs": (500.0, 1000.0), "band": (300.0, 1500.0), "structure": "mc1"}
-        notches = {"debias": 0.96**pace, "filter_debias": 0.97**pace, "step_size": 0.3}
+        notches = {"debias": 0.96**rate_ratio, "filter_debias": 0.97**rate_ratio, "step_size": 0.3}
         return (
             cls(2, refine=False, sfreq=sfreq).set_params(**preset, **notches).set_params(**params)
         )
@@ -187,7 +187,8 @@ class CANF(Cleaner):
         return signals.extended(_LineSignals)
 
     def _fit(self, recording: Recording, signals: _LineSignals) -> None:  # type: ignore[override]
-        self._plan, hertz = self._planned(recording.sfreq), recording.sfreq / (2 * np.pi)
+        self._settings = self._check_settings(recording.sfreq)
+        hertz = recording.sfreq / (2 * np.pi)
         self._require_samples(signals)
         found = self._find(signals, None)
         self.freqs_ = hertz * np.array([one.freqs for one in found])
@@ -196,7 +197,7 @@ class CANF(Cleaner):
         self.times_ = recording.times[start + notch.track_samples(stop - start)]
         logger.info(f"CANF: {self.freqs_[0].round(2)} Hz in the first channel")
 
-    def _planned(self, sfreq: float) -> canf.Plan:
+    def _check_settings(self, sfreq: float) -> canf.Settings:
         count = check_count("n_components", self.n_components)
         if count > _MOST_COMPONENTS:
             raise ValueError(f"n_components={count} passes the limit of {_MOST_COMPONENTS}.")
@@ -223,7 +224,7 @@ class CANF(Cleaner):
         check_option("mode", self.mode, ("enhance", "notch"))
         check_flag("adapt", self.adapt)
         edges = None if self.band is None else check_band("band", self.band, sfreq)
-        return canf.Plan(
+        return canf.Settings(
             starts,
             check_option("structure", self.structure, notch.STRUCTURES),
             recursion,
@@ -235,10 +236,10 @@ class CANF(Cleaner):
             edges and (2 * edges[0] / sfreq, 2 * edges[1] / sfreq),
         )
 
-    def _find(self, signals: _LineSignals, fixed: np.ndarray | None) -> list[canf.Narrow]:
-        def find_one(channel: int) -> canf.Narrow:
+    def _find(self, signals: _LineSignals, fixed: np.ndarray | None) -> list[canf.LineEstimate]:
+        def find_one(channel: int) -> canf.LineEstimate:
             known = None if fixed is None or np.isnan(fixed[channel]).any() else fixed[channel]
-            return self._plan.find(_stretches(signals, channel), known)
+            return self._settings.find(_stretches(signals, channel), known)
 
         if fixed is not None or not signals.found:
             signals.found[:] = each(find_one, np.arange(signals.rows.size), signals.n_jobs)

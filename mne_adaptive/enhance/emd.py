@@ -22,7 +22,8 @@ from ..dsp.denoise.two_stage import Denoiser
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FRAME, _USUAL_SAMPLES, _FEWEST_SAMPLES = 0.032, 64, 16
+_FRAME = 0.032  # seconds, as is usual for speech
+_USUAL_SAMPLES, _FEWEST_SAMPLES = 64, 16  # of a frame: where the data allow it, and in any case
 _SUBFRAMES, _MOST_MODES = 8, 32
 
 
@@ -124,7 +125,7 @@ class EMDDenoiser(Cleaner):
         modes = np.zeros((n_epochs, signals.rows.size, denoiser.n_modes + 1, n_times))
         modes[:, :, -1] = signals.data[:, signals.rows]
         for i, row in enumerate(signals.rows):
-            for epoch, _, part in denoiser.stretches(signals, row):
+            for epoch, _, part in denoiser.good_runs(signals, row):
                 x = signals.data[epoch, row, part]
                 modes[epoch, i, :, part] = denoiser.in_blocks(
                     lambda block: decompose(block, denoiser.n_modes), x
@@ -139,17 +140,18 @@ class EMDDenoiser(Cleaner):
     def _fit(self, recording: Recording, signals: Signals) -> None:
         self._require_samples(signals)
         longest = max(stop - start for start, stop in signals.spans)
-        denoiser = self._denoiser = self._plan(recording.sfreq, longest)
+        denoiser = self._denoiser = self._check_settings(recording.sfreq, longest)
         self._noises = each(lambda row: denoiser.learn(signals, row), signals.rows, signals.n_jobs)
         self.noise_psd_ = np.array([noise.spectrum for noise in self._noises]) * 2 / recording.sfreq
         self.freqs_ = np.fft.rfftfreq(denoiser.frame, 1 / recording.sfreq)
         self.frame_ = denoiser.frame / recording.sfreq
         logger.info(f"EMDDenoiser: frames of {self.frame_:g} s")
 
-    def _plan(self, sfreq: float, longest: int) -> Denoiser:
+    def _check_settings(self, sfreq: float, longest: int) -> Denoiser:
         stages = check_option("stages", self.stages, ("both", "subtraction", "emd"))
         meaning = '"auto" or a positive time in seconds'
-        frame = max(min(max(_FRAME * sfreq, _USUAL_SAMPLES), longest / 4), _FEWEST_SAMPLES)
+        frame = max(_FRAME * sfreq, _USUAL_SAMPLES)
+        frame = max(min(frame, longest / 4), _FEWEST_SAMPLES)
         if not is_auto(self.frame):
             frame = check_positive("frame", self.frame, meaning) * sfreq
         frame = OVERLAP * round(frame / OVERLAP)
@@ -182,7 +184,7 @@ class EMDDenoiser(Cleaner):
         def denoise(i: int) -> None:
             row = signals.rows[i]
             out[:, row] = signals.data[:, row]
-            for place in list(self._denoiser.stretches(signals, row)):
+            for place in list(self._denoiser.good_runs(signals, row)):
                 out[place] = self._denoiser.cleaned(out[place], self._noises[i])
             progress(signals.weights.size)
 

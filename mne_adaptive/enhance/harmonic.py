@@ -37,7 +37,7 @@ _FILTER_PERIODS, _CANCELLER_TAPS = 3.125, 7  # the thesis has 100 taps at 32 sam
 _PEAKS, _PEAKS_NEEDED, _TOLERANCE = 6, 3, 0.5  # of the autocorrelation gate
 
 
-class _Verdict(NamedTuple):
+class _GateResult(NamedTuple):
     detected: bool
     p_value: float
     ratios: np.ndarray
@@ -72,7 +72,7 @@ class HarmonicEnhancer(Cleaner):
         The seconds that the response lasts; by default all from time zero on. The output is flat
         outside it, and where there is no pitch.
     onset : float
-        The seconds at the window's start that teach nothing, since they hold the transient. The
+        The seconds at the window's start that are not learnt from: they hold the transient. The
         output does not keep that: the harmonics run on through it.
     n_harmonics : int | "auto"
         ``"auto"`` is 16, or as many as the sample rate allows.
@@ -184,11 +184,11 @@ class HarmonicEnhancer(Cleaner):
             ]
         elif self.template is not None:
             raise ValueError(f'method="{self.method}" takes no template. Try method="wiener".')
-        verdicts = [self._judge(signals.channel(i), None) for i in range(signals.rows.size)]
-        self.detected_, self.p_values_, self.f_ratios_ = (
-            np.array([verdict[field] for verdict in verdicts]) for field in range(3)
-        )
-        self._correlations = [verdict.correlation for verdict in verdicts]
+        results = [self._run_gate(signals.channel(i), None) for i in range(signals.rows.size)]
+        self.detected_ = np.array([result.detected for result in results])
+        self.p_values_ = np.array([result.p_value for result in results])
+        self.f_ratios_ = np.array([result.ratios for result in results])
+        self._correlations = [result.correlation for result in results]
         found = f"{self.detected_.sum()} of {self.detected_.size} channels"
         logger.info(f"HarmonicEnhancer: a response in {found}; least p {self.p_values_.min():.2g}")
 
@@ -215,7 +215,7 @@ class HarmonicEnhancer(Cleaner):
             waves = waves[match_rows(template, names, recording.ch_names)]
         return np.broadcast_to(waves, (rows.size, waves.shape[1]))
 
-    def _judge(self, channel: Channel, fitted: np.ndarray | None) -> _Verdict:
+    def _run_gate(self, channel: Channel, fitted: np.ndarray | None) -> _GateResult:
         evidence, correlation = channel.evidence, None
         detected = evidence.p_value <= self.alpha
         if self.gate == "autocorrelation":
@@ -224,14 +224,14 @@ class HarmonicEnhancer(Cleaner):
             detected = harmonics.count_pitch_peaks(correlation, period) >= _PEAKS_NEEDED
             if fitted is not None:
                 detected &= bool(np.abs(correlation - fitted).max() <= _TOLERANCE * fitted[0])
-        return _Verdict(detected, evidence.p_value, evidence.ratios, correlation)
+        return _GateResult(detected, evidence.p_value, evidence.ratios, correlation)
 
     def _clean(self, signals: CombedSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         spans = [slice(*span) for span in signals.spans]
 
         def enhance(i: int) -> np.ndarray | None:
             main = signals.channel(i)
-            passes = self.gate is None or self._judge(main, self._correlations[i]).detected
+            passes = self.gate is None or self._run_gate(main, self._correlations[i]).detected
             progress(signals.weights.size)
             if not passes or not main.mean.any():
                 return None
@@ -258,7 +258,7 @@ class HarmonicEnhancer(Cleaner):
         if self._filters is not None:
             x = ndimage.convolve1d(x, self._filters[i], mode="constant")
         if canceller is not None:
-            noise = (x - channel.each_pattern(x, Comb.projection)) * channel.comb.voiced
+            noise = (x - channel.by_gap_pattern(x, Comb.projection)) * channel.comb.voiced
             x = np.array(
                 [
                     _cancel(canceller, *sweep, self._canceller_taps)

@@ -11,6 +11,7 @@ from .estimation import Artifacts, Trials
 from .waveform import faded, template_from
 
 _ROUNDS = 5  # of taking the neighbours' tails out of each sweep
+_SETTLED = 0.1  # of the average's standard error; a smaller change ends the rounds
 _SHORTEST_QUIET = 16  # samples
 
 
@@ -22,7 +23,7 @@ class Stimuli:
     limits: np.ndarray  # (n, 2): the span of each
     first: int  # a frame's first sample, counted from its stimulus
     length: int
-    usable: np.ndarray  # flat: the samples that may teach
+    usable: np.ndarray  # flat: the samples that may be learnt from
     continuous: bool
 
     @property
@@ -42,18 +43,19 @@ class Stimuli:
 
     def rows(self, window: slice) -> np.ndarray:
         """Give the samples to fit: the window, and as much of the baseline just before it."""
-        extra = min(window.start, window.stop - window.start) * (window.start <= self.n_before)
+        has_baseline = window.start <= self.n_before
+        extra = min(window.start, window.stop - window.start) if has_baseline else 0
         return np.arange(window.start - extra, window.stop)
 
     def cut(self, channel: np.ndarray) -> np.ndarray:
-        """Copy the frames, with NaN for what may not teach."""
+        """Copy the frames, with NaN for what may not be learnt from."""
         samples = self.train.first[:, None] + np.arange(self.length)
         inside = (samples >= self.limits[:, :1]) & (samples < self.limits[:, 1:])
         samples[~inside] = 0
         cuts = channel.ravel()[samples]
         return np.where(inside & self.usable[samples] & np.isfinite(cuts), cuts, np.nan)
 
-    def teaching(self, cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def learnable(self, cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Mark the frames that are whole in these samples and, if any are, alone in them."""
         whole = np.isfinite(cuts[:, rows]).all(axis=1)
         if not self.continuous:
@@ -64,7 +66,7 @@ class Stimuli:
         return np.asarray(alone if alone.any() else whole)
 
     def trials(self, cuts: np.ndarray, rows: np.ndarray) -> Trials:
-        """Prepare frames that are whole in these samples."""
+        """Prepare whole frames. Their noise is read at the end, or in a long enough baseline."""
         room = min(self.length - rows[-1] - 1, max(2 * rows.size, self.length // 3))
         quiet = slice(self.length - max(room, self.length // 8, 2), self.length)
         if self.n_before > min(1.5 * rows.size, max(room, _SHORTEST_QUIET)):
@@ -75,8 +77,8 @@ class Stimuli:
         """Average a reference over the frames."""
         cuts = self.cut(channel)
         if self.overlap:
-            each = np.tile(self._deconvolved(channel), (self.onsets.size, 1))
-            cuts = self.cut(self.subtracted(channel, each)) + each
+            per_frame = np.tile(self._deconvolved(channel), (self.onsets.size, 1))
+            cuts = self.cut(self.subtracted(channel, per_frame)) + per_frame
         gaps = np.isnan(cuts).mean(axis=1)
         if gaps.min() == 1:
             return np.zeros(self.length)
@@ -88,27 +90,27 @@ class Stimuli:
     ) -> tuple[Artifacts, np.ndarray] | None:
         """Give what ``estimate`` finds, and each frame's artifact; None if there is none."""
         cuts, found = self.cut(channel), None
-        if not (teaching := self.teaching(cuts, rows)).any():
+        if not (learnable := self.learnable(cuts, rows)).any():
             return None
         for _ in range(_ROUNDS if self.overlap else 1):
-            if (artifacts := estimate(self.trials(cuts[teaching], rows))) is None:
+            if (artifacts := estimate(self.trials(cuts[learnable], rows))) is None:
                 break
-            each = np.tile(artifacts.average, (teaching.size, 1))
-            each[teaching] = artifacts.scores @ artifacts.waveforms
-            each = faded(each) if self.continuous else each
-            settled = found and np.abs(each - found[1]).max() < 0.1 * artifacts.error
-            found = artifacts, each
+            per_frame = np.tile(artifacts.average, (learnable.size, 1))
+            per_frame[learnable] = artifacts.scores @ artifacts.waveforms
+            per_frame = faded(per_frame) if self.continuous else per_frame
+            settled = found and np.abs(per_frame - found[1]).max() < _SETTLED * artifacts.error
+            found = artifacts, per_frame
             if settled or not self.overlap:
                 break
-            cuts = self.cut(self.subtracted(channel, each)) + each
+            cuts = self.cut(self.subtracted(channel, per_frame)) + per_frame
         return found
 
-    def fall(self, channel: np.ndarray, rows: np.ndarray, artifact: np.ndarray) -> float:
+    def power_ratio(self, channel: np.ndarray, rows: np.ndarray, artifact: np.ndarray) -> float:
         """Give the factor by which subtracting an artifact lowers the average's power there."""
         cuts = self.cut(channel)
-        if not (teaching := self.teaching(cuts, rows)).any():
+        if not (learnable := self.learnable(cuts, rows)).any():
             return 1.0
-        average = cuts[teaching][:, rows].mean(axis=0)
+        average = cuts[learnable][:, rows].mean(axis=0)
         before, after = np.var(average), np.var(average - artifact[rows])
         return float(before / max(after, 1e-20 * before)) if before > 0 else 1.0
 

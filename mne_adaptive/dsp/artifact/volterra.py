@@ -15,11 +15,12 @@ from ..common.peaks import parabola_peak
 
 MAX_TERMS = 1024
 _AUTO_TAPS, _MOST_AUTO_TERMS = (1, 2, 3, 5, 7, 9, 13), 130
-_BENDS = 0.0, 0.03, 0.2, 1.0  # the expected size of each order's terms, over the last order's
-_SLOPPINESS = 0.0, 5.0, 30.0, 200.0, 1500.0  # the model's error at the peak, over the noise
+_NONLINEARITIES = 0.0, 0.03, 0.2, 1.0  # the prior size of each order's terms, over the last's
+_MODEL_ERRORS = 0.0, 5.0, 30.0, 200.0, 1500.0  # the model's error at the peak, over the noise
 _MOST_ERROR = 0.015  # of the artifact's range: past this, the spike would be left in
-_PRIORS = 10.0 ** np.arange(-2, 17, 0.5)  # the strongest direction's variance, over the noise's
-_LONGEST_COVARIANCE = 400  # samples
+_PRIOR_VARIANCES = 10.0 ** np.arange(-2, 17, 0.5)  # of the strongest direction, over the noise's
+LONGEST_COVARIANCE = 400  # samples; factoring takes cubic time, so longer noise counts as white
+_SUBSAMPLE_EVIDENCE = 3  # the log odds, about 20 to 1, that a fractional delay must earn
 
 Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]  # weights, from rows and their targets
 
@@ -29,8 +30,8 @@ class Structure(NamedTuple):
 
     delay: float  # of the templates, in samples
     n_taps: int
-    bend: float = 0.2
-    sloppiness: float = 30.0
+    nonlinearity: float = 0.2  # see _NONLINEARITIES
+    model_error: float = 30.0  # see _MODEL_ERRORS
 
 
 class Fit(NamedTuple):
@@ -75,17 +76,17 @@ class Noise:
         self._correlation, self._envelope = correlation, envelope / (envelope.max() or 1.0)
         self._factors: dict[float, np.ndarray] = {}
 
-    def whiten(self, columns: np.ndarray, sloppiness: float) -> tuple[np.ndarray, float]:
-        """Whiten columns and take their level out; also give the covariance's log determinant."""
+    def whiten(self, columns: np.ndarray, model_error: float) -> tuple[np.ndarray, float]:
+        """Whiten columns and project out a constant; give the covariance's log determinant too."""
         columns = np.column_stack([np.ones(len(columns)), columns])
-        error = (sloppiness * self._envelope) ** 2
-        if self._correlation is None or len(columns) > _LONGEST_COVARIANCE:
+        error = (model_error * self._envelope) ** 2
+        if self._correlation is None or len(columns) > LONGEST_COVARIANCE:
             sizes = np.sqrt(1 + error)
             white = columns / sizes[:, None]
         else:
-            if sloppiness not in self._factors:
-                self._factors[sloppiness] = np.linalg.cholesky(self._correlation + np.diag(error))
-            factor = self._factors[sloppiness]
+            if model_error not in self._factors:
+                self._factors[model_error] = np.linalg.cholesky(self._correlation + np.diag(error))
+            factor = self._factors[model_error]
             white, sizes = linalg.solve_triangular(factor, columns, lower=True), np.diag(factor)
         level, rest = white[:, 0], white[:, 1:]
         rest = rest - np.outer(level, level @ rest) / (level @ level)
@@ -110,9 +111,12 @@ class VolterraModel:
         Without a structure to ``start`` from, all of it is chosen. ``widen`` allows more taps.
         """
         search = _Search(self, y[rows] / (np.ptp(y[rows]) or 1.0), rows, noise)
-        choices: dict[str, Iterable[Any]] = {"sloppiness": _SLOPPINESS}
+        choices: dict[str, Iterable[Any]] = {"model_error": _MODEL_ERRORS}
         if start is None or widen:
-            choices |= {"n_taps": self._tap_counts(), "bend": _BENDS if self.order > 1 else [0.0]}
+            choices |= {
+                "n_taps": self._tap_counts(),
+                "nonlinearity": _NONLINEARITIES if self.order > 1 else [0.0],
+            }
         if start is None:
             delay = self._likeliest_delay(y, rows)
             start = Structure(delay, self.n_taps or 3, 0.2 * (self.order > 1))
@@ -121,8 +125,10 @@ class VolterraModel:
             choices = {"delay": [d for d in whole if abs(d) <= self.max_lag]} | choices
             best = search.climb(start, choices)
             if self.max_lag:  # between samples, only if that is clearly better
-                finer = search.climb(best, {"delay": [delay, *(best.delay + np.arange(-3, 4) / 8)]})
-                best = finer if search.evidence(finer) > search.evidence(best) + 3 else best
+                eighths = best.delay + np.arange(-3, 4) / 8
+                finer = search.climb(best, {"delay": [delay, *eighths]})
+                if search.evidence(finer) > search.evidence(best) + _SUBSAMPLE_EVIDENCE:
+                    best = finer
         else:
             best = search.climb(start, choices)
         kernel = search.kernel(best) * np.ptp(y[rows])
@@ -149,11 +155,8 @@ class VolterraModel:
         slopes = np.diff(self.templates, prepend=0.0)
         size = np.sum([np.abs(lagged(x, lags)[:, rows[1:]] @ np.diff(y[rows])) for x in slopes], 0)
         best = 1 + int(np.argmax(size[1:-1]))
-        return float(
-            np.clip(
-                lags[best] + parabola_peak(*size[best - 1 : best + 2]), -self.max_lag, self.max_lag
-            )
-        )
+        delay = lags[best] + parabola_peak(*size[best - 1 : best + 2])
+        return float(np.clip(delay, -self.max_lag, self.max_lag))
 
 
 class _Search:
@@ -162,10 +165,10 @@ class _Search:
     def __init__(self, model: VolterraModel, y: np.ndarray, rows: np.ndarray, noise: Noise) -> None:
         self.model, self.y, self.rows, self.noise = model, y, rows, noise
         self._terms = cache(lambda delay, n_taps: model.terms(Structure(delay, n_taps), rows))
-        self._weighed: dict[Structure, tuple[float, float]] = {}
+        self._evaluated: dict[Structure, tuple[float, float]] = {}
 
     def climb(self, best: Structure, choices: dict[str, Iterable[Any]]) -> Structure:
-        """Improve one field at a time, until none improves."""
+        """Improve one field at a time, until none improves (coordinate ascent)."""
         while True:
             last = best
             for name, values in choices.items():
@@ -174,44 +177,48 @@ class _Search:
                 return best
 
     def evidence(self, structure: Structure) -> float:
-        if structure not in self._weighed:
+        """Give the log marginal likelihood of a ridge regression, at its best prior variance."""
+        if structure not in self._evaluated:
             design, y, determinant = self._whitened(structure)
-            left, sizes, _ = np.linalg.svd(design, full_matrices=False)
-            along = left.T @ y
-            priors = _PRIORS / max(sizes[0] ** 2, 1e-300)
-            variances = 1 + priors[:, None] * sizes**2
-            misfit = np.sum((y - left @ along) ** 2) + (1 / variances) @ along**2
-            scores = self._score(
-                misfit, determinant + np.log(variances).sum(axis=1), structure.sloppiness
+            basis, singular, _ = np.linalg.svd(design, full_matrices=False)
+            projections = basis.T @ y
+            priors = _PRIOR_VARIANCES / max(singular[0] ** 2, 1e-300)
+            variances = 1 + priors[:, None] * singular**2
+            misfit = np.sum((y - basis @ projections) ** 2) + (1 / variances) @ projections**2
+            scores = self._log_likelihood(
+                misfit, determinant + np.log(variances).sum(axis=1), structure.model_error
             )
-            self._weighed[structure] = float(scores.max()), float(priors[scores.argmax()])
-        return self._weighed[structure][0]
+            self._evaluated[structure] = float(scores.max()), float(priors[scores.argmax()])
+        return self._evaluated[structure][0]
 
     def evidence_of_nothing(self) -> float:
         y, determinant = self.noise.whiten(self.y, 0.0)
-        return float(self._score(np.sum(y**2), determinant, 0.0))
+        return float(self._log_likelihood(np.sum(y**2), determinant, 0.0))
 
     def kernel(self, structure: Structure) -> np.ndarray:
         design, y, _ = self._whitened(structure)
         # The prior enters as rows, so that any update rule seeks the same regularised optimum.
-        ridge = np.eye(design.shape[1]) / np.sqrt(self._weighed[structure][1])
+        ridge = np.eye(design.shape[1]) / np.sqrt(self._evaluated[structure][1])
         rows, targets = np.vstack([ridge, design]), np.append(np.zeros(len(ridge)), y)
         solver = self.model.solver or (lambda a, b: np.linalg.lstsq(a, b, rcond=None)[0])
-        kernel, sizes = np.zeros(self._sizes(structure).size), self._sizes(structure)
+        sizes = self._prior_scales(structure)
+        kernel = np.zeros(sizes.size)
         kernel[sizes > 0] = solver(rows, targets) * sizes[sizes > 0]
         return kernel
 
-    def _sizes(self, structure: Structure) -> np.ndarray:
+    def _prior_scales(self, structure: Structure) -> np.ndarray:
         orders = term_orders(structure.n_taps, self.model.order)
-        return np.tile(structure.bend ** (orders - 1.0), len(self.model.templates))
+        return np.tile(structure.nonlinearity ** (orders - 1.0), len(self.model.templates))
 
     def _whitened(self, structure: Structure) -> tuple[np.ndarray, np.ndarray, float]:
-        sizes = self._sizes(structure)
+        sizes = self._prior_scales(structure)
         terms = (self._terms(structure.delay, structure.n_taps) * sizes[:, None])[sizes > 0]
-        white, determinant = self.noise.whiten(np.vstack([self.y, terms]).T, structure.sloppiness)
+        white, determinant = self.noise.whiten(np.vstack([self.y, terms]).T, structure.model_error)
         return white[:, 1:], white[:, 0], determinant
 
-    def _score(self, misfit: Any, determinant: Any, sloppiness: float) -> Any:
-        count, most = self.y.size - 1, (_MOST_ERROR / sloppiness) ** 2 if sloppiness else np.inf
+    def _log_likelihood(self, misfit: Any, determinant: Any, model_error: float) -> Any:
+        """Evaluate a Gaussian at the likeliest noise power that ``_MOST_ERROR`` allows."""
+        count = self.y.size - 1  # the constant took one degree of freedom
+        most = (_MOST_ERROR / model_error) ** 2 if model_error else np.inf
         power = np.clip(misfit / count, 1e-24, most)
         return -0.5 * (count * np.log(power) + misfit / power + determinant)

@@ -5,7 +5,13 @@ import numpy as np
 from ..common.shrinkage import Octaves, signs_for_replicas
 from ..common.sweeps import MIN_SWEEPS
 
-_APART = 1.8  # the least ratio of two time constants
+_LEAST_RATIO = 1.8  # of two time constants; closer exponentials are nearly collinear
+_STEEP, _SHORTEST_PAUSE = 0.1, 8  # of the steepest slope, and samples without one that end a spike
+_SETTLED = 0.05  # of the range: the most scatter at the end of a template that has died away
+_LEAST_PEAK = 6  # times the noise of the average, which Gaussian noise all but never reaches
+_CLEAR_POLARITY = 5  # times the median size; under it, the sign of a peak may be the noise's
+_EARLY_CURVATURE = 12  # times the baseline's median, which is 8 deviations of Gaussian noise
+_MEDIAN_CURVATURE = 0.6745 * np.sqrt(6)  # the median absolute second difference of unit white noise
 
 
 def n_quiet(waveform: np.ndarray, n_before: int) -> int:
@@ -14,9 +20,9 @@ def n_quiet(waveform: np.ndarray, n_before: int) -> int:
         return n_before
     size = np.abs(waveform - waveform[0])
     noise = np.median(np.abs(np.diff(waveform)))
-    return max(
-        0, int(np.argmax(size > min(max(0.02 * size.max(), 5 * noise), 0.2 * size.max()))) - 1
-    )
+    # Clear of the waveform's foot and of the noise, but well under its peak.
+    threshold = min(max(0.02 * size.max(), 5 * noise), 0.2 * size.max())
+    return max(0, int(np.argmax(size > threshold)) - 1)
 
 
 def starts_early(cuts: np.ndarray, n_before: int) -> bool:
@@ -25,16 +31,18 @@ def starts_early(cuts: np.ndarray, n_before: int) -> bool:
         return False
     cuts = _of_one_polarity(cuts)
     before = cuts[:, : n_before - 1] - cuts[:, : n_before - 1].mean(axis=1, keepdims=True)
-    bends = np.diff(before.mean(axis=0), 2)  # which an earlier stimulus's tail does not have
-    usual = np.median(np.abs(bends[: bends.size // 2 + 1]))
-    return bool(np.abs(bends).max() > max(12 * usual, 0.01 * np.ptp(cuts.mean(axis=0))))
+    curvature = np.diff(before.mean(axis=0), 2)  # which an earlier stimulus's tail does not have
+    usual = np.median(np.abs(curvature[: curvature.size // 2 + 1]))
+    return bool(
+        np.abs(curvature).max() > max(_EARLY_CURVATURE * usual, 0.01 * np.ptp(cuts.mean(axis=0)))
+    )
 
 
 def twice_the_spike(template: np.ndarray, n_before: int) -> int:
     """Give the sample that lies as far past an artifact's run of steep slopes as that is long."""
     steps = np.abs(np.diff(template[n_before:], prepend=0.0))
-    steep = np.flatnonzero(steps >= 0.1 * steps.max())
-    pauses = np.flatnonzero(np.diff(steep) > np.maximum(steep[:-1] - steep[0] + 1, 8))
+    steep = np.flatnonzero(steps >= _STEEP * steps.max())
+    pauses = np.flatnonzero(np.diff(steep) > np.maximum(steep[:-1] - steep[0] + 1, _SHORTEST_PAUSE))
     peak = np.searchsorted(steep, np.argmax(steps))
     end = steep[next((pause for pause in pauses if pause >= peak), -1)]
     return n_before + int(2 * end - steep[0]) + 2
@@ -48,7 +56,7 @@ def template_from(sweeps: np.ndarray, n_before: int) -> np.ndarray:
     sweeps = _of_one_polarity(sweeps)
     template, late = sweeps.mean(axis=0), slice(-max(sweeps.shape[1] // 6, 2), None)
     scatter, count = np.std(template[late]), n_quiet(template, n_before)
-    settles = scatter < 0.05 * np.ptp(template)
+    settles = scatter < _SETTLED * np.ptp(template)
     level = template[:count].mean() if count else np.nan
     # A few samples give a poor level, and the filter's gain would multiply its error.
     if settles and not abs(template[late].mean() - level) > 3 * scatter / np.sqrt(max(count, 1)):
@@ -60,11 +68,12 @@ def template_from(sweeps: np.ndarray, n_before: int) -> np.ndarray:
         shape = template - template.mean()
         deviations -= np.outer(deviations @ shape / (shape @ shape + 1e-300), shape)
         deviations = deviations[np.argsort(np.sum(deviations**2, axis=1))]  # in any order given
+        # Averages with flipped signs hold the noise alone.
         replicas = signs_for_replicas(len(sweeps)) @ deviations / len(sweeps)
-        if np.abs(shape).max() < 6 * np.sqrt(np.mean(replicas**2)):
+        if np.abs(shape).max() < _LEAST_PEAK * np.sqrt(np.mean(replicas**2)):
             return np.zeros(template.size)
     elif settles and template.size >= 32:  # at least the white part of the noise is known
-        size = np.median(np.abs(np.diff(template[late], 2))) / (0.6745 * np.sqrt(6))
+        size = np.median(np.abs(np.diff(template[late], 2))) / _MEDIAN_CURVATURE
         replicas = size * np.random.default_rng(0).standard_normal((4, template.size))
     else:
         return np.asarray(template)
@@ -76,22 +85,24 @@ def best_decays(
 ) -> np.ndarray:
     """Give the ``count`` time constants whose columns explain the most of the target."""
     units = design / (np.linalg.norm(design, axis=0) + 1e-300)
-    along = units.T @ target
+    projections = units.T @ target
     if count < 2:
-        return np.asarray(constants[np.argsort(-(along**2))[:count]])
+        return np.asarray(constants[np.argsort(-(projections**2))[:count]])
     cosines = units.T @ units
-    explained = along[:, None] ** 2 + along**2 - 2 * cosines * np.outer(along, along)
+    explained = (
+        projections[:, None] ** 2
+        + projections**2
+        - 2 * cosines * np.outer(projections, projections)
+    )
     explained /= 1 - np.minimum(cosines**2, 1 - 1e-10)
-    explained[constants[:, None] * _APART > constants] = -np.inf
+    explained[constants[:, None] * _LEAST_RATIO > constants] = -np.inf
     return np.asarray(constants[list(np.unravel_index(np.argmax(explained), explained.shape))])
 
 
 def _denoised(template: np.ndarray, replicas: np.ndarray, n_before: int) -> np.ndarray:
     """Take the noise out around the spike: what neither decays smoothly nor stands out."""
-    samples, start = (
-        np.arange(template.size),
-        twice_the_spike(template, min(n_before, template.size - 1)),
-    )
+    samples = np.arange(template.size)
+    start = twice_the_spike(template, min(n_before, template.size - 1))
     rest = np.where((samples < n_before - 1) | (samples >= start), template, 0.0)
     if (tail := rest[start:]).size >= 16:
         constants = np.geomspace(2, tail.size / 2, 100)
@@ -101,9 +112,8 @@ def _denoised(template: np.ndarray, replicas: np.ndarray, n_before: int) -> np.n
         decays = np.exp(-np.arange(tail.size)[:, None] / constants)
         tail -= decays @ np.linalg.lstsq(decays, tail, rcond=None)[0]
     noise = rest - Octaves(rest, replicas, np.ones(rest.size)).shrunk()
-    return np.asarray(
-        template - noise * np.clip(np.maximum(n_before - 1 - samples, samples - start) / 4, 0, 1)
-    )
+    from_spike = np.maximum(n_before - 1 - samples, samples - start)
+    return np.asarray(template - noise * np.clip(from_spike / 4, 0, 1))  # a ramp leaves no step
 
 
 def faded(waveforms: np.ndarray) -> np.ndarray:
@@ -117,6 +127,6 @@ def _of_one_polarity(sweeps: np.ndarray) -> np.ndarray:
     centred = sweeps - np.median(sweeps, axis=1, keepdims=True)
     sizes = np.median(np.abs(centred), axis=0)
     peaks = centred[:, np.argmax(sizes)]
-    if sizes.max() < 5 * np.median(sizes):
+    if sizes.max() < _CLEAR_POLARITY * np.median(sizes):
         return sweeps
     return np.asarray(sweeps * np.where(peaks * np.copysign(1, peaks.sum()) < 0, -1, 1)[:, None])

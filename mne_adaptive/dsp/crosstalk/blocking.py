@@ -21,11 +21,12 @@ from ..common.threads import Progress
 from ..filters.passes import located
 from . import steering
 
-_LEVEL = 1e-3
+_LEVEL = 1e-3  # of the test for a response; strict, so that noise alone is seldom altered
+_NEGLIGIBLE_TAP = 1e-2  # of the largest; the tails of a fractional delay do not count as reach
 
 
 class Beam(NamedTuple):
-    """How one primary is cleaned."""
+    """One primary's sidelobe canceller: the blocking filters, then the noise canceller."""
 
     crosstalk: np.ndarray  # (n_refs, an odd number of taps), with lag 0 in the middle
     canceller: Canceller
@@ -60,11 +61,10 @@ class BlockingModel:
             cancelling.cancel(
                 beam.canceller, pair, cancelling.frame(beam.canceller, pair), pair.data
             )
+        cleaned = pair.data[:, 0]
         if beam.share == 1:
-            return pair.data[:, 0]
-        return (
-            beam.share * pair.data[:, 0] + (1 - beam.share) * signals.data[:, signals.rows[channel]]
-        )
+            return cleaned
+        return beam.share * cleaned + (1 - beam.share) * signals.data[:, signals.rows[channel]]
 
 
 def fit_beam(signals: Signals, channel: int, crosstalk: np.ndarray, recipe: Recipe) -> Beam:
@@ -81,10 +81,12 @@ def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Sig
     pair = blocked(signals, channel, crosstalk)
     if signals.sweeps is None:
         return pair
-    channels, wide = list(pair.data.transpose(1, 0, 2)), signals.sweeps.widened(pair.data.shape[2])
+    channels = list(pair.data.transpose(1, 0, 2))
+    # Wider windows take in an artifact too. They serve unless they cost half of the sweeps.
+    wide = signals.sweeps.widened(pair.data.shape[2])
     wide = wide._replace(usable=wide.usable & (wide.cut(signals.weights).min(axis=1) > 0))
-    sweeps, narrow = wide.whole(*channels), signals.sweeps.whole(*channels)
-    sweeps = sweeps if 2 * sweeps.groups.size > narrow.groups.size else narrow
+    wide, narrow = wide.whole(*channels), signals.sweeps.whole(*channels)
+    sweeps = wide if 2 * wide.groups.size > narrow.groups.size else narrow
     enough = sweeps.groups.size > 2 * (sweeps.groups.max(initial=0) + len(channels))
     if enough and steering.holds_response(steering.measure(channels, sweeps), _LEVEL):
         for own in channels:
@@ -94,15 +96,16 @@ def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Sig
 
 
 def blocked(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
-    """Copy a primary, followed by the references less what they hear of its response."""
+    """Apply the blocking matrix: copy a primary, then each reference less the crosstalk from it."""
     rows = np.append(signals.rows[channel], signals.ref_rows)
     data, excluded = np.take(signals.data, rows, axis=1), signals.excluded
-    lags = np.flatnonzero(np.abs(crosstalk).max(axis=0) > 1e-2 * np.abs(crosstalk).max())
-    if reach := int(np.abs(lags - crosstalk.shape[1] // 2).max(initial=0)):
-        marks = np.zeros(signals.weights.shape, bool)
-        excluded = (
-            marks if excluded is None else convolve(1.0 * excluded, np.ones(2 * reach + 1)) > 0.5
-        )
+    sizes = np.abs(crosstalk).max(axis=0)
+    lags = np.flatnonzero(sizes > _NEGLIGIBLE_TAP * sizes.max()) - crosstalk.shape[1] // 2
+    if reach := int(np.abs(lags).max(initial=0)):
+        if excluded is None:
+            excluded = np.zeros(signals.weights.shape, bool)
+        else:  # the filters spread each excluded sample this far
+            excluded = convolve(1.0 * excluded, np.ones(2 * reach + 1)) > 0.5
     for start, stop in signals.spans:
         for ref, taps in enumerate(crosstalk):
             with np.errstate(invalid="ignore"):

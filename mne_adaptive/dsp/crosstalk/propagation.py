@@ -6,6 +6,9 @@ import numpy as np
 
 from .steering import Spectra
 
+# The first grid has steps of a quarter sample, and each later one is ten times finer.
+_GRIDS = 4
+
 
 def find_delays(spectra: Spectra, max_lag: float) -> tuple[float, float]:
     """Give the samples by which the noise, and the response, reach each next sensor later.
@@ -16,32 +19,33 @@ def find_delays(spectra: Spectra, max_lag: float) -> tuple[float, float]:
     """
     omega, noise = spectra.omega, spectra.noise
     powers = np.einsum("fii->fi", noise).real
-    likeness = (
-        sum(noise[:, i + 1, i] / np.sqrt(powers[:, i + 1] * powers[:, i]) for i in (0, 1)) / 2
-    )
-    # Each frequency counts by how sure its phase is.
-    sureness = likeness * np.abs(likeness) / np.maximum(1 - np.abs(likeness) ** 2, 1e-6)
-    noise_delay = _least(
-        lambda lags: -(np.exp(1j * np.outer(lags, omega)) @ sureness).real, max_lag
+    pairs = (noise[:, i + 1, i] / np.sqrt(powers[:, i + 1] * powers[:, i]) for i in (0, 1))
+    coherency = sum(pairs) / 2
+    # The noise's delay is the peak of the GCC with maximum-likelihood weighting.
+    weighted = coherency * np.abs(coherency) / np.maximum(1 - np.abs(coherency) ** 2, 1e-6)
+    noise_delay = _grid_minimum(
+        lambda lags: -(np.exp(1j * np.outer(lags, omega)) @ weighted).real, max_lag
     )
     sizes = spectra.scales / spectra.scales[0]
     ahead = np.exp(1j * omega * noise_delay)
 
     def error(lags: np.ndarray) -> np.ndarray:
-        turn = np.exp(-1j * np.outer(lags - noise_delay, omega))
-        # What y - x - x(k - φ) takes of each sensor.
-        parts = np.stack([-turn, (1 + turn) * ahead, 0 * turn - ahead**2], axis=2) * sizes
-        chance = np.einsum("lfi,fij,lfj->lf", parts, noise, parts.conj()).real
-        left = np.sum(np.abs(np.einsum("lfi,fig->lfg", parts, spectra.averages)) ** 2, axis=2)
-        return np.asarray(np.sum(left / chance, axis=1))
+        shift = np.exp(-1j * np.outer(lags - noise_delay, omega))
+        # Each sensor's gain in y - x - x(k - φ): (n_lags, n_freqs, 3).
+        gains = np.stack([-shift, (1 + shift) * ahead, 0 * shift - ahead**2], axis=2) * sizes
+        noise_power = np.einsum("lfi,fij,lfj->lf", gains, noise, gains.conj()).real
+        residual_power = np.sum(
+            np.abs(np.einsum("lfi,fig->lfg", gains, spectra.averages)) ** 2, axis=2
+        )
+        return np.asarray(np.sum(residual_power / noise_power, axis=1))
 
-    return noise_delay, _least(error, max_lag)
+    return noise_delay, _grid_minimum(error, max_lag)
 
 
-def _least(cost: Callable[[np.ndarray], np.ndarray], reach: float) -> float:
+def _grid_minimum(cost: Callable[[np.ndarray], np.ndarray], reach: float) -> float:
     """Search ever finer grids, so that no local minimum can hold the search."""
     lags = np.linspace(-reach, reach, 8 * int(np.ceil(reach)) + 1)
-    for _ in range(4):
+    for _ in range(_GRIDS):
         best, step = lags[np.argmin(cost(lags))], lags[1] - lags[0]
         lags = best + np.linspace(-step, step, 21)
     return float(best)

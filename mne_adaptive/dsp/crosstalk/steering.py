@@ -1,6 +1,6 @@
 """Fitting the crosstalk: how the response in each reference relates to that in the primary.
 
-With the noise's cross-spectral matrix C and the average y, the crosstalk vector a maximises the
+With the noise's cross-spectral matrix C and the average y, the steering vector a maximises the
 sum over frequencies of ``|a' inv(C) y|**2 / (a' inv(C) a)``. Its first element is 1.
 """
 
@@ -15,13 +15,17 @@ from ..common.sweeps import Sweeps
 # At either end of the window, as a share and in samples. A longer one would hide an early response
 # from one channel more than from another.
 _TAPER, _LONGEST_TAPER = 0.1, 16
-_AVERAGED = 40  # spectra for each channel, behind every frequency's matrix
-_RIDGE = 1e-10
+_SPECTRA_PER_CHANNEL = 40  # behind each frequency's matrix, whose inverse is then biased by 1/40
+_RIDGE = 1e-10  # of the noise's power; it only keeps the matrices invertible
 _LEVEL = 0.01  # at which a response must stand out before anything is fitted to it
 _PRIOR_GAIN = 1.0  # the standard deviation of the crosstalk before the data are seen
-_PRICE = 6.0  # in log-likelihood, that each further parameter must earn
-_STEPS = 60
-_GAINS = np.tan(np.linspace(-1.4, 1.4, 29))
+_PENALTY = 6.0  # in log-likelihood, for each parameter; chance alone earns 0.5 on average
+_MOST_REACH = 3  # taps to either side; longer lags are left to the model of a gain and a delay
+_MOST_STEPS, _CONVERGED = 60, 1e-3  # the latter in log-likelihood, far under the penalty
+_GAIN_GRID = np.tan(np.linspace(-1.4, 1.4, 29))  # evenly spaced in angle, up to a gain of 5.8
+_SCANNED_FREQS = 128  # the strongest; a scan need only give a starting point
+_TAPER_DISPERSION = 1.15  # the taper correlates neighbouring frequencies, so their sum varies more
+_DIFFERENCE_STEP = 1e-5  # for the Hessian; gains and delays are of order 1
 
 
 class Spectra(NamedTuple):
@@ -43,11 +47,10 @@ class Crosstalk(NamedTuple):
 
 
 def measure(channels: list[np.ndarray], sweeps: Sweeps) -> Spectra:
-    """Transform the sweeps of these channels, each of shape (n_epochs, n_times)."""
-    ramp = np.minimum(np.arange(sweeps.length) + 0.5, np.arange(sweeps.length)[::-1] + 0.5)
-    taper = (
-        np.sin(np.pi / 2 * np.minimum(ramp / min(_TAPER * sweeps.length, _LONGEST_TAPER), 1)) ** 2
-    )
+    """Give the spectra, without 0 Hz, of the sweeps of channels of shape (n_epochs, n_times)."""
+    from_edge = np.minimum(np.arange(sweeps.length), np.arange(sweeps.length)[::-1]) + 0.5
+    ramp = np.minimum(from_edge / min(_TAPER * sweeps.length, _LONGEST_TAPER), 1)
+    taper = np.sin(np.pi / 2 * ramp) ** 2  # a Tukey window
     counts, averages, residuals, scales = np.bincount(sweeps.groups), [], [], []
     for channel in channels:
         cut = sweeps.cut(channel)
@@ -60,7 +63,8 @@ def measure(channels: list[np.ndarray], sweeps: Sweeps) -> Spectra:
         residuals.append(fft.rfft(cut * (taper / scales[-1]))[:, 1:].T)
     stacked, dof = np.stack(residuals, axis=1), sweeps.groups.size - counts.size
     noise = stacked @ stacked.conj().transpose(0, 2, 1) / dof
-    width = min(int(_AVERAGED * len(channels) / dof) // 2 * 2 + 1, len(noise))
+    # Few sweeps are made up for by smoothing over an odd number of frequencies.
+    width = min(int(_SPECTRA_PER_CHANNEL * len(channels) / dof) // 2 * 2 + 1, len(noise))
     noise = ndimage.uniform_filter1d(noise, width, axis=0) if width > 1 else noise
     noise += _RIDGE * sweeps.length * np.eye(len(channels))
     omega = 2 * np.pi * fft.rfftfreq(sweeps.length)[1:]
@@ -74,21 +78,27 @@ def fit_crosstalk(spectra: Spectra, max_lag: int, n_taps: int | None = None) -> 
     """
     # A reference that is flat, or a sum of others, has no crosstalk of its own to fit.
     covariance = spectra.noise.real.sum(axis=0)[1:, 1:] / spectra.omega.size**2
-    own: list[int] = []
+    independent: list[int] = []
     for ref in range(len(covariance)):
-        shares = np.linalg.solve(covariance[np.ix_(own, own)], covariance[own, ref])
-        if covariance[ref, ref] - covariance[ref, own] @ shares > 100 * _RIDGE:
-            own.append(ref)
-    kept = np.array([0, *(ref + 1 for ref in own)])
+        block = covariance[np.ix_(independent, independent)]
+        explained = covariance[ref, independent] @ np.linalg.solve(
+            block, covariance[independent, ref]
+        )
+        if covariance[ref, ref] - explained > 100 * _RIDGE:  # more than the ridge put there
+            independent.append(ref)
+    kept = np.array([0, *(ref + 1 for ref in independent)])
     noise, scales = spectra.noise[:, kept][:, :, kept], spectra.scales[kept]
     distinct = spectra._replace(averages=spectra.averages[:, kept], noise=noise, scales=scales)
-    if not own or (fit := _fit_distinct(distinct, max_lag, n_taps)) is None:
+    if not independent or (fit := _fit_distinct(distinct, max_lag, n_taps)) is None:
         return None
-    mixing = np.linalg.solve(covariance[np.ix_(own, own)], covariance[own]).T
+    mixing = np.linalg.solve(
+        covariance[np.ix_(independent, independent)], covariance[independent]
+    ).T
     return fit._replace(filters=spectra.scales[1:, None] / scales[0] * (mixing @ fit.filters))
 
 
 def _fit_distinct(spectra: Spectra, max_lag: int, n_taps: int | None) -> Crosstalk | None:
+    """Choose among the models by penalised likelihood, for linearly independent references."""
     likelihood = _Likelihood(spectra)
     if not likelihood.finds_response():
         return None
@@ -103,21 +113,21 @@ def _fit_distinct(spectra: Spectra, max_lag: int, n_taps: int | None) -> Crossta
         fits = fits[-1:]
     elif max_lag:
         fits.append(likelihood.maximise(_Model(None), np.concatenate(likelihood.scan(delays))))
-        for reach in range(1, min(max_lag, 3) + 1):
+        for reach in range(1, min(max_lag, _MOST_REACH) + 1):
             start = np.pad(best.values.reshape(n_refs, -1), ((0, 0), (1, 1)))
             fits.append(likelihood.maximise(_Model(np.arange(-reach, reach + 1)), start.ravel()))
-            if best.cost - fits[-1].cost < _PRICE * n_refs:  # half of what these taps must earn
+            if best.cost - fits[-1].cost < _PENALTY * n_refs:  # half of what these taps must earn
                 break
             best = fits[-1]
-    chosen = min(fits, key=lambda fit: fit.cost + _PRICE * fit.values.size)
+    chosen = min(fits, key=lambda fit: fit.cost + _PENALTY * fit.values.size)
     filters = chosen.model.filters(chosen.values, n_refs)
     vector = chosen.model.vector(chosen.values, spectra.omega, n_refs)
-    return Crosstalk(filters, likelihood.error(chosen), _kept(spectra, vector))
+    return Crosstalk(filters, likelihood.error(chosen), _kept_by_anc(spectra, vector))
 
 
-def signal_share(excess: np.ndarray) -> np.ndarray:
-    """Give the share of each frequency that is response, from its power past the noise's."""
-    smooth = np.maximum(ndimage.gaussian_filter1d(excess, max(excess.size / 24, 1.0)), 0)
+def signal_share(snr: np.ndarray) -> np.ndarray:
+    """Give the Wiener gain, SNR / (1 + SNR), from a raw SNR at each frequency."""
+    smooth = np.maximum(ndimage.gaussian_filter1d(snr, max(snr.size / 24, 1.0)), 0)
     return np.asarray(smooth / (1 + smooth))
 
 
@@ -126,7 +136,8 @@ def holds_response(spectra: Spectra, level: float = _LEVEL) -> bool:
     return _Likelihood(spectra).finds_response(level)
 
 
-def _kept(spectra: Spectra, vector: np.ndarray) -> float:
+def _kept_by_anc(spectra: Spectra, vector: np.ndarray) -> float:
+    """Give the RMS of ``1 - W a``, weighted by the noise that the Wiener filters W remove."""
     wiener = np.linalg.solve(spectra.noise[:, 1:, 1:], spectra.noise[:, 1:, :1])[..., 0].conj()
     removed = np.sum(wiener * spectra.noise[:, 1:, 0], axis=1).real
     left = np.abs(1 - np.sum(wiener * vector[:, 1:], axis=1)) ** 2
@@ -134,6 +145,8 @@ def _kept(spectra: Spectra, vector: np.ndarray) -> float:
 
 
 class _Model(NamedTuple):
+    """A steering vector from real values: each reference's taps, or all gains, then all delays."""
+
     lags: np.ndarray | None  # of the taps; None is a gain and a delay
 
     def vector(self, values: np.ndarray, omega: np.ndarray, n_refs: int) -> np.ndarray:
@@ -144,14 +157,15 @@ class _Model(NamedTuple):
             vector[:, 1:] = np.exp(-1j * np.outer(omega, self.lags)) @ values.reshape(n_refs, -1).T
         return vector
 
-    def slopes(self, values: np.ndarray, omega: np.ndarray, n_refs: int) -> np.ndarray:
+    def jacobian(self, values: np.ndarray, omega: np.ndarray, n_refs: int) -> np.ndarray:
         """Differentiate the vector: (n_freqs, n_channels, n_values)."""
-        own = np.eye(1 + n_refs)[:, 1:]
+        own = np.eye(1 + n_refs)[:, 1:]  # a reference's values act on its own channel alone
         if self.lags is None:
-            turns = np.exp(-1j * np.outer(omega, values[n_refs:]))[:, None] * own
-            return np.concatenate([turns, -1j * omega[:, None, None] * values[:n_refs] * turns], 2)
-        turns = np.exp(-1j * np.outer(omega, self.lags))
-        return (own[:, :, None] * turns[:, None, None]).reshape(omega.size, 1 + n_refs, -1)
+            phasors = np.exp(-1j * np.outer(omega, values[n_refs:]))[:, None] * own
+            by_delay = -1j * omega[:, None, None] * values[:n_refs] * phasors
+            return np.concatenate([phasors, by_delay], 2)
+        phasors = np.exp(-1j * np.outer(omega, self.lags))
+        return (own[:, :, None] * phasors[:, None, None]).reshape(omega.size, 1 + n_refs, -1)
 
     def filters(self, values: np.ndarray, n_refs: int) -> np.ndarray:
         if self.lags is None:
@@ -188,46 +202,47 @@ class _Likelihood:
         size, sums = self.white[0].size, np.append(0, np.cumsum(self.energy))
         ends = self.energy.size // 2 ** np.arange(max(int(np.log2(self.energy.size)) - 1, 1))
         starts, ends = np.append(0 * ends, ends // 2), np.tile(ends, 2)
-        # The taper and the noise's own estimate both widen the scatter.
-        spread = 1.15 + 2 * size / self.spectra.dof
-        chances = special.gammaincc(
+        # The taper and the noise's own estimate both widen the gamma distribution.
+        spread = _TAPER_DISPERSION + 2 * size / self.spectra.dof
+        p_values = special.gammaincc(
             size * (ends - starts) / spread, (sums[ends] - sums[starts]) / spread
         )
-        return bool(chances.min() * chances.size < level)
+        return bool(p_values.min() * p_values.size < level)  # Bonferroni
 
     def scan(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the best gain and delay on a grid, for each reference alone with the primary."""
-        found, used = np.empty((2, self.n_refs)), np.argsort(-self.weights * self.energy)[:128]
-        turns = np.exp(1j * np.outer(delays, self.spectra.omega[used]))
+        found = np.empty((2, self.n_refs))
+        used = np.argsort(-self.weights * self.energy)[:_SCANNED_FREQS]
+        phasors = np.exp(1j * np.outer(delays, self.spectra.omega[used]))
         for ref in range(self.n_refs):
             pair = [0, ref + 1]
             inverse = np.linalg.inv(self.spectra.noise[used][:, pair][:, :, pair])
             matched = inverse @ self.spectra.averages[used][:, pair]
             outer = matched @ matched.conj().transpose(0, 2, 1)
-            top, bottom = (
+            numerator, denominator = (
                 form[:, 0, 0].real
-                + _GAINS[:, None, None] * 2 * (turns * form[:, 1, 0]).real
-                + _GAINS[:, None, None] ** 2 * form[:, 1, 1].real
+                + _GAIN_GRID[:, None, None] * 2 * (phasors * form[:, 1, 0]).real
+                + _GAIN_GRID[:, None, None] ** 2 * form[:, 1, 1].real
                 for form in (outer, inverse)
             )
-            scores = (top / bottom) @ self.weights[used] - _GAINS[:, None] ** 2 / 2
+            scores = (numerator / denominator) @ self.weights[used] - _GAIN_GRID[:, None] ** 2 / 2
             gain, delay = np.unravel_index(scores.argmax(), scores.shape)
-            found[:, ref] = _GAINS[gain], delays[delay]
+            found[:, ref] = _GAIN_GRID[gain], delays[delay]
         return found[0], found[1]
 
     def maximise(self, model: _Model, start: np.ndarray) -> _Fit:
-        """Climb from a start to the nearest optimum, by Newton steps that are damped as needed."""
+        """Climb from a start to the nearest optimum, by Levenberg-Marquardt steps."""
         values, damping = start, 1e-3
-        cost, pulls, curvature = self._expand(model, values)
-        for _ in range(_STEPS):
-            damped = curvature + damping * np.diag(np.diag(curvature))
-            trial = values - np.linalg.solve(damped, pulls.sum(axis=0))
-            if (expanded := self._expand(model, trial))[0] > cost:
+        cost, gradients, hessian = self._cost_terms(model, values)
+        for _ in range(_MOST_STEPS):
+            damped = hessian + damping * np.diag(np.diag(hessian))
+            trial = values - np.linalg.solve(damped, gradients.sum(axis=0))
+            if (expanded := self._cost_terms(model, trial))[0] > cost:
                 damping *= 10
                 continue
             gained, values, damping = cost - expanded[0], trial, damping / 10
-            cost, pulls, curvature = expanded
-            if gained < 1e-3:
+            cost, gradients, hessian = expanded
+            if gained < _CONVERGED:
                 break
         return _Fit(model, values, cost)
 
@@ -237,47 +252,50 @@ class _Likelihood:
         The sandwich formula takes it from the frequencies' disagreement, so a model that does
         not suit the data counts as uncertain too.
         """
-        pulls, steps = self._expand(fit.model, fit.values)[1], 1e-5 * np.eye(fit.values.size)
-        moved = [self._expand(fit.model, fit.values + step)[1].sum(axis=0) for step in steps]
-        curvature = (np.array(moved) - pulls.sum(axis=0)) / 1e-5
-        if np.linalg.eigvalsh(curvature)[0] <= 0:
+        gradients = self._cost_terms(fit.model, fit.values)[1]
+        trials = fit.values + _DIFFERENCE_STEP * np.eye(fit.values.size)
+        moved = [self._cost_terms(fit.model, trial)[1].sum(axis=0) for trial in trials]
+        hessian = (np.array(moved) - gradients.sum(axis=0)) / _DIFFERENCE_STEP
+        if np.linalg.eigvalsh(hessian)[0] <= 0:
             return np.inf
-        direction, slopes = self._directions(fit.model, fit.values)
-        sharpness = np.sum(np.abs(direction) ** 2, axis=(1, 2))
-        changes = np.sum(direction.conj() * slopes, axis=1).T / sharpness
-        moves = np.linalg.solve(curvature, changes)
-        variances = np.sum(np.abs(pulls[:-1] @ moves) ** 2, axis=0)
-        # A few frequencies can agree by chance, so the curvature sets a minimum.
-        variances = np.maximum(variances, np.sum(changes.conj() * moves, axis=0).real)
+        direction, jacobian = self._directions(fit.model, fit.values)
+        precision = np.sum(np.abs(direction) ** 2, axis=(1, 2))
+        sensitivity = np.sum(direction.conj() * jacobian, axis=1).T / precision
+        influence = np.linalg.solve(hessian, sensitivity)
+        variances = np.sum(np.abs(gradients[:-1] @ influence) ** 2, axis=0)
+        # A few frequencies can agree by chance, so the inverse Hessian sets a minimum.
+        variances = np.maximum(variances, np.sum(sensitivity.conj() * influence, axis=0).real)
         matched = np.sum(np.abs(np.sum(direction.conj() * self.white, axis=1)) ** 2, axis=1)
-        response = self.weights**2 * matched / sharpness**2
+        response = self.weights**2 * matched / precision**2
         return float(np.sqrt(response @ variances / response.sum()))
 
     def _directions(self, model: _Model, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the whitened crosstalk vector, and its slopes."""
+        """Give the whitened steering vector, and its Jacobian."""
         arguments = values, self.spectra.omega, self.n_refs
         vector = np.einsum("fij,fj->fi", self.whitener, model.vector(*arguments))
-        return vector[..., None], self.whitener @ model.slopes(*arguments)
+        return vector[..., None], self.whitener @ model.jacobian(*arguments)
 
-    def _expand(self, model: _Model, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Give the cost, its gradient from each frequency and then the prior, and its curvature."""
-        direction, slopes = self._directions(model, values)
+    def _cost_terms(
+        self, model: _Model, values: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """Give the negative log posterior, its gradients, and its Gauss-Newton Hessian.
+
+        The response's amplitudes are solved for (variable projection). The gradients have a row
+        for each frequency, and a last one for the prior.
+        """
+        direction, jacobian = self._directions(model, values)
+        prior = model.prior(values.size, self.n_refs)
         dual = direction.conj() / np.sum(np.abs(direction) ** 2, axis=1, keepdims=True)
-        amplitudes = np.sum(dual * self.white, axis=1, keepdims=True)
-        left = self.white - direction * amplitudes
-        slopes -= direction * np.sum(dual * slopes, axis=1, keepdims=True)
-        echoes = self.weights[:, None] * np.sum(left.conj() * amplitudes, axis=2)
-        pulls, prior = (
-            -2 * np.einsum("fc,fcv->fv", echoes, slopes).real,
-            model.prior(values.size, self.n_refs),
-        )
-        slopes *= np.sqrt(self.weights * np.sum(np.abs(amplitudes) ** 2, axis=(1, 2)))[
-            :, None, None
-        ]
-        flat = slopes.reshape(-1, values.size)
-        cost = self.weights @ np.sum(np.abs(left) ** 2, axis=(1, 2)) + prior @ values**2 / 2
-        return (
-            float(cost),
-            np.vstack([pulls, prior * values]),
-            2 * (flat.conj().T @ flat).real + np.diag(prior),
-        )
+        amplitudes = np.sum(dual * self.white, axis=1, keepdims=True)  # (n_freqs, 1, n_groups)
+        residual = self.white - direction * amplitudes
+        cost = self.weights @ np.sum(np.abs(residual) ** 2, axis=(1, 2)) + prior @ values**2 / 2
+
+        jacobian -= direction * np.sum(dual * jacobian, axis=1, keepdims=True)
+        cross = self.weights[:, None] * np.sum(residual.conj() * amplitudes, axis=2)
+        gradients = -2 * np.einsum("fc,fcv->fv", cross, jacobian).real
+
+        power = self.weights * np.sum(np.abs(amplitudes) ** 2, axis=(1, 2))
+        jacobian *= np.sqrt(power)[:, None, None]
+        flat = jacobian.reshape(-1, values.size)
+        hessian = 2 * (flat.conj().T @ flat).real + np.diag(prior)
+        return float(cost), np.vstack([gradients, prior * values]), hessian

@@ -5,12 +5,12 @@ import numpy as np
 from ..common.jit import kernel
 
 _SIFTS = 8  # a fixed count keeps the modes of neighbouring blocks alike
-_SIGNAL_DOMINANT = 2.0  # times a mode's noise variance
+_SIGNAL_DOMINANT = 2.0  # times a mode's noise variance, as in eq. 9
 
 
 @kernel
 def decompose(x: np.ndarray, n_modes: int) -> np.ndarray:
-    """Give the modes from the fastest down, and last the residue; they sum to ``x``."""
+    """Sift ``x`` into (n_modes + 1, n_times): the modes from the fastest down, then the residue."""
     modes, mean = np.zeros((n_modes + 1, x.size)), np.empty(x.size)
     modes[n_modes] = x
     for k in range(n_modes):
@@ -40,19 +40,22 @@ def _add_envelope(x: np.ndarray, sign: float, out: np.ndarray) -> bool:
     # At each end the envelope stays level, unless the signal lies outside it.
     knots[0], values[0] = 0, sign * max(sign * values[1], sign * x[0])
     knots[count], values[count] = x.size - 1, sign * max(sign * values[count - 1], sign * x[-1])
-    bends, ratios = np.zeros(count + 1), np.zeros(count + 1)
+    # The Thomas algorithm gives the second derivatives at the knots, which are zero at the ends.
+    curvatures, ratios = np.zeros(count + 1), np.zeros(count + 1)
     for i in range(1, count):
         left, right = knots[i] - knots[i - 1], knots[i + 1] - knots[i]
-        turn = (values[i + 1] - values[i]) / right - (values[i] - values[i - 1]) / left
+        slope_change = (values[i + 1] - values[i]) / right - (values[i] - values[i - 1]) / left
         pivot = 2 * (left + right) - left * ratios[i - 1]
-        ratios[i], bends[i] = right / pivot, (6 * turn - left * bends[i - 1]) / pivot
+        ratios[i] = right / pivot
+        curvatures[i] = (6 * slope_change - left * curvatures[i - 1]) / pivot
     for i in range(count - 1, -1, -1):
-        bends[i] -= ratios[i] * bends[i + 1]
+        curvatures[i] -= ratios[i] * curvatures[i + 1]
         width = knots[i + 1] - knots[i]
-        slope = (values[i + 1] - values[i]) / width - width * (2 * bends[i] + bends[i + 1]) / 6
-        jerk = (bends[i + 1] - bends[i]) / (6 * width)
+        chord = (values[i + 1] - values[i]) / width
+        slope = chord - width * (2 * curvatures[i] + curvatures[i + 1]) / 6
+        cubic = (curvatures[i + 1] - curvatures[i]) / (6 * width)
         for u in range(width):
-            out[knots[i] + u] += (values[i] + u * (slope + u * (bends[i] / 2 + u * jerk))) / 2
+            out[knots[i] + u] += (values[i] + u * (slope + u * (curvatures[i] / 2 + u * cubic))) / 2
     out[-1] += values[count] / 2
     return True
 

@@ -11,18 +11,19 @@ from ..common.smoothing import running_mean
 OVERLAP = 4  # frames over each sample
 _WEIGHT = 9.8273, -14.109, 6.4021, 0.3019  # eq. 5's polynomial in the degree of noise
 _NEARBY = np.outer(np.hanning(11), np.hanning(5))  # frames by frequencies
-_QUIET_SHARE, _FLOOR = 0.15, 0.05
+_QUIET_SHARE = 0.15  # the quantile taken as noise, so a signal may fill five frames in six
+_FLOOR = 0.05  # the least gain (-26 dB); a spectral floor masks musical noise
 _MOST_CALIBRATION_FRAMES = 600
 _UNUSUAL_SEED = 2010_4_5  # a probe must not be the noise of somebody's simulation
 
 
-def _window(length: int) -> np.ndarray:
+def _hamming(length: int) -> np.ndarray:
     return 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / length)
 
 
 def frame_powers(frames: np.ndarray) -> np.ndarray:
     """Give the spectra of frames, scaled so that white noise has its variance everywhere."""
-    window = _window(frames.shape[-1])
+    window = _hamming(frames.shape[-1])
     frames = frames - frames.mean(axis=-1, keepdims=True)
     return np.asarray(np.abs(fft.rfft(frames * window)) ** 2 / (window @ window))
 
@@ -34,7 +35,7 @@ def noise_spectrum(powers: np.ndarray) -> np.ndarray:
 
 
 def _valleys(powers: np.ndarray) -> np.ndarray:
-    """Take each frequency's quiet moments, and join the valleys between the frequencies."""
+    """Take a low quantile of (n_frames, n_freqs) over time, and join that spectrum's valleys."""
     padded = np.pad(powers, [(0, 0), (1, 1)], "reflect")
     smooth = (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
     quiet = np.log(np.quantile(smooth, _QUIET_SHARE, axis=0) + np.finfo(float).tiny)
@@ -60,14 +61,16 @@ def subtracted(x: np.ndarray, noise: np.ndarray) -> np.ndarray:
     That is the noise's share of the power around each time and frequency.
     """
     length = 2 * (noise.size - 1)
-    hop, window = length // OVERLAP, _window(length)
+    hop, window = length // OVERLAP, _hamming(length)
     padded = np.pad(x, (length, length + -x.size % hop), "reflect")
     spectra = fft.rfft(sliding_window_view(padded, length)[::hop] * window)
     power = np.abs(spectra) ** 2 / (window @ window) + np.finfo(float).tiny
     nearby = ndimage.correlate(power, _NEARBY / _NEARBY.sum(), mode="mirror")
     degree = noise / np.maximum(nearby, noise)
     weight = np.polyval(_WEIGHT, degree) * degree
-    gains = np.maximum(1 - np.sqrt(weight * np.minimum(noise, 1e6 * power) / power), _FLOOR)
+    noise_ratio = weight * np.minimum(noise, 1e6 * power) / power  # capped against overflow
+    gains = np.maximum(1 - np.sqrt(noise_ratio), _FLOOR)
+    # Weighted overlap-add.
     parts = (fft.irfft(spectra * gains) * window).reshape(len(spectra), OVERLAP, hop)
     out = np.zeros((len(parts) + OVERLAP - 1, hop))
     for i in range(OVERLAP):

@@ -9,9 +9,10 @@ from ..common.segments import find_segments
 from ..common.signals import Signals
 from . import emd, spectral_subtraction
 
-_BLOCK_FRAMES, _MARGIN_FRAMES = 256, 8
+_BLOCK_FRAMES, _MARGIN_FRAMES = 256, 8  # the margins hold the end effects, and are dropped
 _MOST_SAMPLES = 2**23  # behind a noise estimate
-_NEGLIGIBLE = 1e-4  # of the power
+_NEGLIGIBLE = 1e-4  # of the power: noise 40 dB down is left alone
+_PROBE_STEP = 0.2  # of the noise's size, for the finite difference in Stein's estimate
 
 
 class Noise(NamedTuple):
@@ -56,9 +57,8 @@ class Denoiser(NamedTuple):
         """Denoise one finite stretch, and keep its offset."""
 
         def both(block: np.ndarray) -> np.ndarray:
-            block = (
-                spectral_subtraction.subtracted(block, noise.spectrum) if self.subtracts else block
-            )
+            if self.subtracts:
+                block = spectral_subtraction.subtracted(block, noise.spectrum)
             if not self.thresholds:
                 return block
             modes = emd.decompose(block, self.n_modes)
@@ -82,7 +82,7 @@ class Denoiser(NamedTuple):
             out[..., start : start + block.shape[-1]] = block
         return out
 
-    def stretches(self, signals: Signals, row: int) -> Iterator[tuple[int, int, slice]]:
+    def good_runs(self, signals: Signals, row: int) -> Iterator[tuple[int, int, slice]]:
         """Index the runs of good samples that hold a frame."""
         good = np.isfinite(signals.data[:, row]) & signals.unannotated
         for start, stop in signals.spans:
@@ -92,15 +92,18 @@ class Denoiser(NamedTuple):
                     yield epoch, row, slice(start + first, start + last)
 
     def error_removed(self, signals: Signals, row: int, noise: Noise) -> float:
-        """Estimate the share of the noise's power by which the error falls, by Stein's lemma."""
-        places = list(self.stretches(signals, row))
+        """Estimate the share of the noise's power by which the error falls.
+
+        This is Stein's unbiased risk estimate, with the divergence taken from a random probe.
+        """
+        places = list(self.good_runs(signals, row))
         sizes = [signals.data[place].size for place in places]
         if not places or not (spectrum := self.noise_spectrum(signals, row)).any():
             return 0.0
-        probes, risk, step = spectral_subtraction.noise_like(spectrum, sum(sizes)), 0.0, 0.2
+        probes, risk = spectral_subtraction.noise_like(spectrum, sum(sizes)), 0.0
         for place, probe in zip(places, np.split(probes, np.cumsum(sizes)), strict=False):
             x = signals.data[place]
             out = self.cleaned(x, noise)
-            followed = probe @ (self.cleaned(x + step * probe, noise) - out) / step
-            risk += np.sum((out - x) ** 2) + 2 * followed - probe @ probe
+            divergence = probe @ (self.cleaned(x + _PROBE_STEP * probe, noise) - out) / _PROBE_STEP
+            risk += np.sum((out - x) ** 2) + 2 * divergence - probe @ probe
         return float(1 - risk / (probes @ probes))

@@ -9,12 +9,13 @@ from ..common import sinusoids
 from ..common.sinusoids import Spectrum, Stretch
 from . import notch
 
-_BACKFITS = 8
+_BACKFITS = 8  # rounds in which overlapping bands are refitted in turn
+_SCORE_BLOCKS = 8  # every other one is held out
 _LEVEL_OF_OTHERS = 1.0  # once one line is sure, to drop another costs more than to keep noise
 SHORTEST = 16  # samples
 
 
-class Narrow(NamedTuple):
+class LineEstimate(NamedTuple):
     """What is found in one channel. Frequencies are in radians a sample."""
 
     freqs: np.ndarray  # rising
@@ -23,7 +24,7 @@ class Narrow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Settings:
     """The settings of a CANF, in samples."""
 
     starts: np.ndarray  # NaN where none is given
@@ -39,30 +40,31 @@ class Plan:
         """Whether the frequencies may change."""
         return self.recursion.forgetting < 1
 
-    def find(self, stretches: list[Stretch], fixed: np.ndarray | None) -> Narrow:
+    def find(self, stretches: list[Stretch], fixed: np.ndarray | None) -> LineEstimate:
         """Find the lines in the spans of a channel, at ``fixed`` frequencies if they are given."""
         stretches = [self._band_passed(stretch) for stretch in stretches]
         longest = int(np.argmax([stretch.x.shape[1] for stretch in stretches]))
-        main, plan = stretches[longest], self if fixed is None else self._frozen(fixed)
-        runs = [plan._run(stretch) for stretch in stretches]
-        teaching = main.weights.any(axis=1)
+        main = stretches[longest]
+        settings = self if fixed is None else self._frozen(fixed)
+        residuals, tracks = zip(*map(settings._run, stretches), strict=True)
+        has_data = main.weights.any(axis=1)
         if not np.any(main.x * main.weights):
-            return Narrow(self.starts * np.nan, runs[longest][1][0] * np.nan, None)
-        track = np.median(runs[longest][1][teaching], axis=0)
-        freqs = np.median(track, axis=1) if plan.tracks else track[:, -1]
+            return LineEstimate(self.starts * np.nan, tracks[longest][0] * np.nan, None)
+        track = np.median(tracks[longest][has_data], axis=0)
+        freqs = np.median(track, axis=1) if settings.tracks else track[:, -1]
         if fixed is not None:
             freqs = fixed
         elif self.refine and not self.tracks:
             freqs = np.sort(sinusoids.refined(main, freqs, bool(np.isnan(self.starts).any())))
         if not self.zero_phase:
-            lines = [stretch.x - run[0] for stretch, run in zip(stretches, runs, strict=True)]
-        elif plan.tracks:
-            lines = [self._tracked(s, run[1]) for s, run in zip(stretches, runs, strict=True)]
+            lines = [one.x - residual for one, residual in zip(stretches, residuals, strict=True)]
+        elif settings.tracks:
+            lines = [self._tracked_bands(*pair) for pair in zip(stretches, tracks, strict=True)]
         else:
-            return Narrow(freqs, track, self._steady(stretches, main, freqs))
-        return Narrow(freqs, track, lines)
+            return LineEstimate(freqs, track, self._steady_bands(stretches, main, freqs))
+        return LineEstimate(freqs, track, lines)
 
-    def _frozen(self, freqs: np.ndarray) -> "Plan":
+    def _frozen(self, freqs: np.ndarray) -> "Settings":
         recursion = self.recursion._replace(step=0.0, forgetting=1.0)
         return replace(self, starts=freqs, recursion=recursion, refine=False, band=None)
 
@@ -97,9 +99,10 @@ class Plan:
         debias = self.filter_debias or self.recursion.debias[1]
         return notch.run(x, learns, starts, self.structure, self.recursion, debias)
 
-    def _steady(
+    def _steady_bands(
         self, stretches: list[Stretch], main: Stretch, freqs: np.ndarray
     ) -> list[np.ndarray] | None:
+        """Give each span's bands; unless their width is set, only of lines that stand out."""
         if self.filter_debias is None:
             kept, spectrum = np.zeros(freqs.size, bool), Spectrum(main, main.x)
             # A line may show once a stronger one is gone, but not once mere parts of a wave are.
@@ -118,7 +121,7 @@ class Plan:
             for stretch in stretches
         ]
 
-    def _tracked(self, stretch: Stretch, tracks: np.ndarray) -> np.ndarray:
+    def _tracked_bands(self, stretch: Stretch, tracks: np.ndarray) -> np.ndarray:
         samples = np.arange(stretch.x.shape[1])
         kept = notch.track_samples(samples.size)
         freqs = np.array([[np.interp(samples, kept, one) for one in sweep] for sweep in tracks])
@@ -132,21 +135,21 @@ def held_out_gain(stretches: list[Stretch], freqs: np.ndarray) -> float:
     before = after = 1e-300
     for stretch in stretches:
         n_times = stretch.x.shape[1]
-        odd = np.arange(n_times) * 8 // n_times % 2 == 1
-        left = sinusoids.steady_lines(stretch._replace(weights=stretch.weights * odd), freqs)[1]
+        odd = np.arange(n_times) * _SCORE_BLOCKS // n_times % 2 == 1
+        residual = sinusoids.steady_lines(stretch._replace(weights=stretch.weights * odd), freqs)[1]
         before += np.sum(stretch.weights * ~odd * stretch.x**2)
-        after += np.sum(stretch.weights * ~odd * left**2)
+        after += np.sum(stretch.weights * ~odd * residual**2)
     return float(10 * np.log10(before / max(after, 1e-20 * before)))
 
 
 def _bands(
-    stretch: Stretch, lines: np.ndarray, left: np.ndarray, freqs: np.ndarray, widths: np.ndarray
+    stretch: Stretch, lines: np.ndarray, residual: np.ndarray, freqs: np.ndarray, widths: np.ndarray
 ) -> np.ndarray:
-    """Widen lines into bands, in turn, so that what two of them share is taken once."""
+    """Widen (n_lines, n_sweeps, n_times) into bands, and sum. Backfitting takes overlaps once."""
     wide = np.flatnonzero(widths > 0) if stretch.x.shape[1] > 2 else np.empty(0, int)
     for _ in range(_BACKFITS if wide.size > 1 else 1):
         for i in wide:
-            own = left + lines[i]
+            own = residual + lines[i]
             lines[i] = sinusoids.band(own, stretch.weights, freqs[i], widths[i])
-            left = own - lines[i]
+            residual = own - lines[i]
     return np.asarray(lines.sum(axis=0))

@@ -19,7 +19,7 @@ class Channel:
     """One channel's sweeps between two joins."""
 
     sweeps: np.ndarray
-    allowed: np.ndarray  # the samples that may teach, if they are finite
+    allowed: np.ndarray  # the samples that may be learnt from, if they are finite
     comb: Comb
 
     @cached_property
@@ -29,25 +29,25 @@ class Channel:
 
     @cached_property
     def learns(self) -> np.ndarray:
-        """The samples that teach."""
+        """The samples that are learnt from."""
         return np.asarray(self.stretch.weights > 0)
 
     @cached_property
     def shared(self) -> np.ndarray:
-        """The times at which the average teaches: those that half of the sweeps have."""
+        """The times at which the average counts: those that over half of the sweeps have."""
         counts = self.learns.sum(axis=0)
         return np.asarray(2 * counts > counts.max())
 
     @cached_property
     def mean(self) -> np.ndarray:
-        """The average of what teaches; zero if that is too little."""
+        """The average of the samples that are learnt from; zero if they are too few."""
         total = np.sum(self.stretch.x * self.learns, axis=0)
         enough = self.comb.cycles(self.shared) >= FEWEST_CYCLES
         return np.asarray(enough * total / np.maximum(self.learns.sum(axis=0), 1))
 
     @cached_property
     def evidence(self) -> Evidence:
-        """What the average shows."""
+        """The F-test of the average's harmonics, and their gains."""
         if not self.mean.any():
             nothing = np.zeros((self.comb.n_harmonics, 1))
             return Evidence(nothing[:, 0], 1.0, nothing)
@@ -64,9 +64,9 @@ class Channel:
             same = np.arange(cosines.shape[2]) * self.shared.sum() // learns.sum()
             return comb.waves(cosines * gains[:, np.minimum(same, gains.shape[1] - 1)], learns)
 
-        return self.each_pattern(self.stretch.x - self._lines, shrink)
+        return self.by_gap_pattern(self.stretch.x - self._lines, shrink)
 
-    def each_pattern(
+    def by_gap_pattern(
         self, x: np.ndarray, work: Callable[[Comb, np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray:
         """Work on the sweeps that have the same gaps together. Too short ones give zero."""
@@ -84,7 +84,7 @@ class Channel:
         return np.where(np.isfinite(self.sweeps), x + level, self.sweeps)
 
     def autocorrelation(self, n_lags: int) -> np.ndarray:
-        """Give the average's autocorrelation over the times that teach."""
+        """Give the average's autocorrelation over the times at which it counts."""
         x = self.mean * self.shared
         return harmonics.autocorrelation(x, n_lags) * x.size / max(self.shared.sum(), 1)
 
@@ -113,7 +113,7 @@ class CombedSignals(Signals):
 
     @cached_property
     def main(self) -> slice:
-        """The span that teaches most, on which the response is judged."""
+        """The span with the most to learn from, on which the response is judged."""
         return max((slice(*span) for span in self.spans), key=lambda at: self.learns[:, at].sum())
 
     def channel(self, index: int, span: slice | None = None) -> Channel:

@@ -1,8 +1,8 @@
 """The harmonics of a pitch: their envelopes, how far they stand out, and their best estimate.
 
-Each harmonic is shifted down to zero, and its envelope expanded in cosines over the samples that
-teach. The first cosines hold the response, and the later ones the noise beside the harmonic.
-Frequencies are in cycles a sample.
+Each harmonic is demodulated to 0 Hz, and its envelope expanded in cosines (a DCT) over the samples
+that are learnt from. The first cosines hold the response, and the later ones, its neighbours, the
+noise beside the harmonic. Frequencies are in cycles a sample.
 """
 
 from dataclasses import dataclass
@@ -15,13 +15,14 @@ from scipy import fft, linalg, ndimage, special
 from ..common import sinusoids
 from ..common.peaks import local_peaks, parabola_peak
 
-FEWEST_CYCLES = 6
+FEWEST_CYCLES = 6  # of the pitch, which give a harmonic four neighbours
 _NEIGHBOURS, _SLOW = 0.45, 0.4  # reaches in pitches: of a harmonic's background, and of drift
 _CONTOUR_BAND = 0.04  # of the pitch; natural speech changes its harmonics this fast
-_BACKFITS = 3
+_BACKFITS = 3  # rounds in which drift and harmonics are refitted in turn
 _FEW_COSINES = 16  # up to which a product is faster than a transform
 _OUTLIER = 4.0  # times the background's mean, past which a neighbour is a line of its own
-_WIDER_BAND_LEVEL = 0.002
+_DOF_PER_NEIGHBOUR = 1.6  # a complex value has 2, and clipping the outliers costs a fifth
+_WIDER_BAND_LEVEL = 0.002  # strict, since every harmonic is tested and a wider band lets noise in
 _LINE_HEIGHT, _MOST_LINES = 12.0, 48  # the height is over the median power nearby
 
 
@@ -53,7 +54,7 @@ class Comb:
         return Comb(self.pitch[span], self.n_harmonics)
 
     def cycles(self, learns: np.ndarray) -> float:
-        """Count the cycles of the lowest pitch that would fit into the samples that teach."""
+        """Count the cycles of the lowest pitch that would fit into the samples learnt from."""
         pitch = self.pitch[learns & self.voiced]
         return float(pitch.size * pitch.min()) if pitch.size else 0.0
 
@@ -70,21 +71,21 @@ class Comb:
         """
         kept, (own, count) = learns & self.voiced, self.counts(learns)
         count = count if neighbours else own
-        left, first = x[:, kept], self.carrier[kept]
-        n_slow, n_kept = int(2 * _SLOW * self.cycles(learns)), first.size
+        residual, fundamental = x[:, kept], self.carrier[kept]
+        n_slow, n_kept = int(2 * _SLOW * self.cycles(learns)), fundamental.size
         cosines = np.zeros((len(x), self.n_harmonics, count), complex)
         for turn in range(_BACKFITS):
-            left = left - fft.idct(fft.dct(left)[:, :n_slow], n=n_kept)
+            residual = residual - fft.idct(fft.dct(residual)[:, :n_slow], n=n_kept)
             carrier, width = np.ones(n_kept, complex), own if turn < _BACKFITS - 1 else count
             for order in range(self.n_harmonics):
-                carrier *= first
-                step = _to_cosines(left, carrier, width)
+                carrier *= fundamental
+                step = _to_cosines(residual, carrier, width)
                 cosines[:, order, :width] += step
-                left -= 2 * np.real(_from_cosines(step[:, :own], n_kept) * carrier)
+                residual -= 2 * np.real(_from_cosines(step[:, :own], n_kept) * carrier)
         return cosines
 
     def waves(self, cosines: np.ndarray, learns: np.ndarray) -> np.ndarray:
-        """Sum the harmonics. Envelopes run straight through the samples that taught nothing."""
+        """Sum the harmonics. Envelopes run straight through the samples not learnt from."""
         kept = np.flatnonzero(learns & self.voiced)
         places = np.interp(np.arange(self.pitch.size), kept, np.arange(kept.size))
         before, share = places.astype(int), places % 1
@@ -110,8 +111,8 @@ class Comb:
         inverse = np.linalg.pinv((basis * learns) @ basis.T, 1e-9, hermitian=True)
         # The harmonics go first, so a peak that they explain stays theirs.
         for _ in range(2 * _BACKFITS):
-            left = x - self.projection((x - lines)[None], learns)[0]
-            lines = inverse @ (basis @ (left * learns)) @ basis
+            residual = x - self.projection((x - lines)[None], learns)[0]
+            lines = inverse @ (basis @ (residual * learns)) @ basis
         return lines
 
 
@@ -128,13 +129,15 @@ def weigh_evidence(cosines: np.ndarray, own: int) -> Evidence:
     power = np.abs(cosines) ** 2
     neighbours = power[:, own:]
     count = neighbours.shape[1]
+    # Noise power is exponential: its median is ln 2 of its mean, and clipping lowers it as below.
     ceiling = _OUTLIER * np.median(neighbours, axis=1, keepdims=True) / np.log(2)
     noise = np.minimum(neighbours, ceiling).mean(axis=1) / (1 - np.exp(-_OUTLIER))
     power = power / (noise[:, None] + 1e-24 * power.max() + 1e-300)
-    ratios, dof = power[:, :own].mean(axis=1), 1.6 * count  # the ceiling costs a fifth
+    ratios, dof = power[:, :own].mean(axis=1), _DOF_PER_NEIGHBOUR * count
     # A harmonic's own ratio is noisy, so those beside it have a say in its gain.
     smooth = np.convolve(np.pad(ratios, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-    gains, open_bands, start = np.zeros(power.shape), np.ones(len(power), bool), own
+    gains = np.zeros(power.shape)  # Wiener gains, 1 - 1 / F
+    open_bands, start = np.ones(len(power), bool), own
     gains[:, :own] = 1 - 1 / np.maximum(smooth, 1)[:, None]
     while 2 * start <= power.shape[1] // 2:  # an envelope that changes faster, an octave at a time
         ratio = power[:, start : 2 * start].mean(axis=1)
@@ -184,7 +187,7 @@ def _pooled(p_values: np.ndarray) -> float:
     """Pool as Fisher did, with less weight on high harmonics, which are more often empty."""
     rates = np.sqrt(np.arange(1, p_values.size + 1))
     total = -np.sum(np.log(np.maximum(p_values, 1e-30)) / rates)
-    # The sum of exponentials is the time that a chain of states takes to run through.
+    # A sum of exponentials is hypoexponential: the time to run through a chain of states.
     chain = np.diag(-rates) + np.diag(rates[:-1], 1)
     return float(np.clip(linalg.expm(total * chain)[0].sum(), 1e-30, 1.0))
 

@@ -11,9 +11,11 @@ import numpy as np
 from ..common.jit import kernel
 
 STRUCTURES = ("direct", "cascade", "mc1", "mc2")
-_EASING = 0.99  # the share of its distance from its last value that a parameter keeps each sample
-_FIRST_FORGETTING = 0.95
+_SCHEDULE_RATE = 0.99  # of eq. 3.49: a time constant of 100 samples, for radius and forgetting
+_FIRST_FORGETTING = 0.95  # a short memory soon drops the first, poor gradients
 _FIRST_COVARIANCE = 100.0  # for data of unit power
+_STEP_TRIES = 4  # each with a quarter of the last step, before the update is skipped
+_STABLE_RADIUS = 0.99  # the poles must be stable at this radius too, so the zeros cannot stray far
 _MOST_POINTS = 1000  # of a frequency track
 
 
@@ -50,11 +52,12 @@ def run(
     kept = track_samples(y.size)
 
     # A given start is trusted to a fraction of the notch's width, or the first step would lose it.
-    doubt = _FIRST_COVARIANCE if np.isnan(starts).any() else (1 - recursion.debias[0]) ** 2 / 16
+    width = 1 - recursion.debias[0]
+    variance = _FIRST_COVARIANCE if np.isnan(starts).any() else width**2 / 16
 
     def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size = np.sqrt(np.mean(x**2)) or 1.0
-        residual, history = _adapt(x / size, learns, first, doubt, kept, *recursion)
+        residual, history = _adapt(x / size, learns, first, variance, kept, *recursion)
         return size * residual, history
 
     if structure == "direct":
@@ -118,25 +121,29 @@ def _adapt(
     y: np.ndarray,
     learns: np.ndarray,
     first: np.ndarray,
-    doubt: float,
+    variance: float,
     kept: np.ndarray,
     mirrored: bool,
     debias: tuple[float, float],
     step: float,
     forgetting: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Run the Gauss-Newton recursion of eq. 3.45 to 3.49; give the residual and coefficients."""
+    """Run the Gauss-Newton recursion of eq. 3.45 to 3.49; give the residual and coefficients.
+
+    The coefficients, (kept.size, 2P), are those after the samples ``kept``. As in the thesis, phi
+    is the regressor, psi the gradient, alpha the debiasing parameter and lam the forgetting factor.
+    """
     order = first.size
-    count = order // 2 if mirrored else order
+    n_parameters = order // 2 if mirrored else order
     a, trial, work = first.copy(), np.empty(order), np.empty(order)
     past = np.zeros((4, order))  # of the input and the residual, and of both through 1 / A(rq)
-    phi, psi, gain = np.empty(order), np.empty(count), np.empty(count)
-    covariance = doubt * np.eye(count)
+    phi, psi, gain = np.empty(order), np.empty(n_parameters), np.empty(n_parameters)
+    covariance = variance * np.eye(n_parameters)
     residual, history, n_kept = np.empty(y.size), np.empty((kept.size, order)), 0
-    alpha, keep = debias[0], min(_FIRST_FORGETTING, forgetting)
+    alpha, lam = debias[0], min(_FIRST_FORGETTING, forgetting)
     for t in range(y.size):
         error, power = y[t], 1.0
-        psi[:] = 0.0
+        psi[:] = 0.0  # mirrored coefficients share a parameter, and the last one stays 1
         for i in range(order):
             power *= alpha
             phi[i] = past[0, i] - power * past[1, i]
@@ -145,40 +152,42 @@ def _adapt(
             if parameter >= 0:
                 psi[parameter] -= past[2, i] - power * past[3, i]
         if learns[t]:
-            spread, trace = keep, 0.0
-            for i in range(count):
+            denominator, trace = lam, 0.0
+            for i in range(n_parameters):
                 gain[i] = 0.0
-                for j in range(count):
+                for j in range(n_parameters):
                     gain[i] += covariance[i, j] * psi[j]
-                spread += psi[i] * gain[i]
+                denominator += psi[i] * gain[i]
                 trace += covariance[i, i]
-            growth = 1 / keep if trace < _FIRST_COVARIANCE * count else 1.0  # bounded in silence
-            for i in range(count):
+            # Forgetting stops where silence would make the covariance grow without bound.
+            growth = 1 / lam if trace < _FIRST_COVARIANCE * n_parameters else 1.0
+            for i in range(n_parameters):
                 for j in range(i + 1):
-                    covariance[i, j] = growth * (covariance[i, j] - gain[i] * gain[j] / spread)
+                    covariance[i, j] = growth * (covariance[i, j] - gain[i] * gain[j] / denominator)
                     covariance[j, i] = covariance[i, j]
-            move = step * error / spread
-            for _ in range(4):  # a step that would leave the stable region is cut
+            move = step * error / denominator
+            for _ in range(_STEP_TRIES):  # a step that would leave the stable region is cut
                 for i in range(order):
                     parameter = min(i, order - 2 - i) if mirrored else i
                     trial[i] = a[i] + (move * gain[parameter] if parameter >= 0 else 0.0)
-                if _is_stable(trial, max(debias[0], debias[1], 0.99), work):
+                if _is_stable(trial, max(debias[0], debias[1], _STABLE_RADIUS), work):
                     a[:] = trial
                     break
                 move /= 4
-        after, feedback_y, feedback_n, power = y[t], 0.0, 0.0, 1.0
+        posterior_error, feedback_y, feedback_n, power = y[t], 0.0, 0.0, 1.0
         for i in range(order):
             power *= alpha
-            after += a[i] * phi[i]
+            posterior_error += a[i] * phi[i]
             feedback_y += a[i] * power * past[2, i]
             feedback_n += a[i] * power * past[3, i]
-        for row, value in enumerate((y[t], after, y[t] - feedback_y, after - feedback_n)):
+        newest = y[t], posterior_error, y[t] - feedback_y, posterior_error - feedback_n
+        for row, value in enumerate(newest):
             for i in range(order - 1, 0, -1):
                 past[row, i] = past[row, i - 1]
             past[row, 0] = value
-        residual[t] = after
-        alpha = _EASING * alpha + (1 - _EASING) * debias[1]
-        keep = _EASING * keep + (1 - _EASING) * forgetting
+        residual[t] = posterior_error
+        alpha = _SCHEDULE_RATE * alpha + (1 - _SCHEDULE_RATE) * debias[1]
+        lam = _SCHEDULE_RATE * lam + (1 - _SCHEDULE_RATE) * forgetting
         if t == kept[n_kept]:
             history[n_kept], n_kept = a, min(n_kept + 1, kept.size - 1)
     return residual, history

@@ -15,11 +15,13 @@ def contour(audio: np.ndarray, times: np.ndarray, periods: tuple[float, float]) 
     half, (shortest, longest) = round(_PERIODS * periods[1] / 2), map(round, periods)
     padded, taper = np.pad(audio - audio.mean(), half), np.hanning(2 * half + 1)
     frames = padded[np.round(times).astype(int)[:, None] + np.arange(taper.size)] * taper
-    own, taper_s = (fft.irfft(np.abs(fft.rfft(x, 4 * half)) ** 2) for x in (frames, taper))
-    likeness = own[:, : longest + 2] / (own[:, :1] + 1e-300) * taper_s[0] / taper_s[: longest + 2]
-    lags = shortest + np.argmax(likeness[:, shortest:-1], axis=1)
-    left, middle, right = (likeness[np.arange(lags.size), lags + step] for step in (-1, 0, 1))
+    of_frames, of_taper = (fft.irfft(np.abs(fft.rfft(x, 4 * half)) ** 2) for x in (frames, taper))
+    normalised = of_frames[:, : longest + 2] / (of_frames[:, :1] + 1e-300)
+    periodicity = normalised * of_taper[0] / of_taper[: longest + 2]  # undoes the taper's decay
+    lags = shortest + np.argmax(periodicity[:, shortest:-1], axis=1)
+    left, middle, right = (periodicity[np.arange(lags.size), lags + step] for step in (-1, 0, 1))
     is_peak = (middle >= left) & (middle >= right)
-    voiced = is_peak & (middle > _VOICED) & (own[:, 0] > _AUDIBLE * own[:, 0].max())
+    power = of_frames[:, 0]
+    voiced = is_peak & (middle > _VOICED) & (power > _AUDIBLE * power.max())
     voiced = ndimage.binary_opening(voiced, np.ones(_FEWEST_FRAMES))
     return np.where(voiced, lags + parabola_peak(left, middle, right), np.nan)
