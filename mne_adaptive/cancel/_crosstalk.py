@@ -167,8 +167,8 @@ class BlockingCleaner(CrosstalkCleaner):
 
     _falls_back: ClassVar[bool] = True  # to the plain sweeps, where distortion is severe
     _advice = (
-        f"Past {_BADLY_DISTORTED:.0%} a channel passes unchanged. Keep the stimulus artifact out of "
-        "window, raise max_lag, and fit event types apart if their crosstalk differs."
+        f"Past {_BADLY_DISTORTED:.0%} a channel passes unchanged. Keep the stimulus artifact out "
+        "of window, raise max_lag, and fit event types apart if their crosstalk differs."
     )
 
     def plot(self, *, show: bool = True) -> "Figure":

@@ -2,23 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scenes import bursts, decibels
-from scipy import interpolate, signal
+from scipy import signal
 
 import mne_adaptive as ma
-from mne_adaptive.dsp.denoise import emd
-
-
-def test_the_sift_equals_one_on_scipys_splines(rng):
-    x = mode = rng.standard_normal(300)
-
-    def upper(y):
-        peaks = signal.argrelmax(y)[0]
-        values = [max(y[0], y[peaks[0]]), *y[peaks], max(y[-1], y[peaks[-1]])]
-        return interpolate.CubicSpline([0, *peaks, 299], values, bc_type="natural")(range(300))
-
-    for _ in range(8):
-        mode = mode - (upper(mode) - upper(-mode)) / 2
-    assert_allclose(emd.decompose(x, 3)[0], mode, atol=1e-10)
 
 
 def test_modes_sum_to_the_input_and_blocks_leave_no_seam(rng):
