@@ -15,7 +15,7 @@ from .validate import Window, check_positive
 
 HEART_RATES = 30.0, 700.0  # beats a minute
 MOST_SHAPES = 8
-_LOWEST_SFREQ = 50.0
+_LOWEST_SFREQ = 50.0  # Hz, at which an adult's QRS has about five samples
 
 
 def lead_rows(recording: Recording, ecg: Picks) -> np.ndarray:
@@ -50,9 +50,8 @@ def lead_search(
         signals.sweeps,
         signals.continuous,
     )
-    return LeadSearch(
-        signals.data, layout, (rates[0] / 60, rates[1] / 60), most_shapes, signals.ref_rows.size > 0
-    )
+    per_second, dedicated = (rates[0] / 60, rates[1] / 60), signals.ref_rows.size > 0
+    return LeadSearch(signals.data, layout, per_second, most_shapes, dedicated)
 
 
 def response_windows(

@@ -14,11 +14,11 @@ from .._base.validate import Window
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress, each
-from ..dsp.ecg.beat_search import LeadSearch, Sighting
+from ..dsp.ecg.beat_search import DetectedBeats, LeadSearch
 from ..dsp.ecg.clipping import clips_beats
-from ..dsp.ecg.templates import Heart
+from ..dsp.ecg.templates import BeatModel
 
-_BEATS_FOR_A_TEST = 40
+_BEATS_FOR_A_TEST = 40  # with fewer, a template holds enough noise to bias a detection test
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,8 @@ class HeartCleaner(Cleaner):
             return leads
         names = [recording.ch_names[row] for row in leads]
         picks = np.array(self.picks, dtype=object).reshape(-1).tolist()
-        return leads[
-            [name not in picks and row not in picks for name, row in zip(names, leads, strict=True)]
-        ]
+        picked = [name in picks or row in picks for name, row in zip(names, leads, strict=True)]
+        return leads[~np.array(picked, bool)]
 
     def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
         return response_windows(recording, self.window, self.events, weights)
@@ -70,29 +69,34 @@ class HeartCleaner(Cleaner):
         search = lead_search(recording, signals, self.heart_rates, self._most_shapes())
         return signals.extended(HeartSignals, search=search)
 
-    def _learn_templates(self, recording: Recording, signals: HeartSignals) -> Heart | None:
+    def _learn_templates(self, recording: Recording, signals: HeartSignals) -> BeatModel | None:
         """Find the beats, and learn what they look like in the lead and in each channel."""
-        self._known = seen = self._sight(recording, signals)
+        self._known = detected = self._detect_beats(recording, signals)
         self._templates, self._times = np.zeros((signals.rows.size, 0, 0)), np.empty(0)
         self.clipped_ = np.zeros(signals.rows.size, bool)
-        if seen is None:
+        if detected is None:
             return None
-        heart = Heart(signals.search.layout, seen.beats, seen.frame, len(seen.portraits))
+        heart = BeatModel(
+            signals.search.layout, detected.beats, detected.frame, len(detected.mean_qrs)
+        )
         rows = np.append(signals.rows, self._lead_row(signals))
         templates = each(lambda row: heart.learn(signals.data[:, row]), rows, signals.n_jobs)
         self._templates, self._lead_templates = np.array(templates[:-1]), templates[-1]
-        self._times = np.arange(-seen.frame.before, seen.frame.after + 1) / recording.sfreq
+        self._times = np.arange(-detected.frame.before, detected.frame.after + 1) / recording.sfreq
         self.clipped_[:] = [
-            clips_beats(signals.data[:, row], seen.beats, seen.frame) for row in signals.rows
+            clips_beats(signals.data[:, row], detected.beats, detected.frame)
+            for row in signals.rows
         ]
         return heart
 
-    def _heart(self, signals: HeartSignals) -> Heart | None:
+    def _find_fitted_beats(self, signals: HeartSignals) -> BeatModel | None:
         """Find the fitted shapes in these data."""
         if self._known is None or not self._lead_templates.any():
             return None
-        beats = signals.search.again(self._lead_row(signals), self._known, self._lead_templates)
-        return Heart(signals.search.layout, beats, self._known.frame, len(self._lead_templates))
+        beats = signals.search.find_known(
+            self._lead_row(signals), self._known, self._lead_templates
+        )
+        return BeatModel(signals.search.layout, beats, self._known.frame, len(self._lead_templates))
 
     def _subtract(self, signals: HeartSignals, out: np.ndarray, progress: Progress) -> np.ndarray:
         """Write the cleaned channels to ``out``, and mark which."""
@@ -104,21 +108,21 @@ class HeartCleaner(Cleaner):
             self._warn_of_no_heart(idle)
         return changed
 
-    def _sight(self, recording: Recording, signals: HeartSignals) -> Sighting | None:
+    def _detect_beats(self, recording: Recording, signals: HeartSignals) -> DetectedBeats | None:
         """Choose the lead, and give its beats."""
         self._require_samples(signals)
         leads = lead_rows(recording, self.ecg)
-        row, seen = signals.search.best(leads if leads.size else signals.rows)
+        row, detected = signals.search.best(leads if leads.size else signals.rows)
         self.ecg_name_ = recording.ch_names[row]
         self._lead = int(np.flatnonzero(np.append(signals.ref_rows, signals.rows) == row)[0])
-        if seen and not leads.size and signals.sweeps is None and seen.keeps_time:
+        if detected and not leads.size and signals.sweeps is None and detected.is_periodic:
             warn(
                 f"The spikes in {self.ecg_name_!r} are as regular as a stimulator's, so they are "
                 "not taken for heartbeats. Give events= to set the responses aside or, if this "
                 "is a paced heart, name its channel as ecg=."
             )
             return None
-        return seen
+        return detected
 
     def _lead_row(self, signals: Signals) -> int:
         return int(np.append(signals.ref_rows, signals.rows)[self._lead])
@@ -127,14 +131,13 @@ class HeartCleaner(Cleaner):
         layout, out = signals.search.layout, signals.data.copy()
         self._subtract(signals, out, lambda count: None)
         before, after = (
-            np.array([layout.unlocked_power(data[:, row]) for row in signals.rows])
+            np.array([layout.residual_energy(data[:, row]) for row in signals.rows])
             for data in (signals.data, out)
         )
         alive = before > 0
         floor = 1e-20 * before[alive]
-        return float(
-            np.sum(10 * np.log10(before[alive] / (after[alive] + floor))) / max(alive.sum(), 1)
-        )
+        removed_db = 10 * np.log10(before[alive] / (after[alive] + floor))
+        return float(np.sum(removed_db) / max(alive.sum(), 1))
 
     def _warn_of_no_heart(self, idle: np.ndarray) -> None:
         warn(

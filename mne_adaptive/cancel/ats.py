@@ -78,9 +78,9 @@ class ATS(HeartCleaner):
 
     Notes
     -----
-    Where stimuli keep exact step with the heart, no method can tell the beat's part in ``window``
-    from the response. That part then stays, with a warning; fit on a recording without stimuli to
-    remove it.
+    If the stimuli are locked to the heartbeat, the part of the beat inside ``window`` is not
+    removed, since no method can tell it from the response. There is a warning; fit on a recording
+    without stimuli to remove it.
 
     Cleaned epochs are tagged, since faint pieces at their edges stay: test them with
     ``detect_response(cleaner=...)``. Cleaned continuous data can be tested as they are, if the
@@ -138,7 +138,7 @@ class ATS(HeartCleaner):
         return check_count("max_shapes", self.max_shapes)
 
     def _fit(self, recording: Recording, signals: HeartSignals) -> None:  # type: ignore[override]
-        self._adaptation(recording.sfreq, np.nan)
+        self._adaptation(recording.sfreq, np.nan)  # checks the parameters before the long work
         heart = self._learn_templates(recording, signals)
         self.templates_, self.times_, self.n_beats_ = self._templates, self._times, np.empty(0, int)
         if heart is None:
@@ -169,13 +169,12 @@ class ATS(HeartCleaner):
             raise ValueError(f"n_taps={n_taps} passes the limit of {_MOST_TAPS}. Use fewer.")
         if not is_auto(self.memory):
             meaning = '"auto" or a positive time in seconds'
-            memory = (
-                check_positive("memory", self.memory, meaning, infinite=True) * sfreq / interval
-            )
+            seconds = check_positive("memory", self.memory, meaning, infinite=True)
+            memory = seconds * sfreq / interval  # in beats
         return Adaptation(n_taps * check_flag("adapt", self.adapt), memory)
 
     def _subtract(self, signals: HeartSignals, out: np.ndarray, progress: Progress) -> np.ndarray:
-        if (heart := self._heart(signals)) is None:
+        if (heart := self._find_fitted_beats(signals)) is None:
             return np.zeros(signals.rows.size, bool)
         if strays := np.count_nonzero(heart.beats.shapes < 0):
             warn(f"{strays} of {heart.beats.at.size} beats resemble no template, and are left in.")

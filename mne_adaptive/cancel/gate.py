@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 METHODS = ("auto", "gate", "clip", "annotate", "discard", "volterra")
 _LABEL = "BAD_ecg"
+_AUTO_THRESHOLD = 3  # standard deviations, which Gaussian background seldom passes
 
 
 class ECGGate(HeartCleaner):
@@ -152,7 +153,7 @@ class ECGGate(HeartCleaner):
             if is_auto(self.threshold):
                 gates = gating.Gates(heart.layout, heart.beats, *self._lags(recording.sfreq))
                 self.thresholds_[:] = [
-                    3 * gates.background(signals.data[:, row]) for row in signals.rows
+                    _AUTO_THRESHOLD * gates.background(signals.data[:, row]) for row in signals.rows
                 ]
         logger.info(f"ECGGate: method {self.method_!r}, with beats in {self.ecg_name_!r}")
 
@@ -168,7 +169,7 @@ class ECGGate(HeartCleaner):
         return first, last
 
     def _gates(self, signals: HeartSignals) -> gating.Gates | None:
-        heart = self._heart(signals)
+        heart = self._find_fitted_beats(signals)
         if heart is None or not heart.beats.at.size or not self._templates.any():
             return None
         return gating.Gates(heart.layout, heart.beats, *self._lags(self.sfreq_))
@@ -211,16 +212,15 @@ class ECGGate(HeartCleaner):
         )
 
         def clean_one(channel: int) -> bool:
-            x, present = signals.data[:, signals.rows[channel]], self._templates[channel].any()
+            row = signals.rows[channel]
+            x, present = signals.data[:, row], self._templates[channel].any()
             if present and nonlinear is not None:
-                out[:, signals.rows[channel]] = nonlinear.cleaned(x)
+                out[:, row] = nonlinear.cleaned(x)
             elif present and self.method_ == "clip":
                 whole = gating.Gates(gates.layout, gates.beats, -frame.before, frame.after)
-                out[:, signals.rows[channel]] = whole.limited(
-                    x, gates.baseline(x), self.thresholds_[channel]
-                )
+                out[:, row] = whole.limited(x, gates.baseline(x), self.thresholds_[channel])
             elif present:
-                out[:, signals.rows[channel]] = gates.limited(x, gates.baseline(x), 0.0)
+                out[:, row] = gates.limited(x, gates.baseline(x), 0.0)
             progress(signals.weights.size)
             return bool(present)
 

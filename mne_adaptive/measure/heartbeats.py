@@ -131,34 +131,27 @@ def find_heartbeats(
         rows = leads if leads.size else pick_rows(recording, picks)
         bad = annotated_samples(recording, skip_by_annotation)
         weights = np.ones(recording.data.shape[::2]) if bad is None else 1.0 * ~bad
-        sweeps, spans = (
-            response_windows(recording, window, events, weights),
-            spans_between_joins(recording),
-        )
+        sweeps = response_windows(recording, window, events, weights)
+        spans = spans_between_joins(recording)
         signals = Signals(
             recording.data, rows, leads, weights, spans, recording.continuous, bad, 1, sweeps, bad
         )
-        row, seen = lead_search(recording, signals, heart_rates, MOST_SHAPES).best(rows)
+        row, detected = lead_search(recording, signals, heart_rates, MOST_SHAPES).best(rows)
         name, n_times = recording.ch_names[row], recording.data.shape[2]
-        at, shapes, origins, rate, waveforms = (
-            np.empty(0),
-            np.empty(0, int),
-            np.empty(0, int),
-            0.0,
-            np.empty((0, 0)),
-        )
-        if seen is None:
+        at, shapes, epochs = np.empty(0), np.empty(0, int), np.empty(0, int)
+        rate, waveforms = 0.0, np.empty((0, 0))
+        if detected is None:
             warn(
                 f"Nothing beats like a heart in {name!r}, the likeliest channel. Name an ECG lead "
                 "as ecg=, give more data, or widen heart_rates."
             )
         else:
-            at, shapes, _, limits = seen.beats.select(seen.beats.inside)
-            origins, waveforms = limits[:, 0] // n_times, seen.portraits
-            interval = weights.size / at.size if np.isnan(seen.interval) else seen.interval
+            at, shapes, _, limits = detected.beats.select(detected.beats.inside)
+            epochs, waveforms = limits[:, 0] // n_times, detected.mean_qrs
+            interval = weights.size / at.size if np.isnan(detected.interval) else detected.interval
             rate = 60 * recording.sfreq / interval
         samples = np.round(at).astype(int) + recording.first_samp
         events = np.column_stack([samples, 0 * samples, np.full(at.size, _EVENT_ID)])
-        times = recording.tmin + (at - origins * n_times) / recording.sfreq
+        times = recording.tmin + (at - epochs * n_times) / recording.sfreq
         logger.info(f"Found {at.size} heartbeats in {name!r}, {rate:.0f} a minute")
-    return Heartbeats(times, origins, events, shapes, rate, name, waveforms, recording.sfreq)
+    return Heartbeats(times, epochs, events, shapes, rate, name, waveforms, recording.sfreq)

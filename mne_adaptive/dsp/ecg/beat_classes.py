@@ -6,18 +6,23 @@ import numpy as np
 
 from ..common.jit import kernel
 from ..common.peaks import local_peaks, parabola_peak
+from .beats import MEDIAN_ABS
 from .qrs import Bands, Rhythm, background, refractory_time
 
 _FEWEST_ALIKE = 3  # beats that make a shape
 _MISFIT = 0.06  # the share of its energy by which a beat may differ from its shape
 _GAINS = 0.55, 1.8  # the sizes that a beat of one shape may have
-_SEEDS = 60
-_WIDE = 0.3  # of the usual height, which a slow beat must reach
+_SEEDS = 60  # beats tried as a cluster's start; each is compared with every other
+_WIDE_HEIGHT = 0.3  # of the usual height, which a slow beat must reach
 _ODD_EVIDENCE = 5.0  # too little to split a normal interval
-_STIFFNESS, _PAUSE = 10.0, 4.0  # the cost of an odd interval, in log odds, and its limit
+_INTERVAL_COST, _PAUSE_COST = 10.0, 4.0  # log odds for each squared log ratio, and their limit
+_WIDE_SNR = 16  # in power: a slow beat stands 4 standard deviations out of the noise
+_NOISE_MARGIN = 1.5  # times the noise's expected energy, which varies from beat to beat
+_LEAST_GAIN = 0.35  # of a candidate; under the smallest beat's, so that the rhythm decides
+_NEW_BEAT_COST = 2  # log odds against a match where the QRS detector saw no burst
 
 
-class Sorted(NamedTuple):
+class BeatClasses(NamedTuple):
     """Beats by shape, the commonest first."""
 
     times: np.ndarray  # of each shape's largest deflection
@@ -34,8 +39,8 @@ class _Match(NamedTuple):
     energy: np.ndarray
 
 
-def sort_beats(bands: Bands, rhythm: Rhythm, most_shapes: int, dedicated: bool) -> Sorted:
-    """Refine the bursts of one band by matching their shapes in the whitened lead.
+def classify_beats(bands: Bands, rhythm: Rhythm, most_shapes: int, dedicated: bool) -> BeatClasses:
+    """Cluster the detected beats by shape, and find missed ones with a matched filter.
 
     A lead that is not ``dedicated`` to the heart holds other spikes too. There an odd shape must
     disturb the rhythm to count as a beat.
@@ -53,10 +58,11 @@ def sort_beats(bands: Bands, rhythm: Rhythm, most_shapes: int, dedicated: bool) 
     counts = np.bincount(labels[labels >= 0], minlength=len(shapes))
     order = np.argsort(-counts, kind="stable")
     labels = np.where(labels >= 0, np.argsort(order)[labels], -1)
-    spread = np.cumsum(shapes[order[0]] ** 2)
-    width = np.abs(np.searchsorted(spread, spread[-1] * np.array([0.02, 0.98])) - half).max() + 1
+    energy = np.cumsum(shapes[order[0]] ** 2)
+    onset_and_end = np.searchsorted(energy, energy[-1] * np.array([0.02, 0.98]))
+    width = np.abs(onset_and_end - half).max() + 1
     places, first = np.unique(places, return_index=True)
-    return Sorted(places / rate, labels[first], float(width / rate))
+    return BeatClasses(places / rate, labels[first], float(width / rate))
 
 
 def _whitened(bands: Bands, centre: float) -> tuple[np.ndarray, float]:
@@ -87,9 +93,10 @@ class _Matcher:
 
     def noise(self, at: np.ndarray) -> np.ndarray:
         """Give the variance around these samples."""
-        return np.asarray((background(self._size, at, self.noise_length) / 0.6745) ** 2) + 1e-12
+        return np.asarray((background(self._size, at, self.noise_length) / MEDIAN_ABS) ** 2) + 1e-12
 
     def match(self, at: np.ndarray, shape: np.ndarray) -> _Match:
+        """Fit a shape's lag and gain to each beat, at the peak of their cross-correlation."""
         reach = 2 * self.half // 3 + 1
         lagged = np.lib.stride_tricks.sliding_window_view(np.pad(shape, 2 * reach), 2 * reach + 1)
         wide, rows = self.cut(at, self.half + reach), np.arange(at.size)
@@ -99,22 +106,23 @@ class _Matcher:
         shift = parabola_peak(left, middle, right)
         product = middle + shift * (right - left) / 4
         energy = np.sum(self.cut(at + best - reach, self.half) ** 2, axis=1)
-        gain, size = product / (shape @ shape), shape @ shape
-        held = np.clip(gain, *_GAINS)
-        return _Match(
-            at + best - reach + shift, gain, energy - held * (2 * gain - held) * size, energy
-        )
+        shape_energy = shape @ shape
+        gain = product / shape_energy
+        allowed = np.clip(gain, *_GAINS)
+        misfit = energy - allowed * (2 * gain - allowed) * shape_energy
+        return _Match(at + best - reach + shift, gain, misfit, energy)
 
     def fits(self, match: _Match, noise: np.ndarray) -> np.ndarray:
-        return np.asarray(match.misfit < _MISFIT * match.energy + 1.5 * (2 * self.half + 1) * noise)
+        from_noise = _NOISE_MARGIN * (2 * self.half + 1) * noise
+        return np.asarray(match.misfit < _MISFIT * match.energy + from_noise)
 
     def with_wide_beats(self, at: np.ndarray, clearance: float) -> np.ndarray:
         """Add the strong deflections that lie clear of all beats, but are too slow for the band."""
         heights = np.abs(self.cut(at, self.half // 2)).max(axis=1)
-        found = local_peaks(self._size, clearance, _WIDE * np.median(heights))
+        found = local_peaks(self._size, clearance, _WIDE_HEIGHT * np.median(heights))
         after = np.clip(np.searchsorted(at, found), 1, at.size - 1)
         clear = np.minimum(np.abs(at[after] - found), np.abs(found - at[after - 1])) > clearance
-        found = found[clear & (self._size[found] ** 2 > 16 * self.noise(found))]
+        found = found[clear & (self._size[found] ** 2 > _WIDE_SNR * self.noise(found))]
         return np.sort(np.concatenate([at, found]))
 
     def cluster(self, at: np.ndarray, most: int) -> list[np.ndarray]:
@@ -122,7 +130,8 @@ class _Matcher:
         shapes: list[np.ndarray] = []
         noise = self.noise(at)
         while len(shapes) < most and at.size >= (_FEWEST_ALIKE if shapes else 1):
-            shape = self._most_typical(at[:: -(-at.size // _SEEDS)])
+            stride = -(-at.size // _SEEDS)  # rounded up
+            shape = self._most_typical(at[::stride])
             for _ in range(3):
                 match = self.match(at, shape)
                 members = self.fits(match, noise)
@@ -156,24 +165,26 @@ class _Matcher:
 
         size = shapes[0] @ shapes[0]
         gains = signal.oaconvolve(self.lead, shapes[0][::-1], "same") / size
-        found = local_peaks(gains, self.half, 0.35)
+        found = local_peaks(gains, self.half, _LEAST_GAIN)
         places = np.round(self.assign(at, shapes)[0]).astype(int)
         at = np.unique(np.clip(np.concatenate([places, found]), 0, self.lead.size - 1))
-        spread = background(np.abs(gains), at, self.noise_length) / 0.6745 + 1e-6
-        # The log of the odds for a beat against none, at the best shape and if it is noise-like.
+        gain_std = background(np.abs(gains), at, self.noise_length) / MEDIAN_ABS + 1e-6
+        # Gaussian log-likelihood ratio of gain 1 against 0, lowered where the shape fits badly.
         noise, evidence = self.noise(at), np.full(at.size, -np.inf)
         for shape in shapes:
             match = self.match(at, shape)
             excess = np.maximum(match.misfit / ((2 * self.half + 1) * noise), 1.0)
-            odds = (match.gain - 0.5) * (shape @ shape) / size / (spread**2 * excess)
+            odds = (match.gain - 0.5) * (shape @ shape) / size / (gain_std**2 * excess)
             if not dedicated:
                 usual = self.fits(match, 2 * noise) & (shape is shapes[0])
                 odds = np.where(usual, odds, np.minimum(odds, _ODD_EVIDENCE))
             evidence = np.maximum(evidence, odds)
         burst = np.isin(at, places)
         evidence[burst] = np.maximum(evidence[burst], 0.0)
-        evidence = np.sign(evidence) * 4 * np.log1p(np.abs(evidence) / 4) - np.where(burst, 0, 2)
-        return at[_likeliest_train(at, evidence, interval, refractory)]
+        # Compressed, so that one large spike cannot outweigh the rhythm.
+        evidence = np.sign(evidence) * 4 * np.log1p(np.abs(evidence) / 4)
+        evidence -= np.where(burst, 0, _NEW_BEAT_COST)
+        return at[_best_sequence(at, evidence, interval, refractory)]
 
     def _most_typical(self, at: np.ndarray) -> np.ndarray:
         """Give the stretch, centred on its largest sample, that most others resemble."""
@@ -190,26 +201,31 @@ class _Matcher:
 
 
 @kernel
-def _likeliest_train(
+def _best_sequence(
     at: np.ndarray, evidence: np.ndarray, interval: float, refractory: float
 ) -> np.ndarray:
-    """Choose the candidates with the most evidence, less a cost for each unusual interval."""
+    """Mark the candidates with the most evidence, less a cost for each unusual interval.
+
+    Dynamic programming over ``at``, rising samples, and their log odds ``evidence``.
+    """
     totals, previous = evidence.copy(), np.full(at.size, -1)
-    leader = np.zeros(at.size, np.int64)  # the best candidate up to each
+    best_so_far = np.zeros(at.size, np.int64)  # the best candidate up to each
     for i in range(at.size):
-        totals[i] -= _PAUSE if at[i] > 1.5 * interval else 0.0
+        totals[i] -= _PAUSE_COST if at[i] > 1.5 * interval else 0.0
         for j in range(i - 1, -1, -1):
             gap = at[i] - at[j]
             if gap < refractory:
                 continue
-            source = leader[j] if gap > 2 * interval else j
-            cost = min(_STIFFNESS * np.log(gap / interval) ** 2, _PAUSE) - 1.0
+            source = best_so_far[j] if gap > 2 * interval else j
+            cost = min(_INTERVAL_COST * np.log(gap / interval) ** 2, _PAUSE_COST) - 1.0
             if totals[source] + evidence[i] - cost > totals[i]:
                 totals[i], previous[i] = totals[source] + evidence[i] - cost, source
             if gap > 2 * interval:
                 break
-        leader[i] = i if i == 0 or totals[i] > totals[leader[i - 1]] else leader[i - 1]
-    chosen, i = np.zeros(at.size, np.bool_), leader[-1]
+        best_so_far[i] = (
+            i if i == 0 or totals[i] > totals[best_so_far[i - 1]] else best_so_far[i - 1]
+        )
+    chosen, i = np.zeros(at.size, np.bool_), best_so_far[-1]
     while i >= 0:
         chosen[i], i = True, previous[i]
     return chosen

@@ -13,6 +13,8 @@ _OUTER_TAPS = 3  # for the P and T waves
 _FEWEST_BEATS = 3
 _MEMORIES = np.inf, 32.0, 8.0, 2.0  # in beats
 _NUISANCE = 2  # waves that are fitted and not subtracted: a level and a slope
+_LEAST_VISIBLE = 0.02  # of a wave's unit energy; a beat that shows less says nothing of it
+_LEAST_COLOUR = 0.1  # of white noise's variance, so that a quiet control is not trusted blindly
 
 
 class Adaptation(NamedTuple):
@@ -25,27 +27,31 @@ class Adaptation(NamedTuple):
 def adapt(
     estimate: np.ndarray,
     residual: np.ndarray,
-    seen: np.ndarray,
+    usable: np.ndarray,
     train: Train,
     template: np.ndarray,
     frame: Frame,
     layout: Layout,
     adaptation: Adaptation,
 ) -> None:
-    """Move what the beats' filters explain from the residual to the estimate, in place."""
+    """Move what the beats' filters explain from the residual to the estimate, in place.
+
+    ``estimate``, ``residual`` and the mask ``usable`` are flat channels. Each beat is fitted by
+    least squares, and its coefficients are shrunk towards those of its neighbours.
+    """
     if train.first.size < _FEWEST_BEATS:
         return
     memory = adaptation.memory if layout.continuous else np.inf
     memories = np.array(_MEMORIES if memory is None else [memory], float)
-    # The same filters, tried where no such wave is, show what noise alone makes of them.
+    # The control: the same fit this much earlier shows what noise alone gives.
     shift = min(frame.length // 3, layout.n_times // 2)
     for part, basis in _bases(template, frame, adaptation.n_taps):
         piece = train.part(part.start, part.stop).singly()
         waves = np.vstack([np.ones(piece.length), np.linspace(-1, 1, piece.length), basis])
-        grams, products, noise = _observe(
-            residual, seen, piece.first, piece.taps, piece.limits, waves, shift, layout.n_times
+        grams, products, noise = _normal_equations(
+            residual, usable, piece.first, piece.taps, piece.limits, waves, shift, layout.n_times
         )
-        changes = _coefficients(grams, products, noise, memories) @ basis
+        changes = _shrunk_coefficients(grams, products, noise, memories) @ basis
         piece.add(estimate, changes)
         piece._replace(taps=-piece.taps).add(residual, changes)
 
@@ -68,7 +74,8 @@ def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice,
         # Differences of rising order span the same filters as the taps, and vary independently.
         waves = []
         for order in range(min(count, inside.size // 4)):
-            waves.append(padded[count * spacing - order * spacing // 2 :][part] * window[part])
+            centred = padded[count * spacing - order * spacing // 2 :]
+            waves.append(centred[part] * window[part])
             padded = padded[spacing:] - padded[:-spacing]
         basis, sizes = np.linalg.qr(np.transpose(waves))
         kept = np.abs(np.diag(sizes)) > 1e-6 * np.linalg.norm(template)
@@ -78,33 +85,37 @@ def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice,
 
 
 @kernel
-def _coefficients(
+def _shrunk_coefficients(
     grams: np.ndarray, products: np.ndarray, noise: np.ndarray, memories: np.ndarray
 ) -> np.ndarray:
-    """Give each beat's weight on each wave, one wave after the other."""
+    """Solve ``_normal_equations``'s equations one wave after the other: (n_beats, n_waves).
+
+    Each wave's coefficients are shrunk before the next is fitted. The controls give ``colour``,
+    the ratio of their variance to what white noise would cause.
+    """
     coefficients = np.zeros(grams.shape[:2])
     for j in range(grams.shape[1]):
-        shown = np.flatnonzero(grams[:, j, j] > 0.02)
-        if shown.size < _FEWEST_BEATS:
+        visible = np.flatnonzero(grams[:, j, j] > _LEAST_VISIBLE)
+        if visible.size < _FEWEST_BEATS:
             continue
-        values, variances, colour = np.empty(shown.size), np.empty(shown.size), 0.0
-        for i, beat in enumerate(shown):
+        values, variances, colour = np.empty(visible.size), np.empty(visible.size), 0.0
+        for i, beat in enumerate(visible):
             energy = grams[beat, j, j]
             values[i] = (products[0, beat, j] - _dot(grams[beat, j], coefficients[beat])) / energy
             variances[i] = noise[0, beat] / energy
-            colour += min(products[1, beat, j] ** 2 / energy / noise[1, beat], 1e9) / shown.size
-        variances *= max(colour, 0.1)
+            colour += min(products[1, beat, j] ** 2 / energy / noise[1, beat], 1e9) / visible.size
+        variances *= max(colour, _LEAST_COLOUR)
         unit = np.sqrt(np.mean(values**2 + variances))
         shrunk = shrink_series(values / unit, variances / unit**2 + 1e-12, memories)
-        for i, beat in enumerate(shown):
+        for i, beat in enumerate(visible):
             coefficients[beat, j] = unit * shrunk[i]
     return coefficients
 
 
 @kernel
-def _observe(
+def _normal_equations(
     residual: np.ndarray,
-    seen: np.ndarray,
+    usable: np.ndarray,
     first: np.ndarray,
     taps: np.ndarray,
     limits: np.ndarray,
@@ -112,10 +123,11 @@ def _observe(
     shift: int,
     n_times: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Set the waves against each beat, and against the stretch ``shift`` earlier in its epoch.
+    """Correlate the waves with each beat, and with its control ``shift`` earlier in the epoch.
 
-    Gives their Gram matrices and products once the level and the slope are fitted, and the
-    power that no wave explains.
+    ``waves`` is (2 + n, length), and starts with the level and the slope. With those eliminated,
+    gives Gram matrices (n_beats, n, n), products (2, n_beats, n), and the power that no wave
+    explains (2, n_beats). The leading 2 is the beat, then its control.
     """
     (n_waves, length), n_kept = waves.shape, len(waves) - _NUISANCE
     grams, products = np.empty((first.size, n_kept, n_kept)), np.empty((2, first.size, n_kept))
@@ -126,7 +138,11 @@ def _observe(
         origin = limits[beat, 0] // n_times * n_times
         cuts[:] = 0.0
         cut_into(cuts[0], residual, first[beat], taps[beat], limits[beat])
-        if stop - start == length and start - shift >= origin and seen[start:stop].sum() == length:
+        if (
+            stop - start == length
+            and start - shift >= origin
+            and usable[start:stop].sum() == length
+        ):
             earlier, cut = residual[start - shift : stop - shift], cuts[1]
             for t in range(length):
                 cut[t] = earlier[t]
@@ -134,7 +150,7 @@ def _observe(
         else:
             mask[:] = 0.0
             for t in range(start, stop):
-                mask[t - first[beat]] = seen[t]
+                mask[t - first[beat]] = usable[t]
                 cuts[1, t - first[beat]] = residual[origin + (t - shift - origin) % n_times]
             cuts *= mask
             gram[:] = (waves * mask) @ waves.T
@@ -144,7 +160,7 @@ def _observe(
             for j in range(n_waves):
                 product[side, j] = _dot(cuts[side], waves[j])
         floor = max(1e-9 * noise[0, beat], 1e-9 * noise[1, beat], 1e-100)
-        for j in range(n_waves):
+        for j in range(n_waves):  # Gaussian elimination
             if j == _NUISANCE:
                 grams[beat], products[:, beat] = gram[j:, j:], product[:, j:]
             pivot = gram[j, j] + 1e-6

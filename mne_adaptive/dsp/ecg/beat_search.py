@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.peaks import parabola_peak
 from . import fragments
-from .beat_classes import sort_beats
+from .beat_classes import classify_beats
 from .beats import Beats, Frame, Layout
 from .qrs import Bands, Rates, find_rhythm
 
@@ -16,20 +16,24 @@ _ARTIFACT = 0.03  # seconds in which an ECG lead may follow the stimulus
 _BEATS_A_SWEEP = 5  # from here on, sweeps show their rhythm in spite of the cuts
 _LONG_SWEEP = 6.0  # seconds
 _STEADY = 1e-3  # of an interval: no heart that beats on its own keeps time so well
-_ALIKE = 0.7  # the correlation at which a shape is known again
+_LEAST_CORRELATION = 0.7  # the correlation at which a shape is known again
+_GAP_RANGE = 0.55, 1.45  # in intervals: where a beat's neighbour may lie
+_VARYING = 4  # times the usual scatter, past which a stimulus artifact cannot be subtracted
+_LEAST_USABLE = 0.75  # of a sweep; more interpolation could pass for a piece of a beat
+_QRS_SLOPES = 0.012, 0.0015  # seconds: about one flank of a human's QRS, and of a mouse's
 
 
-class Sighting(NamedTuple):
+class DetectedBeats(NamedTuple):
     """The beats in one lead."""
 
     beats: Beats
     frame: Frame
     interval: float  # in samples; NaN where sweeps are too short to show it
-    quality: float
-    portraits: np.ndarray  # the mean QRS of each shape
+    quality: float  # by which leads are compared
+    mean_qrs: np.ndarray  # (n_shapes, n_times)
 
     @property
-    def keeps_time(self) -> bool:
+    def is_periodic(self) -> bool:
         """Whether the beats are as regular as a stimulator's pulses."""
         gaps = np.diff(self.beats.at)[np.diff(self.beats.limits[:, 0]) == 0]
         scatter = np.median(np.abs(np.diff(gaps))) if gaps.size > 1 else np.inf
@@ -45,26 +49,29 @@ class LeadSearch:
     rates: Rates
     most_shapes: int
     dedicated: bool  # whether the lead is there for the heart
-    _seen: dict[int, Sighting | None] = field(default_factory=dict)
+    _cache: dict[int, DetectedBeats | None] = field(default_factory=dict)
 
-    def best(self, rows: np.ndarray) -> tuple[int, Sighting | None]:
+    def best(self, rows: np.ndarray) -> tuple[int, DetectedBeats | None]:
         """Give the row that shows the heart most clearly, and its beats."""
         if rows.size > 1:
             spikiness = [
-                _spikiness(self.layout.prepared(self.data[:, r])[0], self.layout.sfreq)
-                for r in rows
+                _spikiness(self.layout.flatten(self.data[:, r])[0], self.layout.sfreq) for r in rows
             ]
             rows = rows[np.argsort(spikiness)[::-1][:_LEADS_TRIED]]
-        sightings = [self._running(row) or self._assembled(row) for row in rows]
-        best = int(np.argmax([-1 if seen is None else seen.quality for seen in sightings]))
-        return int(rows[best]), sightings[best]
+        detections = [self._by_rhythm(row) or self._from_fragments(row) for row in rows]
+        best = int(
+            np.argmax([-1 if detected is None else detected.quality for detected in detections])
+        )
+        return int(rows[best]), detections[best]
 
-    def again(self, row: int, known: Sighting, templates: np.ndarray) -> Beats:
+    def find_known(self, row: int, known: DetectedBeats, templates: np.ndarray) -> Beats:
         """Find the beats whose shapes are known, with the parts of those that lie just outside."""
-        if (seen := self._running(row)) is not None:
-            beats = _relabelled(seen, known.portraits)
+        if (detected := self._by_rhythm(row)) is not None:
+            beats = _relabelled(detected, known.mean_qrs)
             beats = beats.select(beats.clear_of_edges(known.frame.width))  # a part misleads
-            return beats.joined(self._edge_beats(row, beats, known.frame, templates, seen.interval))
+            return beats.joined(
+                self._edge_beats(row, beats, known.frame, templates, detected.interval)
+            )
         if self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq:
             return Beats.none()
         return fragments.match(self._sweeps(row), templates, known.frame, self.layout.sfreq)
@@ -73,45 +80,47 @@ class LeadSearch:
     def _long(self) -> bool:
         return self.layout.continuous or self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq
 
-    def _running(self, row: int) -> Sighting | None:
-        if row not in self._seen:
-            self._seen[row] = self._find_running(row)
-        return self._seen[row]
+    def _by_rhythm(self, row: int) -> DetectedBeats | None:
+        """Detect the beats as a regular train, with the epochs end to end."""
+        if row not in self._cache:
+            self._cache[row] = self._detect_by_rhythm(row)
+        return self._cache[row]
 
-    def _find_running(self, row: int) -> Sighting | None:
+    def _detect_by_rhythm(self, row: int) -> DetectedBeats | None:
         layout, sfreq = self.layout, self.layout.sfreq
         slowest = self.rates[0] if self._long else _BEATS_A_SWEEP * sfreq / layout.n_times
         if slowest >= self.rates[1] or not layout.spans.size:
             return None
-        lead = _bridged(self._unlocked(row), layout)
+        lead = _join_spans(self._without_responses(row), layout)
         bands = Bands.of(lead, sfreq)
         if (rhythm := find_rhythm(bands, self.rates)) is None or rhythm.interval * slowest > 1.1:
             return None
-        times, shapes, width = sort_beats(bands, rhythm, self.most_shapes, self.dedicated)
+        times, shapes, width = classify_beats(bands, rhythm, self.most_shapes, self.dedicated)
         frame = Frame.of(0.5 * rhythm.interval, 0.9 * rhythm.interval, width, sfreq)
         at = times * sfreq
         limits = layout.spans[np.maximum(np.searchsorted(layout.spans[:, 0], at + 0.5) - 1, 0)]
         beats = Beats(at, shapes, np.ones(at.size), limits)
-        beats = beats.select(
-            np.where(shapes < 0, beats.clear_of_edges(2 * frame.width), beats.inside)
-        )
+        # A beat of no known shape at an edge may just be a cut one.
+        kept = np.where(shapes < 0, beats.clear_of_edges(2 * frame.width), beats.inside)
+        beats = beats.select(kept)
         if not np.any(beats.shapes == 0):
             return None
-        return Sighting(
-            beats, frame, rhythm.interval * sfreq, rhythm.quality, _portraits(lead, beats, frame)
+        return DetectedBeats(
+            beats, frame, rhythm.interval * sfreq, rhythm.quality, _mean_qrs(lead, beats, frame)
         )
 
-    def _assembled(self, row: int) -> Sighting | None:
+    def _from_fragments(self, row: int) -> DetectedBeats | None:
+        """Detect the beats from their pieces, in sweeps too short to show a rhythm."""
         if self._long:
             return None
         sweeps = self._sweeps(row)
         if (found := fragments.assemble(sweeps, self.layout.sfreq, self.rates)) is None:
             return None
-        portraits = _portraits(sweeps.ravel(), *found)
-        contrast = np.ptp(portraits) / (np.median(np.abs(sweeps)) or 1.0)
-        return Sighting(*found, np.nan, float(contrast), portraits)
+        mean_qrs = _mean_qrs(sweeps.ravel(), *found)
+        contrast = np.ptp(mean_qrs) / (np.median(np.abs(sweeps)) or 1.0)
+        return DetectedBeats(*found, np.nan, float(contrast), mean_qrs)
 
-    def _unlocked(self, row: int) -> np.ndarray:
+    def _without_responses(self, row: int) -> np.ndarray:
         """Give the flat lead less what follows each stimulus, with NaN where it is unusable."""
         layout = self.layout
         lead = np.full(layout.weights.size, np.nan)
@@ -119,11 +128,11 @@ class LeadSearch:
         for start, stop in layout.spans:
             lead[start:stop] = channel[start:stop]
         lead[np.isinf(lead)] = np.nan
-        stimuli = (
-            layout.within(round(_ARTIFACT * layout.sfreq)) if self.dedicated else layout
-        ).stimuli
-        for kind in () if stimuli is None else np.unique(stimuli.kinds):
-            assert stimuli is not None
+        if self.dedicated:
+            layout = layout.with_short_responses(round(_ARTIFACT * layout.sfreq))
+        if (stimuli := layout.stimuli) is None:
+            return lead
+        for kind in np.unique(stimuli.kinds):
             samples = stimuli.first[stimuli.kinds == kind, None] + np.arange(stimuli.length)
             cuts = lead[samples]
             if not len(cuts := cuts[np.isfinite(cuts).all(axis=1)]):
@@ -132,14 +141,14 @@ class LeadSearch:
             locked = np.median(cuts, axis=0)
             np.subtract.at(lead, samples, np.broadcast_to(locked, samples.shape))
             scatter = np.median(np.abs(cuts - locked), axis=0)
-            lead[samples[:, scatter > 4 * np.median(scatter)]] = np.nan  # an artifact that varies
+            lead[samples[:, scatter > _VARYING * np.median(scatter)]] = np.nan
         return lead
 
     def _sweeps(self, row: int) -> np.ndarray:
         """Give the lead's sweeps, centred; those that are mostly unusable are zero."""
-        lead = self._unlocked(row)
-        usable = np.isfinite(lead).reshape(-1, self.layout.n_times).mean(axis=1) > 0.75
-        sweeps = _filled(lead).reshape(usable.size, -1)
+        lead = self._without_responses(row)
+        usable = np.isfinite(lead).reshape(-1, self.layout.n_times).mean(axis=1) > _LEAST_USABLE
+        sweeps = _interpolate_gaps(lead).reshape(usable.size, -1)
         sweeps = sweeps - sweeps[:, :1]
         return np.asarray((sweeps - sweeps.mean(axis=1, keepdims=True)) * usable[:, None])
 
@@ -147,28 +156,26 @@ class LeadSearch:
         self, row: int, beats: Beats, frame: Frame, templates: np.ndarray, interval: float
     ) -> Beats:
         """Find the beat before each span's first, and the one after its last."""
-        lead = _filled(self._unlocked(row))
+        lead = _interpolate_gaps(self._without_responses(row))
         residual, found = beats.train(frame).add(lead, -templates), []
         _, firsts, counts = np.unique(beats.limits[:, 0], return_index=True, return_counts=True)
         for first, last in zip(firsts, firsts + counts - 1, strict=True):
             start, stop = beats.limits[first]
-            for near, way, low, high in (
+            for near, direction, low, high in (
                 (beats.at[first], -1, start, min(start + frame.after, stop)),
                 (beats.at[last], 1, max(stop - frame.before, start), stop),
             ):
-                slider = fragments.Slider(templates[0], high - low)
-                gains = (
-                    2 * slider.products(residual[low:high] - residual[low:high].mean())
-                    - slider.energy
-                )
-                peaks = low + slider.starts + frame.before
-                gaps, outside = (
-                    way * (peaks - near) / interval,
-                    way * (peaks - (stop if way > 0 else start)),
-                )
-                gains[(gaps < 0.55) | (gaps > 1.45) | (outside < -2 * frame.width)] = 0.0
+                matched = fragments.MatchedFilter(templates[0], high - low)
+                centred = residual[low:high] - residual[low:high].mean()
+                gains = 2 * matched.products(centred) - matched.energy  # the energy removed
+                peaks = low + matched.starts + frame.before
+                gaps = direction * (peaks - near) / interval
+                outside = direction * (peaks - (stop if direction > 0 else start))
+                off_rhythm = (gaps < _GAP_RANGE[0]) | (gaps > _GAP_RANGE[1])
+                gains[off_rhythm | (outside < -2 * frame.width)] = 0.0
                 if gains.max() > 0:
-                    found.append((low + slider.best(gains[None])[1][0] + frame.before, start, stop))
+                    onset = matched.best(gains[None])[1][0]
+                    found.append((low + onset + frame.before, start, stop))
         table = np.reshape(found, (-1, 3))
         return Beats(
             table[:, 0],
@@ -178,7 +185,7 @@ class LeadSearch:
         )
 
 
-def _filled(lead: np.ndarray) -> np.ndarray:
+def _interpolate_gaps(lead: np.ndarray) -> np.ndarray:
     """Draw straight lines across the gaps, in place."""
     gaps = np.isnan(lead)
     if gaps.any():
@@ -187,63 +194,53 @@ def _filled(lead: np.ndarray) -> np.ndarray:
     return lead
 
 
-def _bridged(lead: np.ndarray, layout: Layout) -> np.ndarray:
+def _join_spans(lead: np.ndarray, layout: Layout) -> np.ndarray:
     """Make one smooth recording of all spans, in place."""
     reach, level = max(1, round(0.01 * layout.sfreq)), 0.0
     for start, stop in layout.spans:
-        span = _filled(lead[start:stop])
+        span = _interpolate_gaps(lead[start:stop])
         span += level - span[:reach].mean()
         level = span[-reach:].mean()
-    return _filled(lead)
+    return _interpolate_gaps(lead)
 
 
 def _spikiness(channel: np.ndarray, sfreq: float) -> float:
-    """Give how far a typical two seconds' largest step stands out, at a human's or mouse's pace."""
+    """Give the median crest factor of the slope in blocks of 2 s, relative to that of noise."""
     ratios = [0.0]
-    for step in {max(1, round(pace * sfreq)) for pace in (0.012, 0.0015)}:
-        steps = np.abs(
-            np.diff(channel[: channel.size // step * step].reshape(-1, step).sum(axis=1))
-        )
+    for step in {max(1, round(flank * sfreq)) for flank in _QRS_SLOPES}:
+        decimated = channel[: channel.size // step * step].reshape(-1, step).sum(axis=1)
+        steps = np.abs(np.diff(decimated))
         size = min(round(2 * sfreq / step), steps.size)
         if size:
             blocks = steps[: steps.size // size * size].reshape(-1, size)[:64]
-            ratios.append(
-                np.median(blocks.max(axis=1) / (blocks.mean(axis=1) + 1e-300))
-                / np.sqrt(np.log(size + 1))
-            )
+            crest = np.median(blocks.max(axis=1) / (blocks.mean(axis=1) + 1e-300))
+            ratios.append(crest / np.sqrt(np.log(size + 1)))
     return max(ratios)
 
 
-def _portraits(lead: np.ndarray, beats: Beats, frame: Frame) -> np.ndarray:
+def _mean_qrs(lead: np.ndarray, beats: Beats, frame: Frame) -> np.ndarray:
+    """Average the whole QRS complexes of each shape, less the line between their ends."""
     part = frame.around(2.0)
     train = beats.train(frame).part(part.start, part.stop)
-    whole = (train.first - 2 >= train.limits[:, 0]) & (
-        train.first + train.length + 3 < train.limits[:, 1]
-    )
-    train = train.select(whole)
+    start, stop = train.first - 2, train.first + train.length + 3  # with the interpolator's taps
+    train = train.select((start >= train.limits[:, 0]) & (stop < train.limits[:, 1]))
     n_shapes = beats.shapes.max() + 1
-    means = (
-        train.sums(lead, n_shapes)
-        / np.maximum(np.bincount(train.kinds, minlength=n_shapes), 1)[:, None]
-    )
+    counts = np.maximum(np.bincount(train.kinds, minlength=n_shapes), 1)
+    means = train.sums(lead, n_shapes) / counts[:, None]
     level = np.linspace(means[:, 0], means[:, -1], train.length, axis=1)
     return np.asarray(means - level)
 
 
-def _relabelled(seen: Sighting, known: np.ndarray) -> Beats:
+def _relabelled(detected: DetectedBeats, known: np.ndarray) -> Beats:
     """Give each shape the number and the timing of the known one that it most resembles."""
-    numbers, shifts = np.full(len(seen.portraits) + 1, -1), np.zeros(len(seen.portraits) + 1)
-    for shape, portrait in enumerate(seen.portraits):
-        sizes = np.linalg.norm(known, axis=1, keepdims=True) * np.linalg.norm(portrait) + 1e-300
-        likeness = np.array([np.correlate(portrait, other, "full") for other in known]) / sizes
-        best, lag = np.unravel_index(np.argmax(likeness[:, 1:-1]), likeness[:, 1:-1].shape)
-        if likeness[best, lag + 1] > _ALIKE:
+    numbers, shifts = np.full(len(detected.mean_qrs) + 1, -1), np.zeros(len(detected.mean_qrs) + 1)
+    for shape, qrs in enumerate(detected.mean_qrs):
+        sizes = np.linalg.norm(known, axis=1, keepdims=True) * np.linalg.norm(qrs) + 1e-300
+        correlation = np.array([np.correlate(qrs, other, "full") for other in known]) / sizes
+        best, lag = np.unravel_index(np.argmax(correlation[:, 1:-1]), correlation[:, 1:-1].shape)
+        if correlation[best, lag + 1] > _LEAST_CORRELATION:
             numbers[shape] = best
-            shifts[shape] = (
-                lag
-                + 1
-                + parabola_peak(*likeness[best, lag : lag + 3])
-                - (likeness.shape[1] - 1) / 2
-            )
-    beats = seen.beats
+            peak = lag + 1 + parabola_peak(*correlation[best, lag : lag + 3])
+            shifts[shape] = peak - (correlation.shape[1] - 1) / 2
+    beats = detected.beats
     return beats._replace(at=beats.at + shifts[beats.shapes], shapes=numbers[beats.shapes])

@@ -11,6 +11,10 @@ from ..common.jit import kernel
 from ..common.sweeps import MIN_SWEEPS, Sweeps
 
 _BEFORE, _AFTER = 0.35, 0.7  # seconds from the QRS, which hold any P and T wave
+_DRIFT_BLOCK = 1.87  # beats; not a whole number, so that blocks keep no step with the heart
+_LEAST_COVER = 0.08  # of the best-covered lag's weight; below it a template is mostly noise
+TOLERANCE = 0.02  # a solver stops once a step gains this share of what fitting noise would
+MEDIAN_ABS = 0.6745  # the median of |x| for unit Gaussian noise
 
 
 class Frame(NamedTuple):
@@ -25,16 +29,19 @@ class Frame(NamedTuple):
     def of(cls, before: float, after: float, width: float, sfreq: float) -> "Frame":
         """Round times in seconds, and keep them within what a beat can last."""
         half = max(2, round(width * sfreq))
-        ends = (
-            max(round(min(*pair) * sfreq), 2 * half)
-            for pair in ((before, _BEFORE), (after, _AFTER))
-        )
-        return cls(next(ends), next(ends), half)
+        n_before = max(round(min(before, _BEFORE) * sfreq), 2 * half)
+        n_after = max(round(min(after, _AFTER) * sfreq), 2 * half)
+        return cls(n_before, n_after, half)
 
     @property
     def length(self) -> int:
         """The number of samples."""
         return self.before + self.after + 1
+
+    @property
+    def drift_block(self) -> float:
+        """The samples over which the baseline is taken for a straight line."""
+        return _DRIFT_BLOCK * self.length
 
     def around(self, widths: float) -> slice:
         """Give the samples within so many widths of the peak."""
@@ -42,16 +49,20 @@ class Frame(NamedTuple):
         return slice(self.before - reach, self.before + reach + 1)
 
     def taper(self, fades: int = 3) -> np.ndarray:
-        """Give a window that falls to zero over the outermost of so many parts of either side."""
+        """Give a Tukey window that falls to zero over the outer ``1 / fades`` of either side."""
         lags = np.arange(-self.before, self.after + 1)
         reach = np.abs(lags) / (np.where(lags < 0, self.before, self.after) + 1)
         return np.asarray(np.sin(np.pi / 2 * np.minimum(fades * (1 - reach), 1)) ** 2)
 
-    def grounded(self, templates: np.ndarray, masses: np.ndarray) -> np.ndarray:
-        """Level templates that short sweeps gave, and carry them on where few sweeps reached."""
+    def zero_baseline(self, templates: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        """Set the level before the QRS to zero, in templates that short sweeps gave.
+
+        Both arrays are (n_shapes, length). ``masses`` is the weight of data behind each lag;
+        lags with little are interpolated.
+        """
         templates, lags = templates.copy(), np.arange(self.length)
         for template, mass in zip(templates, masses, strict=True):
-            seen = mass >= 0.08 * mass.max()
+            seen = mass >= _LEAST_COVER * mass.max()
             template[:] = np.interp(lags, lags[seen], template[seen])
         level = np.median(templates[:, : max(self.before - self.width, 1)], axis=1, keepdims=True)
         return np.asarray((templates - level) * self.taper(8))
@@ -102,7 +113,7 @@ class Layout:
     sfreq: float
     n_times: int  # of one epoch
     spans: np.ndarray  # (n, 2): stretches without a join or a bad annotation
-    weights: np.ndarray
+    weights: np.ndarray  # (n_epochs * n_times,)
     sweeps: Sweeps | None  # the stimuli, if they are known
     continuous: bool
 
@@ -150,33 +161,35 @@ class Layout:
         blocks = self.spans[spans, :1] + np.round(shares * sizes[spans, None]).astype(np.int64)
         return Drift(blocks, bool(sizes.max(initial=0) >= length))
 
-    def prepared(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give a flat copy of a channel and its weights, both zero where nothing teaches."""
-        return _prepared(channel.ravel(), self.weights)
+    def flatten(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give a flat copy of (n_epochs, n_times) and its weights, both zero where unusable."""
+        return _usable_samples(channel.ravel(), self.weights)
 
-    def set_aside(self, channel: np.ndarray, weights: np.ndarray, drift: Drift) -> list[Term]:
-        """Take the drift and the stimulus-locked averages out of a prepared channel, in place."""
+    def remove_responses(
+        self, channel: np.ndarray, weights: np.ndarray, drift: Drift
+    ) -> list[Term]:
+        """Take the drift and the stimulus-locked averages out of a flat channel, in place."""
         drift.remove(channel, weights)
         if (stimuli := self.stimuli) is None:
             return []
         term = Term(stimuli, np.zeros((stimuli.kinds.max() + 1, stimuli.length)))
-        return [term._replace(waveforms=solve(channel, weights, drift, [term], 0.02)[0])]
+        return [term._replace(waveforms=solve(channel, weights, drift, [term], TOLERANCE)[0])]
 
-    def unlocked_power(self, channel: np.ndarray) -> float:
+    def residual_energy(self, channel: np.ndarray) -> float:
         """Give the weighted energy of what is neither slow drift nor locked to the stimuli."""
-        x, weights = self.prepared(channel)
-        self.set_aside(x, weights, self.drift(2 * self.sfreq))
+        x, weights = self.flatten(channel)
+        self.remove_responses(x, weights, self.drift(2 * self.sfreq))
         return float(weights @ x**2)
 
-    def within(self, length: int) -> "Layout":
-        """Shorten the responses' windows to at most so many samples."""
+    def with_short_responses(self, length: int) -> "Layout":
+        """Shorten the response windows to at most ``length`` samples."""
         if self.sweeps is None:
             return self
         return replace(self, sweeps=self.sweeps._replace(length=min(self.sweeps.length, length)))
 
 
 @kernel
-def _prepared(channel: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _usable_samples(channel: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     x, kept, origin = np.empty(channel.size), np.empty(channel.size), 0.0
     for t in range(channel.size):  # sums about one of the samples stay exact on a large offset
         if weights[t] > 0 and np.isfinite(channel[t]):
@@ -184,5 +197,6 @@ def _prepared(channel: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.
             break
     for t in range(channel.size):
         usable = (weights[t] > 0) & (abs(channel[t]) < np.inf)
-        x[t], kept[t] = channel[t] - origin if usable else 0.0, weights[t] if usable else 0.0
+        x[t] = channel[t] - origin if usable else 0.0
+        kept[t] = weights[t] if usable else 0.0
     return x, kept

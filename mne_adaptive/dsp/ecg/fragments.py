@@ -7,27 +7,30 @@ from scipy import fft
 
 from ..common.event_model import Drift, Term, solve
 from ..common.peaks import local_peaks, parabola_peak
-from .beats import Beats, Frame
+from .beats import TOLERANCE, Beats, Frame
 from .qrs import Rates
 
 _LEAST_ODDS = 7.0  # as a log, for a piece against noise
-_CLEAR_ODDS = 20.0
-_FEWEST_CLEAR = 6
+_CLEAR_ODDS = 20.0  # for a piece that counts as proof of a heart
+_FEWEST_CLEAR = 6  # such pieces
 _LONGEST_QRS = 0.06  # seconds to either side
 _SHORTEST_SWEEP = 32  # samples: in fewer, any two bursts look alike
 _SWEEPS_AT_ONCE = 256
 # Pieces whose peak is in the sweep come first: others would teach noise to the unknown parts.
 _GROWTH = 0.8, 1.0, 1.3, 1.7
+_LEAST_INVERTED = 0.15  # of the clear pieces; fewer are taken for mismatches
+_LEAST_CORRELATION = 0.7  # at which two spikes share half their energy
+_MEDIAN_SQUARE = 0.455  # of unit Gaussian noise
 
 
 class _Pieces(NamedTuple):
     beats: Beats
-    odds: np.ndarray
-    residual: np.ndarray
+    odds: np.ndarray  # (n_beats,), as logs
+    residual: np.ndarray  # (n_sweeps, n_times)
 
 
-class Slider:
-    """Slides a template past stretches of one length, through every overlap."""
+class MatchedFilter:
+    """Correlates a template with stretches of ``n_times`` samples, at every partial overlap."""
 
     def __init__(self, template: np.ndarray, n_times: int) -> None:
         self._size = fft.next_fast_len(template.size + n_times, real=True)
@@ -51,31 +54,30 @@ class Slider:
 
 
 def match(sweeps: np.ndarray, templates: np.ndarray, frame: Frame, sfreq: float) -> Beats:
-    """Place the templates in sweeps that are centred, and free of their common response."""
+    """Place templates (n_shapes, length) in centred sweeps (n_sweeps, n_times) of no response."""
     return _match(sweeps, templates, frame, sfreq).beats
 
 
 def assemble(sweeps: np.ndarray, sfreq: float, rates: Rates) -> tuple[Beats, Frame] | None:
-    """Build a template up from the pieces, and give their places; None if they are no heart's."""
+    """Learn a template and place its pieces in turns; give the beats, or None if no heart's."""
     n_sweeps, n_times = sweeps.shape
     half = min(n_times // 4, round(_LONGEST_QRS * sfreq))
     if (beats := _commonest_spikes(sweeps, half)) is None:
         return None
     before = after = 2 * n_times / sfreq
     if (interval := _interval(sweeps, beats, round(0.9 * sfreq / rates[1]))) is not None:
-        before, after, half = (
-            0.4 * interval / sfreq,
-            0.6 * interval / sfreq,
-            min(half, interval // 8),
-        )
+        before, after = 0.4 * interval / sfreq, 0.6 * interval / sfreq
+        half = min(half, interval // 8)
     frame = Frame.of(before, after, half / sfreq, sfreq)
     templates, weights = np.zeros((1, frame.length)), np.ones(n_sweeps)
     drift = Drift(n_times * (np.arange(n_sweeps)[:, None] + np.arange(2)), False)
     pieces = _Pieces(beats, np.empty(0), sweeps.copy())
     for reach in _GROWTH:
         term = Term(pieces.beats.train(frame), templates, frame.taper())
-        templates = solve(pieces.residual.ravel(), weights.repeat(n_times), drift, [term], 0.02)[0]
-        templates = frame.grounded(templates, term.train.masses(np.ones(sweeps.size), 1))
+        templates = solve(
+            pieces.residual.ravel(), weights.repeat(n_times), drift, [term], TOLERANCE
+        )[0]
+        templates = frame.zero_baseline(templates, term.train.masses(np.ones(sweeps.size), 1))
         frame = frame._replace(known=reach * n_times)
         pieces = _match(sweeps, templates, frame, sfreq)
         if np.count_nonzero(pieces.odds > _CLEAR_ODDS) < _FEWEST_CLEAR:
@@ -90,44 +92,35 @@ def assemble(sweeps: np.ndarray, sfreq: float, rates: Rates) -> tuple[Beats, Fra
 
 def _match(sweeps: np.ndarray, templates: np.ndarray, frame: Frame, sfreq: float) -> _Pieces:
     """Allow inverted pieces only if they are common, as when every other sweep is stored so."""
-    pieces = _pursue(sweeps, templates, frame, sfreq, True)
+    pieces = _matching_pursuit(sweeps, templates, frame, sfreq, True)
     clear = pieces.beats.signs[(pieces.odds > _CLEAR_ODDS) & pieces.beats.inside]
-    if pieces.beats.signs.min(initial=1) > 0 or np.sum(clear < 0) > 0.15 * clear.size:
+    if pieces.beats.signs.min(initial=1) > 0 or np.sum(clear < 0) > _LEAST_INVERTED * clear.size:
         return pieces
-    return _pursue(sweeps, templates, frame, sfreq, False)
+    return _matching_pursuit(sweeps, templates, frame, sfreq, False)
 
 
-def _pursue(
+def _matching_pursuit(
     sweeps: np.ndarray, templates: np.ndarray, frame: Frame, sfreq: float, either_sign: bool
 ) -> _Pieces:
     """Take the best piece out of each sweep, until none holds another."""
     n_times, residual = sweeps.shape[1], sweeps.copy()
-    sliders = [Slider(template, n_times) for template in templates]
+    filters = [MatchedFilter(template, n_times) for template in templates]
     power = np.mean(sweeps**2, axis=1)
     if not power.any():
         return _Pieces(Beats.none(), np.empty(0), residual)
     found, odds, active = [], [], np.flatnonzero(power > 0)
-    spreads, usual = None, 1.0
+    variances, noise_power = None, 1.0
     for _ in range(2 + int(12 * n_times / sfreq)):
-        beats, gains, index = _best_pieces(residual, active, sliders, frame, either_sign)
+        beats, gains, index = _best_pieces(residual, active, filters, frame, either_sign)
         trial = residual.copy()
         beats.train(frame).add(trial.ravel(), -templates)
         trial = trial[active] - trial[active].mean(axis=1, keepdims=True)
         left = np.mean(trial**2, axis=1)
-        if spreads is None:  # what noise alone gives, from sweeps of a middling power
-            calm = np.where((left < 0.5 * power[active])[:, None], trial, residual[active])
-            levels = np.mean(calm**2, axis=1)
-            order = np.argsort(levels)[: 3 * active.size // 4 + 1]
-            order = order[:: -(-order.size // 64)]
-            usual = max(np.mean(levels[order]), 1e-9 * power.max())
-            squares = np.array([slider.products(calm[order]) ** 2 for slider in sliders])
-            # In sweeps that hold several beats, the others must not count as noise.
-            crowded = n_times > 0.7 * frame.length
-            noise = np.median(squares, axis=1) / 0.455 if crowded else squares.mean(axis=1)
-            spreads = (
-                np.array([n / s.energy for n, s in zip(noise, sliders, strict=True)]) + 0.1 * usual
-            )
-        evidence = gains / 2 / (spreads[beats.shapes, index] * np.maximum(left / usual, 1))
+        if variances is None:
+            quiet = np.where((left < 0.5 * power[active])[:, None], trial, residual[active])
+            noise_power, variances = _noise_levels(quiet, filters, frame, 1e-9 * power.max())
+        # The Gaussian log-likelihood ratio, with more noise in a sweep that stays loud.
+        evidence = gains / 2 / (variances[beats.shapes, index] * np.maximum(left / noise_power, 1))
         kept = evidence > _LEAST_ODDS
         found.append(beats.select(kept))
         odds.append(evidence[kept])
@@ -140,30 +133,47 @@ def _pursue(
     return _Pieces(beats.select(order), np.concatenate(odds)[order], residual)
 
 
+def _noise_levels(
+    sweeps: np.ndarray, filters: list[MatchedFilter], frame: Frame, floor: float
+) -> tuple[float, np.ndarray]:
+    """Give the quieter sweeps' power, and its part along each template: (n_shapes, n_starts)."""
+    levels = np.mean(sweeps**2, axis=1)
+    order = np.argsort(levels)[: 3 * len(sweeps) // 4 + 1]
+    order = order[:: -(-order.size // 64)]  # 64 at most
+    noise_power = max(np.mean(levels[order]), floor)
+    squares = np.array([matched.products(sweeps[order]) ** 2 for matched in filters])
+    # In sweeps that hold several beats, the others must not count as noise.
+    crowded = sweeps.shape[1] > 0.7 * frame.length
+    noise = np.median(squares, axis=1) / _MEDIAN_SQUARE if crowded else squares.mean(axis=1)
+    energies = np.array([matched.energy for matched in filters])
+    return noise_power, noise / energies + 0.1 * noise_power
+
+
 def _best_pieces(
-    residual: np.ndarray, active: np.ndarray, sliders: list[Slider], frame: Frame, either_sign: bool
+    residual: np.ndarray,
+    active: np.ndarray,
+    filters: list[MatchedFilter],
+    frame: Frame,
+    either_sign: bool,
 ) -> tuple[Beats, np.ndarray, np.ndarray]:
     """Give the piece that takes the most energy from each of these sweeps, and how much."""
-    table = np.empty((len(sliders), 4, active.size))
-    n_times, peaks = residual.shape[1], sliders[0].starts + frame.before
+    table = np.empty((len(filters), 4, active.size))
+    n_times, peaks = residual.shape[1], filters[0].starts + frame.before
     unknown = np.maximum(peaks, n_times - peaks) > frame.known
-    for shape, slider in enumerate(sliders):
+    for shape, matched in enumerate(filters):
         for first in range(0, active.size, _SWEEPS_AT_ONCE):
             part = slice(first, first + _SWEEPS_AT_ONCE)
-            products = slider.products(residual[active[part]])
-            gains = 2 * (np.abs(products) if either_sign else products) - slider.energy
+            products = matched.products(residual[active[part]])
+            gains = 2 * (np.abs(products) if either_sign else products) - matched.energy
             gains[:, unknown] = np.minimum(gains[:, unknown], 0.0)
-            (index, starts), rows = slider.best(gains), np.arange(len(gains))
+            (index, starts), rows = matched.best(gains), np.arange(len(gains))
             signs = np.where(either_sign & (products[rows, index] < 0), -1.0, 1.0)
             table[shape, :, part] = gains[rows, index], starts, signs, index
     shapes = np.argmax(table[:, 0], axis=0)
     gains, starts, signs, index = table[shapes, :, np.arange(active.size)].T
     limits = n_times * (active[:, None] + np.arange(2))
-    return (
-        Beats(limits[:, 0] + starts + frame.before, shapes, signs, limits),
-        gains,
-        index.astype(int),
-    )
+    beats = Beats(limits[:, 0] + starts + frame.before, shapes, signs, limits)
+    return beats, gains, index.astype(int)
 
 
 def _commonest_spikes(sweeps: np.ndarray, half: int) -> Beats | None:
@@ -175,13 +185,15 @@ def _commonest_spikes(sweeps: np.ndarray, half: int) -> Beats | None:
     if whole.size < _FEWEST_CLEAR // 2:
         return None
     whole = whole[np.argsort(-heights[whole])]
-    whole = whole[heights[whole] > 0.6 * heights[whole[min(4, whole.size - 1)]]][:60]
+    fifth_highest = heights[whole[min(4, whole.size - 1)]]  # the highest may be artifacts
+    whole = whole[heights[whole] > 0.6 * fifth_highest][:60]
     cuts = sweeps[whole[:, None], peaks[whole, None] + np.arange(-half, half + 1)]
     cuts -= np.median(cuts, axis=1, keepdims=True)
     units = cuts / (np.linalg.norm(cuts, axis=1, keepdims=True) + 1e-300)
-    likeness = units @ units.T
-    likeness = likeness[np.argmax(np.sum(likeness**8, axis=1))]
-    alike, signs = whole[np.abs(likeness) > 0.7], np.sign(likeness[np.abs(likeness) > 0.7])
+    correlation = units @ units.T
+    correlation = correlation[np.argmax(np.sum(correlation**8, axis=1))]
+    is_alike = np.abs(correlation) > _LEAST_CORRELATION
+    alike, signs = whole[is_alike], np.sign(correlation[is_alike])
     limits = sweeps.shape[1] * (alike[:, None] + np.arange(2))
     signs *= np.copysign(1, signs.sum())
     return Beats(limits[:, 0] + 1.0 * peaks[alike], 0 * alike, signs, limits)
@@ -207,11 +219,12 @@ def _is_heart(
     n_times = pieces.residual.shape[1]
     rate = beats.at.size / (np.count_nonzero(pieces.residual.any(axis=1)) * n_times / sfreq)
     places = np.sort(beats.at - beats.limits[:, 0]) / n_times
+    # The largest share of the beats in any fifth of the sweep: a response keeps its latency.
     crowded = np.max(np.searchsorted(places, places + 0.2) - np.arange(places.size)) / places.size
+    high = np.flatnonzero(np.abs(template) >= 0.7 * np.abs(template).max())
     return bool(
         0.5 * rates[0] < rate < 2.5 * rates[1]  # a record may be the mean of two sweeps
         and beats.at.size > 0.6 * np.count_nonzero(pieces.beats.inside)  # bursts fade into noise
         and crowded < 0.5 + 0.9 / np.sqrt(places.size)
-        and np.ptp(np.flatnonzero(np.abs(template) >= 0.7 * np.abs(template).max()))
-        <= 2 * frame.width
+        and np.ptp(high) <= 2 * frame.width  # an oscillation has peaks all along
     )

@@ -8,21 +8,21 @@ from scipy import ndimage
 
 from ..artifact.volterra import expand
 from ..common.event_model import Drift
-from .beats import Beats, Frame, Layout
+from .beats import MEDIAN_ABS, Beats, Frame, Layout
 
 _NONLINEAR_TAPS, _NONLINEAR_ORDER = 3, 3
 _LINEAR_TAPS = 9
+_STEEP = 0.15  # of the steepest slope; the P and T waves are mostly flatter
 
 
 def qrs_reach(templates: np.ndarray, frame: Frame) -> tuple[int, int]:
     """Give the samples before and after the peak within which the QRS's steep slopes lie."""
     part = frame.around(3.0)
-    slopes = np.abs(
-        np.gradient(ndimage.uniform_filter1d(templates[:, part], frame.width // 4 + 1), axis=1)
-    )
+    smoothing = frame.width // 4 + 1
+    slopes = np.abs(np.gradient(ndimage.uniform_filter1d(templates[:, part], smoothing), axis=1))
     total = np.sum(slopes / (slopes.max(axis=1, keepdims=True) + 1e-300), axis=0)
-    steep = np.flatnonzero(total >= 0.15 * total.max()) + part.start - frame.before
-    return max(-steep[0], 0) + frame.width // 4 + 1, max(steep[-1], 0) + frame.width // 4 + 1
+    steep = np.flatnonzero(total >= _STEEP * total.max()) + part.start - frame.before
+    return max(-steep[0], 0) + smoothing, max(steep[-1], 0) + smoothing
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Gates:
         """Give a channel's standard deviation about its baseline between the gates, robustly."""
         sizes = np.abs(channel.ravel() - self.baseline(channel))
         sizes = sizes[np.isfinite(sizes) & ~self.covered & (self.layout.weights > 0)]
-        return float(np.median(sizes) / 0.6745) if sizes.size else np.nan
+        return float(np.median(sizes) / MEDIAN_ABS) if sizes.size else np.nan
 
     def limited(self, channel: np.ndarray, baseline: np.ndarray, threshold: float) -> np.ndarray:
         """Give a channel that stays this near to its baseline within the gates."""
@@ -82,35 +82,34 @@ class NonlinearCanceller:
 
     layout: Layout
     terms: np.ndarray  # (n_terms, n_samples), without their level
-    unlocked: np.ndarray  # the same without what follows the stimuli, to learn from
-    seen: np.ndarray  # where the lead is finite
+    regressors: np.ndarray  # the same without what follows the stimuli, to learn from
+    usable: np.ndarray  # where the lead is finite
     drift: Drift
 
     @classmethod
     def of(cls, layout: Layout, lead: np.ndarray, frame: Frame) -> "NonlinearCanceller":
         """Expand the lead, whose taps are spaced by the width of the QRS."""
-        x, weights = layout.prepared(lead)
-        drift, spacing = layout.drift(1.87 * frame.length), max(1, frame.width // 4)
+        x, weights = layout.flatten(lead)
+        drift, spacing = layout.drift(frame.drift_block), max(1, frame.width // 4)
         lags = spacing * (np.arange(_LINEAR_TAPS) - _LINEAR_TAPS // 2)
         x /= np.abs(x - np.median(x)).max() or 1.0
         taps = np.zeros((_LINEAR_TAPS, x.size))
         for start, stop in layout.spans:
-            taps[:, start:stop] = x[start:stop][
-                np.clip(np.arange(stop - start) - lags[:, None], 0, stop - start - 1)
-            ]
+            delayed = np.clip(np.arange(start, stop) - lags[:, None], start, stop - 1)
+            taps[:, start:stop] = x[delayed]
         middle = taps[_LINEAR_TAPS // 2 - 1 :][:_NONLINEAR_TAPS]
         terms = np.vstack([taps, expand(middle - np.median(x), _NONLINEAR_ORDER)[_NONLINEAR_TAPS:]])
         terms -= np.average(terms, axis=1, weights=weights + 1e-300)[:, None]
-        unlocked = terms.copy()
-        for term in unlocked:
-            layout.set_aside(term, weights, drift)
-        return cls(layout, terms, unlocked, weights > 0, drift)
+        regressors = terms.copy()
+        for term in regressors:
+            layout.remove_responses(term, weights, drift)
+        return cls(layout, terms, regressors, weights > 0, drift)
 
     def cleaned(self, channel: np.ndarray) -> np.ndarray:
         """Give a channel less what the lead predicts of it."""
-        x, weights = self.layout.prepared(channel)
-        weights = weights * self.seen
-        self.layout.set_aside(x, weights, self.drift)
-        weighted = self.unlocked * weights
-        kernel = np.linalg.lstsq(weighted @ self.unlocked.T, weighted @ x, rcond=1e-10)[0]
-        return np.asarray(channel - (kernel @ self.terms * self.seen).reshape(channel.shape))
+        x, weights = self.layout.flatten(channel)
+        weights = weights * self.usable
+        self.layout.remove_responses(x, weights, self.drift)
+        weighted = self.regressors * weights
+        kernel = np.linalg.lstsq(weighted @ self.regressors.T, weighted @ x, rcond=1e-10)[0]
+        return np.asarray(channel - (kernel @ self.terms * self.usable).reshape(channel.shape))

@@ -15,6 +15,12 @@ _LEAST_CONTRAST = 3.5  # noise gives about 1
 _CLEAR_CONTRAST = 50.0
 _MOST_IRREGULAR = 0.27  # atrial fibrillation gives about 0.2, and random spikes over 0.4
 _FEWEST_BEATS = 3
+_HIGHER_BAND_MARGIN = 1.7  # times the quality, since a higher band misses wide ectopic beats
+_NOTCH_STOP, _NOTCH_EDGE = 0.5, 3.0  # Hz from the mains: no gain, as it drifts, and full gain
+_LEAST_PEAK, _SURE_PEAK = 0.25, 0.7  # of the local beats' height: a candidate; a beat in any noise
+_LEAST_COVERAGE = 0.3  # of the recording: a heart beats throughout, a spell of bursts does not
+_T_DELAY, _P_LEAD = 0.42, 0.26  # seconds: about a human's longest QT and PR intervals
+_P_OR_T_HEIGHT = 0.45  # of the QRS's; in its band both are much smaller
 
 Rates = tuple[float, float]  # the slowest and fastest, in beats a second
 
@@ -58,8 +64,9 @@ class Bands:
         freqs = freqs[freqs <= _CENTRES[-1] * 2**_HALF_BAND]
         spectrum = fft.rfft(closed)[: freqs.size]
         for mains in _MAINS:
-            near = slice(*np.searchsorted(freqs, [mains - 3, mains + 3]))
-            spectrum[near] *= np.clip((np.abs(freqs[near] - mains) - 0.5) / 2.5, 0, 1)
+            near = slice(*np.searchsorted(freqs, [mains - _NOTCH_EDGE, mains + _NOTCH_EDGE]))
+            past_stop = np.abs(freqs[near] - mains) - _NOTCH_STOP
+            spectrum[near] *= np.clip(past_stop / (_NOTCH_EDGE - _NOTCH_STOP), 0, 1)
         return cls(spectrum, freqs, sfreq, lead.size / sfreq)
 
     @property
@@ -91,8 +98,7 @@ def find_rhythm(bands: Bands, rates: Rates) -> Rhythm | None:
     best = None
     for centre in bands.centres:
         found = _rhythm_in(*bands.envelope(centre), centre, rates)
-        # A higher band must be clearly better, since it misses wide ectopic beats.
-        if found and (best is None or found.quality > 1.7 * best.quality):
+        if found and (best is None or found.quality > _HIGHER_BAND_MARGIN * best.quality):
             best = found
         if best and best.contrast >= _CLEAR_CONTRAST and best.irregularity < 0.1:
             break
@@ -118,15 +124,18 @@ def background(envelope: np.ndarray, at: np.ndarray, length: int) -> np.ndarray:
 
 
 def _rhythm_in(envelope: np.ndarray, rate: float, centre: float, rates: Rates) -> Rhythm | None:
-    level = _beat_level(envelope, int(1.05 * rate / rates[0]))
+    """Pick the peaks of one band's envelope, and test whether they beat like a heart."""
+    level = _local_beat_height(envelope, int(1.05 * rate / rates[0]))
     refractory, interval = max(2.8 / centre, 0.6 / rates[1]), 1 / rates[0]
     for _ in range(2):  # the first round finds the heart rate
-        peaks = local_peaks(envelope / level, refractory * rate, 0.25)
-        heights, n_chances = envelope[peaks], np.log(centre * interval)
+        peaks = local_peaks(envelope / level, refractory * rate, _LEAST_PEAK)
+        heights, log_chances = envelope[peaks], np.log(centre * interval)
         noise = background(envelope, peaks, int(max(0.8 * interval, 4 / centre) * rate))
+        # Noise has a Rayleigh envelope: its mean power is its squared median over log 2, and the
+        # largest of n peaks has log n times that.
         power = np.log(2) * (heights / np.maximum(noise, 1e-3 * heights)) ** 2
-        kept = (power > n_chances + 1.5) | (heights > 0.7 * level[peaks])
-        kept[kept] = ~_t_waves(peaks[kept] / rate, heights[kept], interval)
+        kept = (power > log_chances + 1.5) | (heights > _SURE_PEAK * level[peaks])
+        kept[kept] = ~_p_and_t_waves(peaks[kept] / rate, heights[kept], interval)
         times = peaks[kept] / rate
         if times.size < _FEWEST_BEATS:
             return None
@@ -140,12 +149,12 @@ def _rhythm_in(envelope: np.ndarray, rate: float, centre: float, rates: Rates) -
         contrast > _LEAST_CONTRAST + 40 / times.size
         and min(ratios) < _MOST_IRREGULAR
         and 0.9 * rates[0] < 1 / interval < 1.1 * rates[1]
-        and times.size * interval > 0.3 * envelope.size / rate
+        and times.size * interval > _LEAST_COVERAGE * envelope.size / rate
     )
     return Rhythm(times, centre, contrast, float(ratios[0] + min(ratios)) / 2) if is_heart else None
 
 
-def _beat_level(envelope: np.ndarray, length: int) -> np.ndarray:
+def _local_beat_height(envelope: np.ndarray, length: int) -> np.ndarray:
     """Give the height of the beats around each sample. Medians keep a noisy spell local."""
     from scipy import ndimage
 
@@ -156,9 +165,10 @@ def _beat_level(envelope: np.ndarray, length: int) -> np.ndarray:
     return np.interp(np.arange(envelope.size), starts + length / 2, np.maximum(levels, floor))
 
 
-def _t_waves(times: np.ndarray, heights: np.ndarray, interval: float) -> np.ndarray:
+def _p_and_t_waves(times: np.ndarray, heights: np.ndarray, interval: float) -> np.ndarray:
     """Mark the peaks that closely follow, or precede, one of more than twice their height."""
     gaps, marks = np.diff(times), np.zeros(times.size, bool)
-    marks[1:] = (gaps < min(0.42, 0.65 * interval)) & (heights[1:] < 0.45 * heights[:-1])
-    marks[:-1] |= (gaps < min(0.26, 0.5 * interval)) & (heights[:-1] < 0.45 * heights[1:])
+    earlier, later = heights[:-1], heights[1:]
+    marks[1:] = (gaps < min(_T_DELAY, 0.65 * interval)) & (later < _P_OR_T_HEIGHT * earlier)
+    marks[:-1] |= (gaps < min(_P_LEAD, 0.5 * interval)) & (earlier < _P_OR_T_HEIGHT * later)
     return marks

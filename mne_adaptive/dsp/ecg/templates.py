@@ -10,15 +10,17 @@ from ..common.event_model import Drift, Term, Train, solve
 from ..common.jit import kernel
 from ..common.shrinkage import Octaves, signs_for_replicas
 from .beat_filter import Adaptation, adapt
-from .beats import Beats, Frame, Layout
-from .fragments import Slider
+from .beats import TOLERANCE, Beats, Frame, Layout
+from .fragments import MatchedFilter
 
-_LEVEL = 1e-4  # the chance of a template in a channel that holds no heartbeat
+_FALSE_ALARM_RATE = 1e-4  # the chance of a template in a channel that holds no heartbeat
 _SURE = 0.15  # of the largest piece's energy: a piece above it is not missed
+_ROUGH_TOLERANCE = 3.0  # for the first fit, which only has to show where the noise is
+_MOSTLY_HIDDEN = 0.85  # of a run of lags; the rest are its edges, which jitter uncovers
 
 
 @dataclass(frozen=True)
-class Heart:
+class BeatModel:
     """The beats of one recording, against which any of its channels can be set."""
 
     layout: Layout
@@ -34,26 +36,32 @@ class Heart:
     @cached_property
     def drift(self) -> Drift:
         """Blocks that are longer than a beat, and keep no step with the heart."""
-        return self.layout.drift(1.87 * self.frame.length)
+        return self.layout.drift(self.frame.drift_block)
 
     def learn(self, channel: np.ndarray) -> np.ndarray:
-        """Give a template for each shape; zero where it does not stand out from the noise."""
+        """Give the templates, (n_shapes, length), by weighted least squares with the responses.
+
+        ``channel`` is (n_epochs, n_times). A template that does not stand out from the noise is 0.
+        """
         templates = np.zeros((self.n_shapes, self.frame.length))
-        residual, weights = self.layout.prepared(channel)
+        residual, weights = self.layout.flatten(channel)
         # The responses come first, and so keep all that a locked heart leaves in doubt.
         terms = [
             Term(self.train, templates, self.frame.taper()),
-            *self.layout.set_aside(residual, weights, self.drift),
+            *self.layout.remove_responses(residual, weights, self.drift),
         ]
-        first = solve(residual, weights, self.drift, terms, 3.0)
-        weights = _by_noise(residual, weights, self.layout.n_times, 2 * self.frame.width)
+        first = solve(residual, weights, self.drift, terms, _ROUGH_TOLERANCE)
+        weights = _inverse_power_weights(
+            residual, weights, self.layout.n_times, 2 * self.frame.width
+        )
         terms = [term._replace(waveforms=guess) for term, guess in zip(terms, first, strict=True)]
-        templates = solve(self.drift.remove(residual, weights), weights, self.drift, terms, 0.02)[0]
+        self.drift.remove(residual, weights)
+        templates = solve(residual, weights, self.drift, terms, TOLERANCE)[0]
         masses = self.train.masses(weights, self.n_shapes)
         if not self.drift.sloped:
-            templates = self.frame.grounded(templates, masses)
+            templates = self.frame.zero_baseline(templates, masses)
         elif self.is_locked:
-            templates = self._bridged(templates)
+            templates = self._interpolate_hidden(templates)
         return self._denoised(templates, residual * weights, masses)
 
     def estimate(
@@ -62,19 +70,19 @@ class Heart:
         """Give the heart's part in a channel, or None if the templates are not found there."""
         if not templates.any() or not self.train.first.size:
             return None
-        x, weights = self.layout.prepared(channel)
+        x, weights = self.layout.flatten(channel)
         estimate = self.train.add(np.zeros(x.size), templates)
         residual = x - estimate
-        self.layout.set_aside(residual, weights, self.drift)
+        self.layout.remove_responses(residual, weights, self.drift)
         if not _is_present(residual, estimate, weights, self.drift):
             return None
-        seen = weights > 0
+        usable = weights > 0
         for shape in np.flatnonzero(templates.any(axis=1) & (adaptation.n_taps > 0)):
             train = self.train.select(self.train.kinds == shape)
             adapt(
                 estimate,
                 residual,
-                seen,
+                usable,
                 train,
                 templates[shape],
                 self.frame,
@@ -82,8 +90,8 @@ class Heart:
                 adaptation,
             )
         if not self.layout.continuous:
-            self._make_fair(estimate, templates)
-        return self._levelled(estimate, x, seen)
+            self._remove_average_bias(estimate, templates)
+        return self._keep_offset(estimate, x, usable)
 
     @cached_property
     def is_locked(self) -> bool:
@@ -92,14 +100,14 @@ class Heart:
         if stimuli is None or at.size < 2:
             return False
         if not self.layout.continuous:
-            return _are_bunched(at / self.layout.n_times)
+            return _are_phase_locked(at / self.layout.n_times)
         pairs = (stimuli.first, at), (at, stimuli.first)
         return any(
-            _are_bunched(np.interp(a[(a > b[0]) & (a < b[-1])], b, np.arange(b.size)))
+            _are_phase_locked(np.interp(a[(a > b[0]) & (a < b[-1])], b, np.arange(b.size)))
             for a, b in pairs
         )
 
-    def _make_fair(self, estimate: np.ndarray, templates: np.ndarray) -> None:
+    def _remove_average_bias(self, estimate: np.ndarray, templates: np.ndarray) -> None:
         """Take out of the estimate, in place, what it would put into the average of many sweeps.
 
         A heart that keeps no step with the stimuli adds no waveform to their average. The pieces
@@ -107,20 +115,18 @@ class Heart:
         share is known; for the others it is their own sum.
         """
         n_times, train, length = self.layout.n_times, self.train, self.frame.length
-        slider, sweeps = Slider(templates[0], n_times), estimate.reshape(-1, n_times)
-        inside = (slider.starts >= -self.frame.before) & (
-            slider.starts < n_times - self.frame.before
-        )
-        gaps = slider.starts[~inside & (slider.energy < _SURE * slider.energy.max())]
-        first, stop = (
-            gaps[gaps < -self.frame.before].max(initial=-length) + 1,
-            gaps[gaps > -self.frame.before].min(initial=n_times),
-        )
+        matched, sweeps = MatchedFilter(templates[0], n_times), estimate.reshape(-1, n_times)
+        peaks = matched.starts + self.frame.before
+        inside = (peaks >= 0) & (peaks < n_times)
+        gaps = matched.starts[~inside & (matched.energy < _SURE * matched.energy.max())]
+        # Every piece that starts from first to stop is found.
+        first = gaps[gaps < -self.frame.before].max(initial=-length) + 1
+        stop = gaps[gaps > -self.frame.before].min(initial=n_times)
         starts = train.first - train.limits[:, 0] // n_times * n_times
         sure = (starts >= first) & (starts < stop)
-        total = (
-            train.select(~sure).add(np.zeros(estimate.size), templates).reshape(sweeps.shape).sum(0)
-        )
+        faint = train.select(~sure).add(np.zeros(estimate.size), templates)
+        total = faint.reshape(sweeps.shape).sum(0)
+        # The strong pieces' expected sum, if their starts are uniform: a moving sum of templates.
         counts = np.bincount(train.kinds[sure], train.taps[sure].sum(axis=1), self.n_shapes)
         running = np.append(0, np.cumsum(counts @ templates)) / (stop - first)
         ends = np.clip(np.arange(n_times) + 1 - np.array([[first], [stop]]), 0, length)
@@ -128,28 +134,28 @@ class Heart:
         touched = sweeps.any(axis=1)
         sweeps[touched] -= (total - total.mean()) / max(touched.sum(), 1)
 
-    def _bridged(self, templates: np.ndarray) -> np.ndarray:
-        """Draw a line across what the responses' windows always hide, or they would show steps."""
+    def _interpolate_hidden(self, templates: np.ndarray) -> np.ndarray:
+        """Interpolate the lags that always lie in a response window, or they would show steps."""
         stimuli, size = self.layout.stimuli, self.layout.weights.size
         assert stimuli is not None
-        covered = (
-            stimuli.add(np.zeros(size), np.ones((stimuli.kinds.max() + 1, stimuli.length))) > 0.5
-        )
-        hidden, total = (
-            self.train.masses(x, self.n_shapes) for x in (1.0 * covered, np.ones(size))
-        )
+        windows = np.ones((stimuli.kinds.max() + 1, stimuli.length))
+        covered = stimuli.add(np.zeros(size), windows) > 0.5
+        hidden = self.train.masses(1.0 * covered, self.n_shapes)
+        total = self.train.masses(np.ones(size), self.n_shapes)
         lags = np.arange(self.frame.length)
         for template, share in zip(templates, hidden / (total + 1e-9), strict=True):
-            seen = np.ones(lags.size, bool)
+            usable = np.ones(lags.size, bool)
             for (run,) in ndimage.find_objects(ndimage.label(share > 0.1)[0]):
-                seen[max(run.start - 3, 0) : run.stop + 3] &= np.mean(share[run] > 0.9) < 0.85
-            if seen.any():
-                template[:] = np.interp(lags, lags[seen], template[seen])
+                if np.mean(share[run] > 0.9) >= _MOSTLY_HIDDEN:
+                    usable[max(run.start - 3, 0) : run.stop + 3] = False
+            if usable.any():
+                template[:] = np.interp(lags, lags[usable], template[usable])
         return templates
 
     def _denoised(
         self, templates: np.ndarray, weighted: np.ndarray, masses: np.ndarray
     ) -> np.ndarray:
+        """Shrink each template by octaves, against the noise in plus-minus averages."""
         out = np.zeros_like(templates)
         for shape in np.flatnonzero(masses.max(axis=1) > 0).tolist():
             train = self.train.select(self.train.kinds == shape)
@@ -164,18 +170,18 @@ class Heart:
             octaves = Octaves(
                 templates[shape], np.sqrt(inflation) * np.array(replicas) / mass, 1 / mass
             )
-            if octaves.p_value(self.frame.around(1.5)) < (1 if out.any() else _LEVEL):
+            if octaves.p_value(self.frame.around(1.5)) < (1 if out.any() else _FALSE_ALARM_RATE):
                 out[shape] = octaves.shrunk()
         return out
 
-    def _levelled(self, estimate: np.ndarray, x: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    def _keep_offset(self, estimate: np.ndarray, x: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Keep the offset of long spans. Short ones lose the mean that their beats gave them."""
         spans, share = self.layout.spans, 1.0
-        levels, means, counts = _span_sums(spans, estimate, x, seen)
+        levels, means, counts = _span_sums(spans, estimate, x, usable)
         levels /= np.diff(spans)[:, 0]
         if not self.drift.sloped:  # unless each was centred on its own
-            means, levels_ = means / np.maximum(counts, 1), levels - levels.mean()
-            share = 1 - np.clip(means @ levels_ / (levels_ @ levels_ + 1e-300), 0, 1)
+            means, centred = means / np.maximum(counts, 1), levels - levels.mean()
+            share = 1 - np.clip(means @ centred / (centred @ centred + 1e-300), 0, 1)
         for (start, stop), level in zip(spans[levels != 0], levels[levels != 0], strict=True):
             estimate[start:stop] -= share * level
         return estimate
@@ -183,14 +189,15 @@ class Heart:
 
 @kernel
 def _span_sums(spans: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """Sum three flat channels over each span: (3, n_spans)."""
     sums = np.empty((3, len(spans)))
     for i, (start, stop) in enumerate(spans):
         sums[:, i] = np.array([a[start:stop].sum(), b[start:stop].sum(), c[start:stop].sum()])
     return sums
 
 
-def _are_bunched(phases: np.ndarray) -> bool:
-    """Tell whether phases, in cycles, gather at four evenly spaced places or fewer."""
+def _are_phase_locked(phases: np.ndarray) -> bool:
+    """Tell whether phases, in cycles, cluster: Rayleigh's statistic at harmonics 1 to 4."""
     sums = np.exp(2j * np.pi * np.arange(1, 5)[:, None] * phases).sum(axis=1)
     return bool(np.abs(sums).max() > 0.5 * phases.size + 2 * np.sqrt(phases.size))
 
@@ -203,16 +210,13 @@ def _is_present(
     return bool(weighted @ residual > -0.8 * (weighted @ estimate))
 
 
-def _by_noise(residual: np.ndarray, weights: np.ndarray, n_times: int, block: int) -> np.ndarray:
+def _inverse_power_weights(
+    residual: np.ndarray, weights: np.ndarray, n_times: int, block: int
+) -> np.ndarray:
     """Divide the weights by the local power, so that bursts and stray beats teach little."""
     starts = np.arange(0, n_times, block)
-    sums = np.array(
-        [
-            np.add.reduceat(x.reshape(-1, n_times), starts, 1)
-            for x in (weights * residual**2, weights)
-        ]
-    )
-    sums = np.pad(sums, ((0, 0), (0, 0), (1, 1)))
+    pair = np.array([weights * residual**2, weights]).reshape(2, -1, n_times)
+    sums = np.pad(np.add.reduceat(pair, starts, 2), ((0, 0), (0, 0), (1, 1)))
     energy, mass = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]
     power = energy / (mass + 1e-300)
     if not power.any():
