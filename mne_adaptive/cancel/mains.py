@@ -18,8 +18,15 @@ from .._base.timing import Prefixes, event_samples
 from .._base.validate import check_count, check_flag, check_positive, is_auto
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress
-from ..dsp.mains import recording as humming
 from ..dsp.mains.causal import MainsStreamer
+from ..dsp.mains.recording import (
+    MainsEstimate,
+    choose_nominal,
+    estimate_mains,
+    is_short,
+    line_contrast,
+    subtract_causally,
+)
 from ..dsp.mains.tracking import Lines
 
 if TYPE_CHECKING:
@@ -27,7 +34,8 @@ if TYPE_CHECKING:
 
 _AUTO_HARMONICS, _MOST_HARMONICS = 60, 1024
 _NYQUIST_MARGIN = 4.0  # Hz
-_SAME, _NEAR = 1.0, 8.0  # Hz from a protected frequency
+_SAME, _NEAR = 1.0, 8.0  # Hz from a protected frequency: a harmonic stays; it is followed slowly
+_PROTECTING_MEMORY = 3  # periods of their difference, which an envelope then cannot follow
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class _MainsSignals(Signals):
     """Signals with the mains found in them, which a fit and its transform share."""
 
     recording: Recording = None  # type: ignore[assignment]
-    found: list[humming.Found] = field(default_factory=list)
+    found: list[MainsEstimate] = field(default_factory=list)
 
 
 class MainsCanceller(Cleaner):
@@ -150,7 +158,7 @@ class MainsCanceller(Cleaner):
 
     def _tags(self, recording: Recording) -> bool:
         """Tag short sweeps, which lose the noise at the lines while their average keeps it."""
-        return recording.has_sweeps and humming.is_short(recording.data.shape[2], self._lines)
+        return recording.has_sweeps and is_short(recording.data.shape[2], self._lines)
 
     def _signals(
         self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
@@ -177,8 +185,8 @@ class MainsCanceller(Cleaner):
                 f"At {sfreq:g} Hz, mains of {nominal[0]:g} Hz lies above the Nyquist frequency. "
                 "Check sfreq and freq."
             )
-        self._lines = humming.likeliest(signals, choices)
-        found = self._find(signals)
+        self._lines = choose_nominal(signals, choices)
+        found = self._estimate(signals)
         self.harmonics_, self.removed_db_ = found.orders, found.removed_db(signals)
         self._track = recording.tmin + found.samples / sfreq, found.freqs * sfreq
         self.freq_ = (
@@ -210,18 +218,20 @@ class MainsCanceller(Cleaner):
         distances = np.abs(orders[:, None] * freq - protected).min(axis=1, initial=np.inf)
         if not (kept := distances >= _SAME).any():
             raise ValueError("protect covers every harmonic, so nothing could be removed.")
-        shortest = np.where(distances[kept] < _NEAR, 3 * sfreq / distances[kept], 0.0)
-        return Lines(freq / sfreq, orders[kept], shortest, memory)
+        min_memory = np.where(
+            distances[kept] < _NEAR, _PROTECTING_MEMORY * sfreq / distances[kept], 0.0
+        )
+        return Lines(freq / sfreq, orders[kept], min_memory, memory)
 
-    def _find(self, signals: _MainsSignals) -> humming.Found:
+    def _estimate(self, signals: _MainsSignals) -> MainsEstimate:
         if signals.found:
             return signals.found[0]
         recording, onsets = signals.recording, None
-        found = humming.find(signals, recording.event_codes, self._lines)
+        found = estimate_mains(signals, recording.event_codes, self._lines)
         if recording.continuous and self.events is not None:
             onsets = event_samples(recording, self.events)[0]
             for _ in range(1 + found.crowded.any()):
-                found = self._find_between_responses(signals, found)
+                found = self._estimate_without_responses(signals, found)
         if found.is_locked(onsets):
             warn(
                 "The stimuli keep step with the mains, so it does not average out, and the "
@@ -237,16 +247,16 @@ class MainsCanceller(Cleaner):
         signals.found.append(found)
         return found
 
-    def _find_between_responses(
-        self, signals: _MainsSignals, found: humming.Found
-    ) -> humming.Found:
-        """Look again, without the stimulus-locked average of what the last look left."""
+    def _estimate_without_responses(
+        self, signals: _MainsSignals, found: MainsEstimate
+    ) -> MainsEstimate:
+        """Estimate again, without the stimulus-locked average of what the last estimate left."""
         recording, left = signals.recording, signals.data.copy()
         found.subtract(signals, left)
         data = without_locked_average(replace(recording, data=left), self.events)
         with np.errstate(invalid="ignore"):  # infinite samples
             data += signals.data - left
-        return humming.find(replace(signals, data=data), recording.event_codes, self._lines)
+        return estimate_mains(replace(signals, data=data), recording.event_codes, self._lines)
 
     def _clean(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         changed = self._subtract(signals, out)
@@ -263,12 +273,10 @@ class MainsCanceller(Cleaner):
 
     def _subtract(self, signals: _MainsSignals, out: np.ndarray) -> np.ndarray:
         if self._causal:
-            return humming.subtract_causally(signals, MainsStreamer(self._lines, signals.rows), out)
-        return self._find(signals).subtract(signals, out)
+            return subtract_causally(signals, MainsStreamer(self._lines, signals.rows), out)
+        return self._estimate(signals).subtract(signals, out)
 
     def _score(self, recording: Recording, signals: _MainsSignals) -> float:  # type: ignore[override]
         out = signals.data.copy()
         self._subtract(signals, out)
-        return -humming.unevenness(
-            signals, out, self._lines._replace(freq=self.freq_ / self.sfreq_)
-        )
+        return -line_contrast(signals, out, self._lines._replace(freq=self.freq_ / self.sfreq_))

@@ -6,23 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.jit import kernel
-from .envelopes import tame
+from .envelopes import limit_outliers
 from .tracking import Lines
 
 _MEMORIES = np.array([1.5, 3.0, 6.0, 12.0, 25.0, 60.0])  # in hops
-_RECALL = 1 / 40  # a hop's share in the running noise levels
-_FREQUENCY_STEP = 0.1
+_SMOOTHING = 1 / 40  # a hop's share in the running noise levels
+_FREQUENCY_STEP = 0.1  # the share of the frequency's error that one hop corrects
 _UNKNOWN = 1e8  # the variance of an amplitude that is not yet seen, over a frame's noise
+_FREQUENCY_RANGE = 0.97, 1.03  # of the fitted frequency; a supply stays well within it
+_MOST_WEIGHT = 2.0  # times a usual frame's, so that no quiet frame takes over
+_LEAST_SNR = 12  # in power: subtraction starts here, and is whole at twice this
+_LOST = 4  # times the least error power, at which a given memory has lost the line
 
 
-class _Piece(NamedTuple):
+class _Chunk(NamedTuple):
     x: np.ndarray  # NaN where it teaches nothing
     hum: np.ndarray  # what was subtracted
     phases: np.ndarray
 
 
 @dataclass(frozen=True)
-class Moment:
+class MainsState:
     """The state after some samples. Trackers are (n_memories, n_channels, n_orders)."""
 
     n_seen: int
@@ -30,11 +34,11 @@ class Moment:
     freq: float  # radians a sample
     level: np.ndarray  # each tracker's amplitude at the start of this hop
     slope: np.ndarray
-    spread: np.ndarray  # (3, n_memories, n_channels, 1): their covariance over a frame's noise
-    misfit: np.ndarray  # their running squared errors
-    usual: np.ndarray  # (n_channels,): the running weight of a frame
-    played: np.ndarray  # (2, n_channels, n_orders): the level and slope that are subtracted
-    pieces: tuple[_Piece, ...]  # the last hop, and this one so far
+    covariance: np.ndarray  # (3, n_memories, n_channels, 1): p00, p01, p11 over a frame's noise
+    error_power: np.ndarray  # their running squared errors
+    mean_precision: np.ndarray  # (n_channels,): the running inverse of a frame's noise power
+    subtracted: np.ndarray  # (2, n_channels, n_orders): the level and slope that are subtracted
+    chunks: tuple[_Chunk, ...]  # the last hop, and this one so far
 
 
 @dataclass(frozen=True)
@@ -51,133 +55,146 @@ class MainsStreamer:
         given = [] if self.lines.memory is None else [self.lines.memory / self.lines.hop]
         memories = np.append(_MEMORIES, given)
         return np.asarray(
-            np.maximum(memories, max(0.5, self.lines.shortest.max(initial=0) / self.lines.hop))
+            np.maximum(memories, max(0.5, self.lines.min_memory.max(initial=0) / self.lines.hop))
         )
 
-    def begin(self) -> Moment:
+    def begin(self) -> MainsState:
         """Give the state before the first sample."""
         shape = self._memories.size, self.rows.size, self.lines.orders.size
-        spread = np.zeros((3, *shape[:2], 1))
-        spread[0], spread[2] = (
-            _UNKNOWN,
-            1e-4 * _UNKNOWN * np.isfinite(self._memories)[:, None, None],
-        )
-        level, played = np.zeros(shape, complex), np.zeros((2, *shape[1:]), complex)
+        covariance = np.zeros((3, *shape[:2], 1))
+        covariance[0] = _UNKNOWN
+        covariance[2] = 1e-4 * _UNKNOWN * np.isfinite(self._memories)[:, None, None]
+        level, subtracted = np.zeros(shape, complex), np.zeros((2, *shape[1:]), complex)
         silence = np.zeros((self.rows.size, self.lines.hop))
-        return Moment(
-            0,
-            0.0,
-            2 * np.pi * self.lines.freq,
-            level,
-            level,
-            spread,
-            np.zeros(shape),
-            np.zeros(self.rows.size),
-            played,
-            (_Piece(silence + np.nan, silence, silence[0]),),
+        return MainsState(
+            n_seen=0,
+            phase=0.0,
+            freq=2 * np.pi * self.lines.freq,
+            level=level,
+            slope=level,
+            covariance=covariance,
+            error_power=np.zeros(shape),
+            mean_precision=np.zeros(self.rows.size),
+            subtracted=subtracted,
+            chunks=(_Chunk(silence + np.nan, silence, silence[0]),),
         )
 
-    def advance(self, moment: Moment, data: np.ndarray, weights: np.ndarray) -> Moment:
+    def advance(self, state: MainsState, data: np.ndarray, weights: np.ndarray) -> MainsState:
         """Clean the next samples, (1, n_channels, n_times), in place."""
         hop, start = self.lines.hop, 0
         while start < data.shape[2]:
-            first = moment.n_seen % hop
+            first = state.n_seen % hop
             steps = np.arange(first, min(hop, first + data.shape[2] - start))
-            part, phases = slice(start, start + steps.size), moment.phase + moment.freq * steps
-            heard = np.flatnonzero(moment.played.any(axis=(0, 1)))
-            played, waves = moment.played[..., heard], _waves(phases, self.lines.orders[heard])
-            factors = np.hstack([*played.real, *-played.imag])
-            cosines, sines, ramp = waves[: heard.size], waves[heard.size :], (steps + 0.5) / hop
+            part, phases = slice(start, start + steps.size), state.phase + state.freq * steps
+            active = np.flatnonzero(state.subtracted.any(axis=(0, 1)))
+            subtracted, waves = (
+                state.subtracted[..., active],
+                _harmonic_basis(phases, self.lines.orders[active]),
+            )
+            factors = np.hstack([*subtracted.real, *-subtracted.imag])
+            cosines, sines, ramp = waves[: active.size], waves[active.size :], (steps + 0.5) / hop
             hum = factors @ np.vstack([cosines, cosines * ramp, sines, sines * ramp])
             x = data[0, self.rows, part]
             data[0, self.rows, part] = x - hum
             x[:, weights[0, part] <= 0] = np.nan
-            pieces = (*moment.pieces, _Piece(x, hum, phases))
-            moment = replace(moment, n_seen=moment.n_seen + steps.size, pieces=pieces)
-            moment, start = self._learn(moment) if steps[-1] == hop - 1 else moment, part.stop
-        return moment
+            chunks = (*state.chunks, _Chunk(x, hum, phases))
+            state = replace(state, n_seen=state.n_seen + steps.size, chunks=chunks)
+            if steps[-1] == hop - 1:
+                state = self._learn(state)
+            start = part.stop
+        return state
 
-    def _measure(self, moment: Moment, frame: _Piece) -> tuple[np.ndarray, np.ndarray]:
+    def _measure(self, state: MainsState, frame: _Chunk) -> tuple[np.ndarray, np.ndarray]:
         """Give the last frame's amplitudes, and the inverse of its noise power."""
         hop, residuals = self.lines.hop, frame.x - frame.hum
-        powers = np.array([tame(row, np.isfinite(row), hop)[0].sum() for row in residuals])
-        seen, samples = (
-            (powers > 0) & (powers < np.inf),
-            np.add(residuals, frame.hum, out=residuals),
+        powers = np.array(
+            [limit_outliers(row, np.isfinite(row), hop)[0].sum() for row in residuals]
         )
+        usable = (powers > 0) & (powers < np.inf)
+        samples = np.add(residuals, frame.hum, out=residuals)
         # As in demodulate, but with all channels in one matrix product.
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
-        basis = _waves(frame.phases, self.lines.orders)
+        basis = _harmonic_basis(frame.phases, self.lines.orders)
         basis *= 2 * window
         sums = samples @ basis.T - np.outer(samples @ window, basis.sum(axis=1))
-        cosines, sines = np.split(sums * seen[:, None], 2, axis=1)
+        cosines, sines = np.split(sums * usable[:, None], 2, axis=1)
         amplitudes = cosines - 1j * sines
         # Mains that is not yet followed must not pass for a burst of noise.
-        missed = np.sum(np.abs(amplitudes - moment.played[0]) ** 2, axis=1)
-        return amplitudes, 1 / np.where(seen, np.maximum(powers - missed, 0.02 * powers), np.inf)
+        missed = np.sum(np.abs(amplitudes - state.subtracted[0]) ** 2, axis=1)
+        return amplitudes, 1 / np.where(usable, np.maximum(powers - missed, 0.02 * powers), np.inf)
 
-    def _learn(self, moment: Moment) -> Moment:
+    def _learn(self, state: MainsState) -> MainsState:
         """Take in the frame whose middle is the start of this hop, and step to the next hop."""
         hop, orders = self.lines.hop, self.lines.orders
-        frame = _Piece(*(np.concatenate(part, -1) for part in zip(*moment.pieces, strict=True)))
-        amplitudes, precision = self._measure(moment, frame)
-        seen, (p00, p01, p11) = precision > 0, moment.spread
-        share = max(_RECALL, 1 / max(moment.n_seen // hop - 3, 1))
-        usual = np.where(
-            moment.usual > 0, moment.usual + share * seen * (precision - moment.usual), precision
+        frame = _Chunk(*(np.concatenate(part, -1) for part in zip(*state.chunks, strict=True)))
+        amplitudes, precision = self._measure(state, frame)
+        usable, (p00, p01, p11) = precision > 0, state.covariance
+        n_frames = max(state.n_seen // hop - 3, 1)  # the first ones only start the trackers
+        share = max(_SMOOTHING, 1 / n_frames)
+        mean_precision = np.where(
+            state.mean_precision > 0,
+            state.mean_precision + share * usable * (precision - state.mean_precision),
+            precision,
         )
-        weight = np.minimum(precision / (usual + 1e-300), 2.0)[:, None]
-        error, scale = amplitudes - moment.level, weight / (1 + weight * p00)
-        misfit = moment.misfit + share * seen[:, None] * (
-            np.abs(error) ** 2 * weight * (p00 < 1e3) - moment.misfit
-        )
-        level, slope = moment.level + p00 * scale * error, moment.slope + p01 * scale * error
+        weight = np.minimum(precision / (mean_precision + 1e-300), _MOST_WEIGHT)[:, None]
+
+        # Kalman's update of level and slope, then the prediction for the next hop.
+        error, scale = amplitudes - state.level, weight / (1 + weight * p00)
+        squared = np.abs(error) ** 2 * weight * (p00 < 1e3)  # not while the level is unknown
+        error_power = state.error_power + share * usable[:, None] * (squared - state.error_power)
+        level, slope = state.level + p00 * scale * error, state.slope + p01 * scale * error
         p00, p01, p11 = p00 / (1 + weight * p00), p01 / (1 + weight * p00), p11 - p01**2 * scale
-        spread = np.array(
+        covariance = np.array(
             [p00 + 2 * p01 + p11, p01 + p11, p11 + self._memories[:, None, None] ** -4.0]
         )
         level = level + slope
 
         # Overlapping frames flatter the short memories, and noise flatters the lucky one.
-        best = np.argmin(misfit * (1 + 0.7 / self._memories[:, None, None]), axis=0)[None]
-        caution = 12 + 600 / max(moment.n_seen // hop - 3, 1) ** 1.5
+        best = np.argmin(error_power * (1 + 0.7 / self._memories[:, None, None]), axis=0)[None]
+        threshold = _LEAST_SNR + 600 / n_frames**1.5  # higher while the noise is little known
 
         def chosen(trackers: np.ndarray) -> tuple[np.ndarray, ...]:
-            amplitude, rate, noise, doubt = (
+            amplitude, rate, noise, variance = (
                 np.take_along_axis(np.broadcast_to(x, level.shape), trackers, 0)[0]
-                for x in (level, slope, misfit, spread[0])
+                for x in (level, slope, error_power, covariance[0])
             )
             noise = noise + 1e-20 * np.abs(amplitude) ** 2 + 1e-300
-            clear = np.abs(amplitude) ** 2 * (1 + doubt) / (1.4 * doubt * noise) * (misfit[0] > 0)
-            return amplitude, rate, noise, np.clip(clear / caution - 1, 0, 1)
+            snr = (
+                np.abs(amplitude) ** 2
+                * (1 + variance)
+                / (1.4 * variance * noise)
+                * (error_power[0] > 0)
+            )
+            return amplitude, rate, noise, np.clip(snr / threshold - 1, 0, 1)
 
         amplitude, rate, noise, gain = chosen(best)
-        trust = gain * orders / noise
-        turn = np.sum(trust * (rate * amplitude.conj()).imag) / (
-            np.sum(trust * orders * np.abs(amplitude) ** 2) + 1e-300
+        # A frequency-locked loop, on the lines' weighted mean turn in a hop.
+        loop_weight = gain * orders / noise
+        turn = np.sum(loop_weight * (rate * amplitude.conj()).imag) / (
+            np.sum(loop_weight * orders * np.abs(amplitude) ** 2) + 1e-300
         )
-        limits = 2 * np.pi * self.lines.freq * np.array([0.97, 1.03])
-        freq = float(np.clip(moment.freq + _FREQUENCY_STEP * turn / hop, *limits))
-        shift = 1j * orders * (freq - moment.freq) * hop  # the trackers hand this much over
+        limits = 2 * np.pi * self.lines.freq * np.array(_FREQUENCY_RANGE)
+        freq = float(np.clip(state.freq + _FREQUENCY_STEP * turn / hop, *limits))
+        shift = 1j * orders * (freq - state.freq) * hop  # the trackers hand this much over
         if self.lines.memory is not None:  # which serves unless it has lost the line
-            holds = misfit[-1] < 4 * misfit.min(axis=0)
+            holds = error_power[-1] < _LOST * error_power.min(axis=0)
             amplitude, rate, _, gain = chosen(np.where(holds, -1, best))
-        return Moment(
-            moment.n_seen,
-            (moment.phase + moment.freq * hop) % (2 * np.pi),
+        return MainsState(
+            state.n_seen,
+            (state.phase + state.freq * hop) % (2 * np.pi),
             freq,
             level,
             slope - shift * level,
-            spread,
-            misfit,
-            usual,
+            covariance,
+            error_power,
+            mean_precision,
             gain * np.array([amplitude, rate - shift * amplitude]),
-            (_Piece(*(part[..., hop:] for part in frame)),),
+            (_Chunk(*(part[..., hop:] for part in frame)),),
         )
 
 
 @kernel
-def _waves(phases: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def _harmonic_basis(phases: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """Give the cosines of these rising harmonics, and then their sines."""
     out, cos, sin = np.empty((2 * orders.size, phases.size)), np.cos(phases), np.sin(phases)
     real, imag, order = np.ones(phases.size), np.zeros(phases.size), 0

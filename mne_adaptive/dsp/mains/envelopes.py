@@ -1,4 +1,7 @@
-"""The slowly changing amplitudes of harmonics: measured in frames, smoothed and played back."""
+"""The slow complex amplitudes of harmonics: demodulated in frames, smoothed and synthesised.
+
+Frames are two hops long, and overlap by half.
+"""
 
 from typing import NamedTuple
 
@@ -7,83 +10,98 @@ import numpy as np
 from ..common.jit import kernel
 
 _MEMORIES = np.append(2.0 ** np.arange(0, 10.5, 0.75), np.inf)  # in frames
-_WILD = 5.0  # standard deviations, past which a sample belongs to a transient
-_SAMPLES_FOR_A_MEDIAN = 24
+_OUTLIER = 5.0  # standard deviations, past which a sample belongs to a transient
+_SAMPLES_FOR_A_MEDIAN = 24  # of each hop; sorting them all would cost too much
+_IQR = 1.349  # of unit Gaussian noise
+_GOLDEN_RATIO = 0.6180339887  # its multiples spread evenly, and never repeat
 
 
-class Pace(NamedTuple):
-    """How fast an envelope changes: the variances of its steps, over the noise's."""
+class SmoothingRate(NamedTuple):
+    """The variances of an envelope's random steps in level and slope, over the noise's."""
 
     level: float
     slope: float
 
     @classmethod
-    def of(cls, memory: float) -> "Pace":
-        """Give the smooth pace that follows changes over so many frames."""
+    def of(cls, memory: float) -> "SmoothingRate":
+        """Give the integrated random walk that follows changes over ``memory`` frames."""
         return cls(0.0, max(memory, 0.5) ** -4.0)
 
 
-def choose_pace(
+def choose_rate(
     series: np.ndarray, weights: np.ndarray, shortest: float = 0.0
-) -> tuple[Pace, float]:
-    """Give the likeliest pace with at least this memory, and the log odds against no signal.
+) -> tuple[SmoothingRate, float]:
+    """Give the likeliest rate, and its log-likelihood ratio against no signal.
 
-    Frames overlap by half, so every other one is used, and their noise is independent.
+    ``series`` and ``weights`` are (n_frames,); the memory is at least ``shortest`` frames. Only
+    every other frame is used, so that their noise is independent.
     """
     memories = _MEMORIES[shortest <= _MEMORIES]
     zeros = np.zeros(memories.size)
-    paces = np.r_[np.c_[zeros, memories**-4.0], np.c_[memories**-2.0, zeros]]
-    costs = _costs(series[::2].copy(), weights[::2].copy(), paces * [2, 8])
-    costs[:-1][paces.any(axis=1)] += 1.0  # steady, unless the data say otherwise
+    rates = np.r_[np.c_[zeros, memories**-4.0], np.c_[memories**-2.0, zeros]]
+    doubled = rates * [2, 8]  # for steps of two frames
+    costs = _negative_log_likelihoods(series[::2].copy(), weights[::2].copy(), doubled)
+    costs[:-1][rates.any(axis=1)] += 1.0  # steady, unless the data say otherwise
     best = int(np.argmin(costs[:-1]))
-    return Pace(*paces[best]), float(costs[-1] - costs[best])
+    return SmoothingRate(*rates[best]), float(costs[-1] - costs[best])
 
 
 @kernel
-def _costs(series: np.ndarray, weights: np.ndarray, paces: np.ndarray) -> np.ndarray:
-    """Give minus the log likelihood at each pace, then for no signal; the noise level is free."""
+def _negative_log_likelihoods(
+    series: np.ndarray, weights: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
+    """Give minus the log likelihood at each of (n_rates, 2) rates, then for no signal.
+
+    It comes from the innovations of a Kalman filter of level and slope (a local linear trend),
+    with covariance ``p00, p01, p11``. The noise has variance 1 / weight, times a fitted scale.
+    """
     count, energy = np.count_nonzero(weights), np.sum(weights * np.abs(series) ** 2)
-    costs = np.full(len(paces) + 1, count * np.log(energy + 1e-300))
+    costs = np.full(len(rates) + 1, count * np.log(energy + 1e-300))
     roughness = np.sum(np.minimum(weights[1:], weights[:-1]) * np.abs(np.diff(series)) ** 2)
     prior = 1 + 4 * energy / (roughness + 1e-16 * energy + 1e-300)
-    # One Kalman filter for each pace, side by side, so that they run as vectors.
-    n_paces, steps, bends = len(paces), paces[:, 0].copy(), paces[:, 1].copy()
-    level, slope = np.zeros((2, n_paces)), np.zeros((2, n_paces))
-    p00, p01, p11 = np.full(n_paces, prior), np.zeros(n_paces), np.minimum(prior, 30 * bends**0.5)
-    misfit, logs, product = np.zeros(n_paces), np.zeros(n_paces), np.ones(n_paces)
+    # One Kalman filter for each rate, side by side, so that they run as vectors.
+    n_rates, level_noise, slope_noise = len(rates), rates[:, 0].copy(), rates[:, 1].copy()
+    level, slope = np.zeros((2, n_rates)), np.zeros((2, n_rates))
+    p00, p01, p11 = (
+        np.full(n_rates, prior),
+        np.zeros(n_rates),
+        np.minimum(prior, 30 * slope_noise**0.5),
+    )
+    squares, logs, product = np.zeros(n_rates), np.zeros(n_rates), np.ones(n_rates)
     for t in range(series.size):
         weight, real, imag = weights[t], series[t].real, series[t].imag
-        for i in range(n_paces):
-            spread = 1 + weight * p00[i]
-            gain, off_real, off_imag = weight / spread, real - level[0, i], imag - level[1, i]
-            misfit[i] += gain * (off_real**2 + off_imag**2)
-            product[i] *= spread
-            slope[0, i] += gain * p01[i] * off_real
-            slope[1, i] += gain * p01[i] * off_imag
-            level[0, i] += gain * p00[i] * off_real + slope[0, i]
-            level[1, i] += gain * p00[i] * off_imag + slope[1, i]
-            own, shared, rate = p00[i] / spread, p01[i] / spread, p11[i] - gain * p01[i] ** 2
-            p00[i], p01[i], p11[i] = (
-                own + 2 * shared + rate + steps[i],
-                shared + rate,
-                rate + bends[i],
-            )
+        for i in range(n_rates):
+            variance = 1 + weight * p00[i]
+            gain, error_real, error_imag = weight / variance, real - level[0, i], imag - level[1, i]
+            squares[i] += gain * (error_real**2 + error_imag**2)
+            product[i] *= variance
+            slope[0, i] += gain * p01[i] * error_real
+            slope[1, i] += gain * p01[i] * error_imag
+            level[0, i] += gain * p00[i] * error_real + slope[0, i]
+            level[1, i] += gain * p00[i] * error_imag + slope[1, i]
+            q00, q01, q11 = p00[i] / variance, p01[i] / variance, p11[i] - gain * p01[i] ** 2
+            p00[i] = q00 + 2 * q01 + q11 + level_noise[i]
+            p01[i] = q01 + q11
+            p11[i] = q11 + slope_noise[i]
         if t % 8 == 7 or t == series.size - 1:  # a logarithm at every step would cost the most
-            for i in range(n_paces):
+            for i in range(n_rates):
                 logs[i], product[i] = logs[i] + np.log(product[i]), 1.0
-    costs[:-1] = count * np.log(misfit + 1e-20 * energy + 1e-300) + logs
+    costs[:-1] = count * np.log(squares + 1e-20 * energy + 1e-300) + logs
     return costs
 
 
-def smooth(series: np.ndarray, weights: np.ndarray, pace: Pace) -> np.ndarray:
-    """Give the likeliest envelope, with one more frame at either end."""
+def smooth(series: np.ndarray, weights: np.ndarray, rate: SmoothingRate) -> np.ndarray:
+    """Whittaker's smoother: least squares with a penalty on first or second differences.
+
+    Takes (n_frames,) and gives one more frame at either end.
+    """
     from scipy.linalg import solveh_banded
 
     series, weights = np.pad(series, 1), np.pad(weights, 1)
     mean = np.average(series, weights=weights) if weights.any() else 0.0
-    if not any(pace) or np.count_nonzero(weights) < 3:
+    if not any(rate) or np.count_nonzero(weights) < 3:
         return np.full(series.size, mean)
-    stencil = np.array([1.0, -2.0, 1.0] if pace.slope else [1.0, -1.0]) / np.sqrt(sum(pace))
+    stencil = np.array([1.0, -2.0, 1.0] if rate.slope else [1.0, -1.0]) / np.sqrt(sum(rate))
     bands, rows = np.zeros((stencil.size, series.size)), np.ones(series.size - stencil.size + 1)
     for lag in range(stencil.size):
         bands[lag, : series.size - lag] = np.convolve(
@@ -97,9 +115,10 @@ def smooth(series: np.ndarray, weights: np.ndarray, pace: Pace) -> np.ndarray:
 
 @kernel
 def demodulate(x: np.ndarray, carrier: np.ndarray, hop: int, orders: np.ndarray) -> np.ndarray:
-    """Give the amplitude of these rising harmonics in Hann frames: (n_orders, n_frames).
+    """Give the complex amplitudes of harmonics in Hann frames: (n_orders, n_frames).
 
-    ``carrier`` holds the cosine and the sine of the fundamental's phase.
+    ``carrier``, (2, n_times), is the cosine and the sine of the fundamental's phase. ``orders``
+    must rise, since each harmonic is mixed down from the one before.
     """
     size = 2 * hop
     window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 / hop
@@ -129,7 +148,11 @@ def demodulate(x: np.ndarray, carrier: np.ndarray, hop: int, orders: np.ndarray)
 def synthesise(
     envelopes: np.ndarray, carrier: np.ndarray, hop: int, orders: np.ndarray
 ) -> np.ndarray:
-    """Give the sum of harmonics whose envelopes have a value at every multiple of ``hop``."""
+    """Give Re sum_k a_k(t) exp(i k phase(t)), of shape (n_times,).
+
+    ``envelopes``, (n_orders, n_knots), holds a_k at each multiple of ``hop``; between, it is
+    linear. The rest is as in ``demodulate``.
+    """
     out, real, imag = np.zeros(carrier.shape[1]), np.empty(hop), np.empty(hop)
     for start in range(0, out.size, hop):
         knot, part, order = min(start // hop, envelopes.shape[1] - 2), slice(start, start + hop), 0
@@ -153,23 +176,20 @@ def synthesise(
 
 
 @kernel
-def tame(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray, bool]:
-    """Take the local level out, and put zero in place of transients and unusable samples.
+def limit_outliers(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray, bool]:
+    """Subtract the local median in place, and zero the outliers and the unusable samples.
 
-    Gives the noise power of each hop, infinite where half of it is unusable, and whether any
-    sample was replaced.
+    Gives the variance of each hop's mean times its length, infinite where half of it is zeroed,
+    and whether any sample was.
     """
     n_hops = max(residual.size // hop, 1)
-    levels, sizes, picked = (
-        np.full(n_hops, np.nan),
-        np.zeros(n_hops),
-        np.empty(_SAMPLES_FOR_A_MEDIAN),
-    )
+    levels, stds = np.full(n_hops, np.nan), np.zeros(n_hops)
+    picked = np.empty(_SAMPLES_FOR_A_MEDIAN)
     for block in range(n_hops):
         count = 0
         for i in range(min(picked.size, hop)):
             # Unevenly spaced, so that no stimulus rate or harmonic keeps step with them.
-            t = block * hop + (i if hop <= picked.size else int(hop * (i * 0.6180339887 % 1)))
+            t = block * hop + (i if hop <= picked.size else int(hop * (i * _GOLDEN_RATIO % 1)))
             if t < residual.size and usable[t]:
                 place, count = count, count + 1
                 while place and picked[place - 1] > residual[t]:  # which keeps them sorted
@@ -177,7 +197,7 @@ def tame(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray
                 picked[place] = residual[t]
         if count > 2:
             levels[block] = (picked[count // 2] + picked[(count - 1) // 2]) / 2
-            sizes[block] = (picked[count - 1 - count // 4] - picked[count // 4]) / 1.349
+            stds[block] = (picked[count - 1 - count // 4] - picked[count // 4]) / _IQR
     known, powers, replaced = np.flatnonzero(np.isfinite(levels)), np.full(n_hops, np.inf), False
     if not known.size:
         residual[:] = 0.0
@@ -186,16 +206,16 @@ def tame(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray
     for block in range(n_hops):
         stop = (block + 1) * hop if block < n_hops - 1 else residual.size
         x, good = residual[block * hop : stop], usable[block * hop : stop]
-        limit = _WILD * sizes[max(block - 1, 0) : block + 2].max()
+        limit = _OUTLIER * stds[max(block - 1, 0) : block + 2].max()
         before, level, after = levels[block : block + 3]
         energy, count = 0.0, 0
         for t in range(x.size):
             away = (t + 0.5) * (1 / hop) - 0.5
             local = level + away * (after - level if away > 0 else level - before)
-            calm = good[t] & (abs(x[t] - local) <= limit)
-            x[t] = x[t] - local if calm else 0.0
+            inlier = good[t] & (abs(x[t] - local) <= limit)
+            x[t] = x[t] - local if inlier else 0.0
             energy += x[t] * x[t]
-            count += calm
+            count += inlier
         replaced |= count < x.size
         if 2 * count > x.size:
             powers[block] = energy * x.size / count**2

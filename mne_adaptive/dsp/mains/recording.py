@@ -10,16 +10,16 @@ from scipy import fft
 from ..common.signals import Signals
 from ..common.threads import each
 from .causal import MainsStreamer
-from .short_epochs import FEWEST_CYCLES, SweepFit, SweepHum, best_frequency, explained
-from .tracking import Lines, Track, carrier_of, follow, prominence, segments
+from .short_epochs import FEWEST_CYCLES, SweepFit, SweepHum, best_frequency, explained_power
+from .tracking import SEGMENT_HOPS, Lines, Track, carrier_of, prominence, segments, track_mains
 
-_FEWEST_HOPS = 30  # to follow the mains
+_FEWEST_HOPS = 30  # to follow the mains: 3 s at 50 Hz
 _CHUNK = 2**14  # samples
 _IN_STEP = 0.98  # the mean cosine of the mains' phase from one stimulus to the next
 
 
 @dataclass(frozen=True)
-class Found:
+class MainsEstimate:
     """The mains in each span: followed through the long ones, and fitted to the short."""
 
     n_channels: int
@@ -29,9 +29,8 @@ class Found:
     @property
     def orders(self) -> list[np.ndarray]:
         """The harmonics that each channel holds."""
-        parts = [track.hums for track in self.tracks.values()] + [
-            fit[1] for fit in self.fits.values()
-        ]
+        tracked = [track.hums for track in self.tracks.values()]
+        parts = tracked + [hums for _, hums in self.fits.values()]
         return [
             np.unique([order for hums in parts for order in hums[channel].orders]).astype(int)
             for channel in range(self.n_channels)
@@ -58,9 +57,8 @@ class Found:
         parts = [np.array([span, [freq] * 2]) for span, (freq, _) in self.fits.items()]
         for (epoch, start, stop), track in self.tracks.items():
             freqs = np.diff(track.phase[:: track.hop]) / (2 * np.pi * track.hop)
-            parts.append(
-                np.array([epoch * stop + start + track.hop * (np.arange(freqs.size) + 0.5), freqs])
-            )
+            middles = epoch * stop + start + track.hop * (np.arange(freqs.size) + 0.5)
+            parts.append(np.array([middles, freqs]))
         table = np.hstack([np.empty((2, 0)), *parts])
         return table[:, np.argsort(table[0], kind="stable")]
 
@@ -103,9 +101,8 @@ class Found:
                 y - np.sum(weights * y, axis=-1, keepdims=True) / mass for y in (x, waveform)
             )
             taken[channel] += np.vdot(weights * waveform, 2 * x - waveform)
-        return np.asarray(
-            10 * np.log10((before + 1e-300) / (np.maximum(before - taken, 1e-15 * before) + 1e-300))
-        )
+        after = np.maximum(before - taken, 1e-15 * before)
+        return np.asarray(10 * np.log10((before + 1e-300) / (after + 1e-300)))
 
     def _waveforms(self) -> Iterator[tuple[int, tuple[int | slice, slice], np.ndarray]]:
         for (epoch, start, stop), track in self.tracks.items():
@@ -124,66 +121,64 @@ def is_short(n_times: int, lines: Lines) -> bool:
     return n_times < _FEWEST_HOPS * lines.hop
 
 
-def likeliest(signals: Signals, choices: list[Lines]) -> Lines:
+def choose_nominal(signals: Signals, choices: list[Lines]) -> Lines:
     """Give the nominal frequency at which the data show the clearest line."""
     if len(choices) == 1:
         return choices[0]
-    samples = _samples(signals, signals.data, 20 * choices[0].hop)
+    samples = _sample_segments(signals, signals.data, SEGMENT_HOPS * choices[0].hop)
     if samples[0].shape[1] * choices[0].freq < 6:  # a spectrum would not tell them apart
-        return max(choices, key=lambda lines: explained(samples, lines, lines.freq))
+        return max(choices, key=lambda lines: explained_power(samples, lines, lines.freq))
     return max(choices, key=lambda lines: prominence(samples, lines)[0])
 
 
-def find(signals: Signals, groups: np.ndarray, lines: Lines) -> Found:
-    """Find the mains in each span."""
-    found, data = Found(signals.rows.size, {}, {}), signals.data
+def estimate_mains(signals: Signals, groups: np.ndarray, lines: Lines) -> MainsEstimate:
+    """Estimate the mains in each span. ``groups`` is each epoch's event code."""
+    estimate, data = MainsEstimate(signals.rows.size, {}, {}), signals.data
     for start, stop in signals.spans:
         usable = signals.weights[:, start:stop] > 0
         if not is_short(stop - start, lines):
             for epoch in range(len(data)):
                 channels = [data[epoch, row, start:stop] for row in signals.rows]
-                found.tracks[epoch, start, stop] = follow(
+                estimate.tracks[epoch, start, stop] = track_mains(
                     channels, usable[epoch], lines, signals.n_jobs
                 )
         elif (stop - start) * lines.freq >= FEWEST_CYCLES and stop - start >= 8:
             sweeps = [data[:, row, start:stop] for row in signals.rows]
-            found.fits[start, stop] = _fit_sweeps(sweeps, usable, groups, lines, signals.n_jobs)
-    return found
+            estimate.fits[start, stop] = _fit_sweeps(sweeps, usable, groups, lines, signals.n_jobs)
+    return estimate
 
 
 def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray) -> np.ndarray:
     """Stream each span from its start into ``out``, and mark the channels that changed."""
     changed = np.zeros(signals.rows.size, bool)
     for epoch, (start, stop) in product(range(len(out)), signals.spans):
-        moment = streamer.begin()
+        state = streamer.begin()
         for first in range(start, stop, _CHUNK):
             part = slice(first, min(first + _CHUNK, stop))
             before = signals.data[epoch, :, part]
             chunk = before[None].copy()
-            moment = streamer.advance(moment, chunk, signals.weights[epoch, None, part])
+            state = streamer.advance(state, chunk, signals.weights[epoch, None, part])
             changed |= np.any((chunk[0] != before) & np.isfinite(before), axis=1)[signals.rows]
             out[epoch, signals.rows, part] = chunk[0, signals.rows]
     return changed
 
 
-def unevenness(signals: Signals, data: np.ndarray, lines: Lines) -> float:
+def line_contrast(signals: Signals, data: np.ndarray, lines: Lines) -> float:
     """Give the mean dB by which the spectrum at the first harmonics differs from its sides."""
-    samples, gaps = _samples(signals, data, 40 * lines.hop), []
+    samples, ratios = _sample_segments(signals, data, 40 * lines.hop), []
     n_times = samples[0].shape[1]
     freqs = fft.rfftfreq(4 * n_times)
     for x in samples:
-        power = (
-            np.mean(np.abs(fft.rfft(x * np.hanning(n_times), 4 * n_times)) ** 2, axis=0) + 1e-300
-        )
+        spectra = fft.rfft(x * np.hanning(n_times), 4 * n_times)
+        power = np.mean(np.abs(spectra) ** 2, axis=0) + 1e-300
         for order in lines.orders[:7]:
-            distance = np.abs(freqs - order * lines.freq) * n_times
-            gaps.append(
-                power[distance <= 1].mean() / power[(distance > 1) & (distance < 12)].mean()
-            )
-    return float(np.mean(np.abs(10 * np.log10(gaps))))
+            distance = np.abs(freqs - order * lines.freq) * n_times  # in bins
+            line, sides = power[distance <= 1], power[(distance > 1) & (distance < 12)]
+            ratios.append(line.mean() / sides.mean())
+    return float(np.mean(np.abs(10 * np.log10(ratios))))
 
 
-def _samples(signals: Signals, data: np.ndarray, length: int) -> list[np.ndarray]:
+def _sample_segments(signals: Signals, data: np.ndarray, length: int) -> list[np.ndarray]:
     """Give some stretches of each channel, none of which crosses from one epoch to the next."""
     length = min(length, n_times := data.shape[2])
     whole = slice(0, n_times // length * length)

@@ -5,20 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .envelopes import tame
+from .envelopes import limit_outliers
 from .tracking import Lines
 
-FEWEST_CYCLES = 0.5
-_LEVEL = 1e-4  # the chance of taking noise for a line
+FEWEST_CYCLES = 0.5  # in less, the mains looks like drift
+_FALSE_ALARM_RATE = 1e-4  # the chance of taking noise for a line
 _CYCLES_FOR_HARMONICS, _CYCLES_FOR_NEIGHBOURS = 1.9, 3.0
 _CYCLES_FOR_DRIFTS = 8.0, 40.0, 90.0  # from which an amplitude may slope, bend, and bend back
-_FEWEST_FOR_RING = 12
+_FEWEST_FOR_RING = 12  # sweeps, to show that amplitudes lie on a circle
+_LEAST_USABLE = 0.75  # of a sweep; the rest is filled in from the fit
+_BY_CHANCE = 9  # in power: three standard errors of the sweeps' mean amplitude
 
 
 class SweepHum(NamedTuple):
     """The mains in one channel's sweeps."""
 
-    waveforms: np.ndarray
+    waveforms: np.ndarray  # (n_sweeps, n_times)
     orders: np.ndarray
     locked: bool  # whether it has the same phase in all, and so lies in their average
 
@@ -34,6 +36,7 @@ class SweepFit:
         self.orders, ramp = orders, 2 * self._samples / n_times
         waves = self._waves(orders * lines.freq)
         self._drifts = int(np.searchsorted(_CYCLES_FOR_DRIFTS, cycles, "right"))
+        # Polynomials that are nearly orthogonal under the window let each amplitude drift.
         shapes = [special.eval_gegenbauer(degree, 1.0, ramp) for degree in range(1 + self._drifts)]
         self.waves = np.vstack([waves * shape for shape in shapes])
         self._window = np.cos(np.pi * self._samples / n_times) if cycles >= 6 else np.ones(n_times)
@@ -41,57 +44,53 @@ class SweepFit:
         self._design = np.vstack([self.waves.real, -self.waves.imag, *slow])
         root = np.sqrt(self._window)
         self._inverse = np.linalg.pinv(self._design * root, rcond=1e-6) * root[:, None]
-        self._analysis = (
-            self._inverse[:, : len(self.waves)]
-            + 1j * self._inverse[:, len(self.waves) : 2 * len(self.waves)]
-        )
-        self._beside = None
+        n = len(self.waves)  # sweeps @ _analysis gives their n complex amplitudes
+        self._analysis = self._inverse[:, :n] + 1j * self._inverse[:, n : 2 * n]
+        self._side_filters = None
         if cycles >= _CYCLES_FOR_NEIGHBOURS:
             steps = np.arange(1.5 + self._drifts, min(cycles / 2, 10) + 0.01)
-            self._beside = self._probes(
+            self._side_filters = self._orthogonal_filters(
                 orders[:, None] * lines.freq + np.r_[-steps, steps] / n_times
             )
 
     def estimate(self, sweeps: np.ndarray, usable: np.ndarray, groups: np.ndarray) -> SweepHum:
-        """Give the mains in sweeps, whose groups each share a response."""
-        whole = usable.mean(axis=1) > 0.75
+        """Give the mains in (n_sweeps, n_times), whose ``groups`` each share a response."""
+        whole = usable.mean(axis=1) > _LEAST_USABLE
         waveforms = np.zeros(sweeps.shape)
         if not whole.any() or not self.orders.size:
             return SweepHum(waveforms, self.orders[:0], False)
-        calm = self._calmed(sweeps[whole], usable[whole])
+        cleaned = self._without_outliers(sweeps[whole], usable[whole])
         groups = np.unique(groups[whole], return_inverse=True)[1]
         if np.bincount(groups).min() < 4:
             groups = 0 * groups
         members = groups == np.arange(groups.max() + 1)[:, None]
         means = members / members.sum(axis=1, keepdims=True)
-        kept, present = (
-            np.zeros((len(calm), len(self.waves)), complex),
-            np.zeros(self.orders.size, bool),
-        )
-        if len(calm) > len(means):
-            deviations = calm - (means @ calm)[groups]
-            kept, present = self._unlocked(deviations, means, groups)
-        common, locked = self._common(calm.mean(axis=0), kept)
+        kept = np.zeros((len(cleaned), len(self.waves)), complex)
+        present = np.zeros(self.orders.size, bool)
+        if len(cleaned) > len(means):
+            deviations = cleaned - (means @ cleaned)[groups]
+            kept, present = self._unlocked_amplitudes(deviations, means, groups)
+        common, locked = self._locked_amplitudes(cleaned.mean(axis=0), kept)
         waveforms[whole] = ((kept + common) @ self.waves).real
         return SweepHum(waveforms, self.orders[present | (common[: self.orders.size] != 0)], locked)
 
     def _waves(self, freqs: np.ndarray) -> np.ndarray:
         return np.asarray(np.exp(2j * np.pi * freqs[..., None] * self._samples))
 
-    def _probes(self, freqs: np.ndarray) -> np.ndarray:
+    def _orthogonal_filters(self, freqs: np.ndarray) -> np.ndarray:
         """Give filters that are blind to the fitted waves, and of unit gain for white noise."""
-        probes = self._waves(np.minimum(freqs, 0.5)).conj() * self._window
-        probes = probes - probes @ self._design.T @ self._inverse.T
-        return np.asarray(probes / np.linalg.norm(probes, axis=2, keepdims=True))
+        filters = self._waves(np.minimum(freqs, 0.5)).conj() * self._window
+        filters = filters - filters @ self._design.T @ self._inverse.T
+        return np.asarray(filters / np.linalg.norm(filters, axis=2, keepdims=True))
 
     def _noise(self, sweeps: np.ndarray) -> np.ndarray:
         """Give the noise in each wave's amplitude, from the frequencies beside it."""
-        assert self._beside is not None
-        powers = np.mean(np.abs(self._beside @ sweeps.T) ** 2, axis=2)
+        assert self._side_filters is not None
+        powers = np.mean(np.abs(self._side_filters @ sweeps.T) ** 2, axis=2)
         density = np.tile(powers.mean(axis=1), 1 + self._drifts)
         return np.asarray(density * np.sum(np.abs(self._analysis) ** 2, axis=0))
 
-    def _calmed(self, sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    def _without_outliers(self, sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Put the fit in place of transients, such as a stimulus artifact, and of gaps."""
         levels = (
             np.nanmedian(np.where(usable, sweeps, np.nan), axis=1, keepdims=True)
@@ -99,65 +98,67 @@ class SweepFit:
             else sweeps[:, :1]
         )
         sweeps = np.where(usable, sweeps - levels, 0.0)
-        calm, fitted = sweeps, np.zeros(sweeps.shape)
+        cleaned, fitted = sweeps, np.zeros(sweeps.shape)
         for _ in range(6):
             residual = sweeps - fitted
             kept = residual.copy()
             replaced = [
-                tame(row, good, row.size)[1] for row, good in zip(kept, usable, strict=True)
+                limit_outliers(row, good, row.size)[1]
+                for row, good in zip(kept, usable, strict=True)
             ]
-            calm = fitted + kept + np.median(residual - kept, axis=1, keepdims=True)
+            cleaned = fitted + kept + np.median(residual - kept, axis=1, keepdims=True)
             if fitted.any() and not any(replaced):
                 break
-            fitted = calm @ self._inverse @ self._design
-        return calm
+            fitted = cleaned @ self._inverse @ self._design
+        return cleaned
 
-    def _unlocked(
+    def _unlocked_amplitudes(
         self, deviations: np.ndarray, means: np.ndarray, groups: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the amplitudes whose phase differs between sweeps, and the harmonics with such."""
-        amplitudes, count, n_orders = (
-            deviations @ self._analysis,
-            len(deviations) - len(means),
-            self.orders.size,
-        )
+        amplitudes, n_orders = deviations @ self._analysis, self.orders.size
+        count = len(deviations) - len(means)  # degrees of freedom
         power = np.mean(np.abs(amplitudes) ** 2, axis=0) + 1e-300
-        # A line keeps its size, where noise of its power would vary.
-        flatness = np.mean((np.abs(amplitudes) ** 2 / power) ** 2, axis=0)
-        is_ring = (flatness < 2 - min(7 / np.sqrt(count), 0.85)) & (count >= _FEWEST_FOR_RING)
+        # A line's amplitudes lie on a ring, with kurtosis 1; complex noise has 2. That also
+        # splits the power into line and noise (the M2M4 estimator).
+        kurtosis = np.mean((np.abs(amplitudes) ** 2 / power) ** 2, axis=0)
+        is_ring = (kurtosis < 2 - min(7 / np.sqrt(count), 0.85)) & (count >= _FEWEST_FOR_RING)
         is_ring[n_orders:] = False
-        noise = np.where(is_ring, power * (1 - np.sqrt(np.maximum(2 - flatness, 0))), power)
-        if self._beside is not None:
+        noise = np.where(is_ring, power * (1 - np.sqrt(np.maximum(2 - kurtosis, 0))), power)
+        if self._side_filters is not None:
             beside = self._noise(deviations) + 1e-300
-            chance = special.fdtrc(2 * count, count * self._beside.shape[1], power / beside / 1.5)
-            noise = np.where(chance < _LEVEL, beside, noise)
-        gains = np.maximum(1 - noise / power, 0)
+            ratio = power / beside / 1.5  # an F test, with a margin for coloured noise
+            chance = special.fdtrc(2 * count, count * self._side_filters.shape[1], ratio)
+            noise = np.where(chance < _FALSE_ALARM_RATE, beside, noise)
+        gains = np.maximum(1 - noise / power, 0)  # Wiener's
         gains *= np.tile(gains[:n_orders] > 0, 1 + self._drifts)
         # A ring's centre is the response, and what lies between it and the mean is mains.
         for wave in np.flatnonzero(is_ring & (gains > 0.5)):
             centres = np.zeros(len(means), complex)
-            for _ in range(30):
+            for _ in range(30):  # a least-squares circle, by fixed-point iteration
                 away = amplitudes[:, wave] - centres[groups]
                 radius = np.mean(np.abs(away))
                 centres += means @ (away - radius * away / (np.abs(away) + 1e-300))
             amplitudes[:, wave] -= centres[groups]
         return amplitudes * gains, gains[:n_orders] > 0
 
-    def _common(self, average: np.ndarray, unlocked: np.ndarray) -> tuple[np.ndarray, bool]:
+    def _locked_amplitudes(
+        self, average: np.ndarray, unlocked: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
         """Give the mains in the average: all its lines if it is locked, else what chance left."""
         amplitudes = average @ self._analysis - unlocked.mean(axis=0)
-        if self._beside is None:
+        if self._side_filters is None:
             return 0 * amplitudes, False
         ratios = np.abs(amplitudes) ** 2 / (self._noise(average[None]) + 1e-300)
-        found = special.fdtrc(2, 2 * self._beside.shape[1], ratios) < 10 * _LEVEL
+        found = special.fdtrc(2, 2 * self._side_filters.shape[1], ratios) < 10 * _FALSE_ALARM_RATE
         powers = np.mean(np.abs(unlocked) ** 2, axis=0)
-        by_chance = np.abs(amplitudes) ** 2 < 9 * powers / len(unlocked)
+        by_chance = np.abs(amplitudes) ** 2 < _BY_CHANCE * powers / len(unlocked)
         if locked := bool(found[0] and not by_chance[0]):
             by_chance |= np.tile(found[: self.orders.size], 1 + self._drifts)
         return np.where(found & by_chance, amplitudes, 0), locked
 
 
-def explained(channels: list[np.ndarray], lines: Lines, freq: float) -> float:
+def explained_power(channels: list[np.ndarray], lines: Lines, freq: float) -> float:
     """Give how far the first harmonics of this frequency lower the channels' power, as a log."""
     n_times = channels[0].shape[1]
     samples, root = np.arange(n_times) / n_times - 0.5, np.hanning(n_times + 2)[1:-1] ** 0.25
@@ -182,9 +183,9 @@ def best_frequency(channels: list[np.ndarray], lines: Lines, start: float) -> fl
         return lines.freq
     middle, reach = (start, 0.25 / cycles) if cycles > 12 else (lines.freq, 0.02)
     freqs = middle + lines.freq * np.linspace(-reach, reach, 9)
-    best = int(np.clip(np.argmax([explained(channels, lines, freq) for freq in freqs]), 1, 7))
+    best = int(np.clip(np.argmax([explained_power(channels, lines, freq) for freq in freqs]), 1, 7))
     found = minimize_scalar(
-        lambda freq: -explained(channels, lines, freq),
+        lambda freq: -explained_power(channels, lines, freq),
         bounds=freqs[[best - 1, best + 1]],
         options={"xatol": 1e-6 * lines.freq},
     )
