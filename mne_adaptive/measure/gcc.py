@@ -181,11 +181,13 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
     def fit_measure(self, X: Any) -> SweepLatencies:
         """Do as ``fit_transform`` does, and give the delays with their errors and flags."""
         with log_level(self.verbose):
-            recording = _timed(Recording.of(X, self.sfreq, self.tmin))
+            recording = _require_sweeps(Recording.of(X, self.sfreq, self.tmin))
         rows, part = pick_rows(recording, self.picks), window_samples(recording, self.window)
         names, sweeps = [recording.ch_names[row] for row in rows], recording.data[:, rows, part]
-        search, usable = self._plan(recording.sfreq, sweeps.shape[2]), _usable(sweeps, names)
-        max_iter, given = check_count("max_iter", self.max_iter), self._given(recording, names)
+        correlator = self._make_correlator(recording.sfreq, sweeps.shape[2])
+        usable = _usable(sweeps, names)
+        max_iter = check_count("max_iter", self.max_iter)
+        given = self._given_template(recording, names)
         enough = usable.sum(axis=0) >= (2 if given is None else 1)
         if not enough.any():
             raise ValueError(
@@ -193,24 +195,26 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
                 "For the delay between two averages, use estimate_delay."
             )
         templates = np.full(sweeps.shape[1:], np.nan) if given is None else given[:, part].copy()
-        matchers, found, n_iter = {}, {}, 0
+        filters, found, n_iter = {}, {}, 0
         for i in np.flatnonzero(enough).tolist():
             whole = sweeps[usable[:, i], i]
             scale = np.abs(np.diff(whole[0])).max()
-            target = None if given is None else _unit_spectrum(search, templates[i])
-            learnt = woody.learn(search, search.spectra(whole / scale), target, max_iter)
-            matchers[i], found[i], n_iter = (learnt[0], scale), learnt[1], max(n_iter, learnt[3])
+            target = None if given is None else _unit_spectrum(correlator, templates[i])
+            spectra = correlator.spectra(whole / scale)
+            matched, found[i], shares, n_passes = woody.fit(correlator, spectra, target, max_iter)
+            filters[i], n_iter = (matched, scale), max(n_iter, n_passes)
             if given is None:
-                templates[i] = woody.aligned_mean(whole, found[i].peaks, learnt[2])
-        self._search, self._matchers, self._fitted_names = search, matchers, recording.ch_names[:]
+                templates[i] = woody.aligned_mean(whole, found[i].peaks, shares)
+        self._correlator, self._filters = correlator, filters
+        self._fitted_names = recording.ch_names[:]
         self.template_, self.times_, self.n_iter_ = templates, recording.times[part], n_iter
         self.ch_names_, self.sfreq_ = names, recording.sfreq
-        return self._gather(sweeps, usable, found)
+        return self._to_result(sweeps, usable, found)
 
     def measure(self, X: Any) -> SweepLatencies:
         """Do as ``transform`` does, and give the delays with their errors and flags."""
         with log_level(self.verbose):
-            return self._measure(_timed(open_as_fitted(self, X)))
+            return self._measure(_require_sweeps(open_as_fitted(self, X)))
 
     def align(self, X: Any) -> Any:
         """Give a tagged copy in which each sweep of each fitted channel has lost its delay.
@@ -218,7 +222,7 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
         The ends are filled by mirroring. A sweep without a delay is left as it is.
         """
         with log_level(self.verbose):
-            recording = _timed(open_as_fitted(self, X))
+            recording = _require_sweeps(open_as_fitted(self, X))
             lags = self._measure(recording).delay * self.sfreq_
             target = recording.holding(recording.data.copy())
         rows = match_rows(recording, self.ch_names_, self._fitted_names)
@@ -248,15 +252,15 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
         check_is_fitted(self)
         return np.array([f"delay_{name}" for name in self.ch_names_], object)
 
-    def _plan(self, sfreq: float, size: int) -> woody.Search:
-        return woody.Search(
+    def _make_correlator(self, sfreq: float, size: int) -> woody.Correlator:
+        return woody.Correlator(
             size,
             read_max_lag(self.max_lag, sfreq, size),
             read_weighting(self.weighting, self.band, self.spectrum, sfreq, size),
             POLARITIES[check_option("polarity", self.polarity, POLARITIES)],
         )
 
-    def _given(self, recording: Recording, names: list[Any]) -> np.ndarray | None:
+    def _given_template(self, recording: Recording, names: list[Any]) -> np.ndarray | None:
         if self.template is None:
             return None
         inst = self.template if hasattr(self.template, "info") else np.atleast_2d(self.template)
@@ -284,14 +288,14 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
             )
         rows = match_rows(recording, self.ch_names_, self._fitted_names)
         sweeps = recording.data[:, rows, first : first + self.times_.size]
-        usable, search = _usable(sweeps, self.ch_names_), self._search
-        found = {
-            i: woody.measure(search, matcher, search.spectra(sweeps[usable[:, i], i] / scale))
-            for i, (matcher, scale) in self._matchers.items()
-        }
-        return self._gather(sweeps, usable, found)
+        usable, correlator = _usable(sweeps, self.ch_names_), self._correlator
+        found = {}
+        for i, (matched, scale) in self._filters.items():
+            spectra = correlator.spectra(sweeps[usable[:, i], i] / scale)
+            found[i] = woody.measure(correlator, matched, spectra)
+        return self._to_result(sweeps, usable, found)
 
-    def _gather(
+    def _to_result(
         self, sweeps: np.ndarray, usable: np.ndarray, found: dict[int, woody.SweepDelays]
     ) -> SweepLatencies:
         values = np.full((len(_FIELDS), *usable.shape), np.nan)
@@ -311,7 +315,7 @@ class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type:
         return tags
 
 
-def _timed(recording: Recording) -> Recording:
+def _require_sweeps(recording: Recording) -> Recording:
     if recording.continuous:
         raise TypeError(
             "GCC needs sweeps: Epochs, an Evoked, or an array of shape (n_epochs, n_channels, "
@@ -320,8 +324,8 @@ def _timed(recording: Recording) -> Recording:
     return recording
 
 
-def _unit_spectrum(search: woody.Search, template: np.ndarray) -> np.ndarray:
-    return search.spectra(template / np.ptp(template))
+def _unit_spectrum(correlator: woody.Correlator, template: np.ndarray) -> np.ndarray:
+    return correlator.spectra(template / np.ptp(template))
 
 
 def _usable(sweeps: np.ndarray, names: list[Any]) -> np.ndarray:

@@ -9,16 +9,19 @@ from ..common.jit import kernel
 
 POLARITIES = {"same": 1, "inverted": -1, "either": 0}
 _CLOSE_RIVAL = 0.8  # of the highest peak
+_CANDIDATE = 0.5  # of the highest sample; a lower one may still belong to the highest peak
 _NEWTON_STEPS = 8
+_LONGEST_STEP = 0.5  # samples, so that Newton's method stays on its peak
+_CONVERGED = 1e-3  # samples; a step this short leaves an error of about its square
 
 
 class Peaks(NamedTuple):
     """The highest peak of each correlation."""
 
     lags: np.ndarray
-    signs: np.ndarray
-    at_limit: np.ndarray
-    has_rival: np.ndarray
+    signs: np.ndarray  # -1 for a trough
+    at_limit: np.ndarray  # on max_lag
+    has_rival: np.ndarray  # another peak is nearly as high
 
 
 def taper(n_times: int, start: float, stop: float, ramp: float) -> np.ndarray:
@@ -33,27 +36,36 @@ def padded_length(n_times: int, max_lag: float) -> int:
     return 2 * int(fft.next_fast_len((n_times + int(max_lag)) // 2 + 2, real=True))
 
 
+def oversampling(window: np.ndarray, n_fft: int) -> float:
+    """Count the bins of a tapered, padded periodogram that are worth one independent bin."""
+    return float(n_fft * np.sum(window**4) / np.sum(window**2) ** 2)
+
+
 def on_whole_lags(cross: np.ndarray, n_fft: int, max_lag: float) -> np.ndarray:
     """Give the correlations from ``-int(max_lag)`` to ``int(max_lag)``."""
     return np.asarray(fft.irfft(cross, n_fft)[..., np.arange(-int(max_lag), int(max_lag) + 1)])
 
 
 def find_peaks(cross: np.ndarray, n_fft: int, max_lag: float, polarity: int) -> Peaks:
-    """Place each row's peak between samples. The rows may stop short of half of ``n_fft``."""
-    found = np.zeros((4, len(cross)))
+    """Find the correlations' peaks between samples, from cross-spectra (n_rows, n_bins).
+
+    Bins that are missing at the top count as zero. ``polarity`` is a value of ``POLARITIES``.
+    """
+    found = np.zeros((3, len(cross)))
     _best_peaks(cross, on_whole_lags(cross, n_fft, max_lag), n_fft, max_lag, polarity, found)
-    return Peaks(found[0], found[1], np.abs(found[0]) >= max_lag, found[2] > 0)
+    lags, signs, has_rival = found
+    return Peaks(lags, signs, np.abs(lags) >= max_lag, has_rival > 0)
 
 
 @kernel
 def advanced(spectra: np.ndarray, lags: np.ndarray, n_fft: int) -> np.ndarray:
-    """Move each row earlier by its lag."""
+    """Move each row of (n_rows, n_bins) earlier by its lag, with a phase ramp."""
     out = np.empty_like(spectra)
     for row in range(spectra.shape[0]):
-        step, turn = np.exp(2j * np.pi * lags[row] / n_fft), 1.0 + 0j
+        step, phasor = np.exp(2j * np.pi * lags[row] / n_fft), 1.0 + 0j
         for k in range(spectra.shape[1]):
-            out[row, k] = spectra[row, k] * turn
-            turn *= step
+            out[row, k] = spectra[row, k] * phasor
+            phasor *= step
     return out
 
 
@@ -70,25 +82,29 @@ def mirrored_spectra(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def climb(
+def refine_peak(
     cross: np.ndarray, n_fft: int, start: float, sign: float, max_lag: float
 ) -> tuple[float, float]:
-    """Give the lag and height of the peak within a sample of ``start``."""
-    lag, height, unit = start, 0.0, 2 * np.pi / n_fft
+    """Give the lag and height of the peak within a sample of ``start``, by Newton's method.
+
+    It maximises ``sign * Re(sum(cross[k] * exp(2j * pi * k * lag / n_fft)))``.
+    """
+    lag, height, bin_width = start, 0.0, 2 * np.pi / n_fft
     low, high = max(start - 1, -max_lag), min(start + 1, max_lag)
     for _ in range(_NEWTON_STEPS):
-        step, turn = np.exp(1j * unit * lag), sign + 0j
-        height, slope, bend = 0.0, 0.0, 0.0
+        step, phasor = np.exp(1j * bin_width * lag), sign + 0j
+        height, slope, curvature = 0.0, 0.0, 0.0
         for k in range(cross.size):
-            term = cross[k] * turn
+            term = cross[k] * phasor
             height += term.real
             slope -= k * term.imag
-            bend += k * k * term.real
-            turn *= step
-        move = slope / (unit * bend) if bend > 0 else np.sign(slope)
-        moved = min(max(lag + min(max(move, -0.5), 0.5), low), high)
+            curvature += k * k * term.real
+            phasor *= step
+        move = slope / (bin_width * curvature) if curvature > 0 else np.sign(slope)
+        move = min(max(move, -_LONGEST_STEP), _LONGEST_STEP)
+        moved = min(max(lag + move, low), high)
         lag, move = moved, moved - lag
-        if abs(move) < 1e-3:  # which leaves an error of about its square
+        if abs(move) < _CONVERGED:
             break
     return lag, height
 
@@ -96,22 +112,23 @@ def climb(
 @kernel
 def _best_peaks(
     cross: np.ndarray,
-    grids: np.ndarray,
+    correlations: np.ndarray,
     n_fft: int,
     max_lag: float,
     polarity: int,
     out: np.ndarray,
 ) -> None:
-    last = grids.shape[1] - 1
-    for row in range(grids.shape[0]):
-        grid = np.abs(grids[row]) if polarity == 0 else polarity * grids[row]
-        top, best, second = grid.max(), -np.inf, -np.inf
+    """Refine each row's high local maxima; fill ``out`` (3, n_rows) with lag, sign and rival."""
+    last = correlations.shape[1] - 1
+    for row in range(correlations.shape[0]):
+        values = np.abs(correlations[row]) if polarity == 0 else polarity * correlations[row]
+        top, best, second = values.max(), -np.inf, -np.inf
         for i in range(last + 1):
-            rises, falls = i == 0 or grid[i] > grid[i - 1], i == last or grid[i] >= grid[i + 1]
-            # A peak between two samples may outgrow one that looks higher.
-            if rises and falls and grid[i] >= min(top, 0.5 * top):
-                sign = float(polarity) if polarity else (1.0 if grids[row, i] >= 0 else -1.0)
-                lag, height = climb(cross[row], n_fft, float(i - last // 2), sign, max_lag)
+            rises = i == 0 or values[i] > values[i - 1]
+            falls = i == last or values[i] >= values[i + 1]
+            if rises and falls and values[i] >= min(top, _CANDIDATE * top):
+                sign = float(polarity) if polarity else (1.0 if correlations[row, i] >= 0 else -1.0)
+                lag, height = refine_peak(cross[row], n_fft, float(i - last // 2), sign, max_lag)
                 second = max(second, min(best, height))
                 if height > best:
                     best, out[0, row], out[1, row] = height, lag, sign

@@ -11,11 +11,15 @@ from scipy import fft
 
 from ..common.smoothing import running_mean
 from . import correlation
-from .weightings import Densities, Weighting, standing_out
+from .weightings import Densities, Weighting, significant_bands
 
-_PASSES, _MOST_STEPS = 2, 30
+_PASSES = 2  # of estimating the weights, and then the delay
+_MOST_STEPS, _CONVERGED = 30, 1e-4  # of the secant method; the latter in samples
+_SECANT_RANGE = 0.5, 50  # times the plain step: never backwards, and finite where it is flat
+_RAMP_SHARE, _SHORTEST_RAMP = 1 / 16, 4.0  # of the overlap, and in samples; most is untapered
+_LEAST_SIGNAL = 0.1  # of the total density, so that no bin of a significant band is dropped
 _LEAKAGE = 1e-4  # of the signal's peak density; what is weaker may come from the tapers
-_CLEARLY_BETTER = 5.0  # in log-likelihood
+_CLEARLY_BETTER = 5.0  # in log-likelihood: odds of about 150 to 1
 _TINY = 1e-100
 
 
@@ -23,7 +27,7 @@ class PairDelay(NamedTuple):
     """A delay, and the correlation that it was read from."""
 
     lag: float
-    error: float
+    error: float  # the lag's standard error
     sign: int
     at_limit: bool
     has_rival: bool
@@ -32,6 +36,8 @@ class PairDelay(NamedTuple):
 
 
 class _Pair(NamedTuple):
+    """Two standardised records, each (n_times,)."""
+
     x: np.ndarray
     y: np.ndarray
     n_fft: int
@@ -44,7 +50,7 @@ class _Pair(NamedTuple):
     def window(self, lag: float) -> np.ndarray:
         """Give the taper of a record whose partner is later by this lag."""
         size = self.x.size
-        ramp = max(4.0, (size - abs(lag)) / 16)
+        ramp = max(_SHORTEST_RAMP, (size - abs(lag)) * _RAMP_SHARE)
         return correlation.taper(size, max(-lag, 0) - 1, size - max(lag, 0), ramp)
 
     def spectra(self, lag: float) -> tuple[np.ndarray, np.ndarray]:
@@ -65,10 +71,8 @@ class _Pair(NamedTuple):
         size = np.sqrt((weights @ np.abs(x) ** 2) * (weights @ np.abs(y) ** 2))
         return float(weights @ (y * x.conj()).real / (size + _TINY))
 
-    def redundancy(self, lag: float) -> float:
-        """Count the frequencies that are worth one independent one."""
-        window = self.window(lag)
-        return float(self.n_fft * np.sum(window**4) / np.sum(window**2) ** 2)
+    def oversampling(self, lag: float) -> float:
+        return correlation.oversampling(self.window(lag), self.n_fft)
 
 
 def pair_delay(
@@ -78,18 +82,19 @@ def pair_delay(
     x, y = ((part - part.mean()) / part.std() for part in (x, y))
     pair = _Pair(x, y, correlation.padded_length(x.size, max_lag), max_lag)
     # The records' power is the only guide before there is a delay to tell signal from noise.
-    power = running_mean(np.sum(np.abs(pair.spectra(0.0)) ** 2, axis=0), _reach(pair)) + _TINY
-    starts = (
-        np.maximum(1 - np.median(power) / power, 0) ** 2 + 1e-9,
-        1 / (power + 1e-9 * power.max()),
+    power = (
+        running_mean(np.sum(np.abs(pair.spectra(0.0)) ** 2, axis=0), _smoothing_reach(pair)) + _TINY
     )
+    above_median = np.maximum(1 - np.median(power) / power, 0) ** 2 + 1e-9
+    whitening = 1 / (power + 1e-9 * power.max())
     allowed = weighting.allowed(pair.freqs)
-    tries = [_refine(pair, weights * allowed, weighting, polarity) for weights in starts]
+    usual, usual_fit = _alternate(pair, above_median * allowed, weighting, polarity)
+    whitened, whitened_fit = _alternate(pair, whitening * allowed, weighting, polarity)
     # Whitening helps only when noise is far from white, and elsewhere finds peaks by chance.
-    return tries[tries[1][1] > tries[0][1] + _CLEARLY_BETTER][0]
+    return whitened if whitened_fit > usual_fit + _CLEARLY_BETTER else usual
 
 
-def _refine(
+def _alternate(
     pair: _Pair, weights: np.ndarray, weighting: Weighting, polarity: int
 ) -> tuple[PairDelay, float]:
     """Improve the weights and the delay in turn; give the delay and its log-likelihood."""
@@ -97,85 +102,97 @@ def _refine(
         pair.cross(0.0, weights)[None], pair.n_fft, pair.max_lag, polarity
     )
     lag, sign, gain = float(peaks.lags[0]), float(peaks.signs[0]), 1.0
-    lag = _settle(pair, weights, lag, sign)
+    lag = _fixed_point(pair, weights, lag, sign)
     for _ in range(_PASSES):
-        weights, gain, _, _ = _weigh(pair, lag, sign, gain, weighting)
+        weights, gain, _, _ = _estimate_weights(pair, lag, sign, gain, weighting)
         cross = pair.cross(0.0, weights)
         peaks = correlation.find_peaks(cross[None], pair.n_fft, pair.max_lag, polarity)
         starts = {(lag, sign), (float(peaks.lags[0]), float(peaks.signs[0]))}
-        ends = [(_settle(pair, weights, *start), start[1]) for start in starts]
+        ends = [(_fixed_point(pair, weights, *start), start[1]) for start in starts]
         lag, sign = max(ends, key=lambda end: pair.coefficient(end[0], end[1], weights))
-    _, _, noise, evidence = _weigh(pair, lag, sign, gain, weighting)
-    x, y = pair.aligned(lag, sign)
-    x, y, omegas = x * gain, y / gain, 2 * np.pi * pair.freqs
-    # The slope at the peak is the difference's projection on the mean, turned by a quarter cycle.
-    scatter = np.sum((weights * omegas * np.abs(x + y) / 2) ** 2 * noise) * pair.redundancy(lag)
-    bends = weights * omegas**2 * (y * x.conj()).real
-    # A peak that rests on few frequencies owes some of its sharpness to noise.
-    bend = bends.sum() / (
-        1 + pair.redundancy(lag) * (bends @ bends) / (bends.sum() ** 2 + _TINY) / 2
-    )
+    _, _, noise, log_likelihood = _estimate_weights(pair, lag, sign, gain, weighting)
     curve = correlation.on_whole_lags(cross, pair.n_fft, pair.max_lag) * pair.n_fft / 2
-    whole = np.sqrt(np.prod([weights @ np.abs(part) ** 2 for part in pair.spectra(0.0)])) + _TINY
+    norm = np.sqrt(np.prod([weights @ np.abs(part) ** 2 for part in pair.spectra(0.0)])) + _TINY
     found = PairDelay(
         lag,
-        float(np.sqrt(scatter) / bend) if bend > 0 else np.inf,
+        _standard_error(pair, lag, sign, gain, weights, noise),
         int(sign),
         abs(lag) >= pair.max_lag,
         bool(peaks.has_rival[0]),
         sign * pair.coefficient(lag, sign, weights),
-        curve / whole,
+        curve / norm,
     )
-    return found, evidence
+    return found, log_likelihood
 
 
-def _reach(pair: _Pair) -> int:
+def _standard_error(
+    pair: _Pair, lag: float, sign: float, gain: float, weights: np.ndarray, noise: np.ndarray
+) -> float:
+    """Divide the standard deviation of the correlation's slope at its peak by its curvature."""
+    x, y = pair.aligned(lag, sign)
+    x, y = x * gain, y / gain
+    omegas, oversampling = 2 * np.pi * pair.freqs, pair.oversampling(lag)
+    # The slope is the difference's projection on the mean, turned by a quarter cycle.
+    slope_variance = np.sum((weights * omegas * np.abs(x + y) / 2) ** 2 * noise) * oversampling
+    terms = weights * omegas**2 * (y * x.conj()).real
+    # A peak that rests on few frequencies owes some of its sharpness to noise.
+    inflation = 1 + oversampling * (terms @ terms) / (terms.sum() ** 2 + _TINY) / 2
+    curvature = terms.sum() / inflation
+    return float(np.sqrt(slope_variance) / curvature) if curvature > 0 else np.inf
+
+
+def _smoothing_reach(pair: _Pair) -> int:
+    """Give the bins that are averaged on either side; longer records get more, and finer ones."""
     return max(2, round(np.sqrt(pair.n_fft) / 6))
 
 
-def _weigh(
+def _estimate_weights(
     pair: _Pair, lag: float, sign: float, gain: float, weighting: Weighting
 ) -> tuple[np.ndarray, float, np.ndarray, float]:
-    """Give the weights, the gain that balances the records, their mean noise, and the evidence.
+    """Give W(f), the gain that balances the records, their noise, and the log-likelihood.
 
     The aligned records' difference holds noise alone, and their sum as much noise and the signal.
     """
     x, y = pair.aligned(lag, sign)
-    x, y, reach = x * gain, y / gain, _reach(pair)
-    wide, redundancy = np.maximum(3 * reach, np.arange(x.size) // 3), pair.redundancy(lag)
-    power_x, power_y, apart = np.abs(x) ** 2, np.abs(y) ** 2, np.abs(x - y) ** 2 / 2
-    noise = running_mean(apart, wide)
+    x, y, reach = x * gain, y / gain, _smoothing_reach(pair)
+    wide = np.maximum(3 * reach, np.arange(x.size) // 3)  # noise is smoothed more than signal
+    oversampling = pair.oversampling(lag)
+    power_x, power_y, difference = np.abs(x) ** 2, np.abs(y) ** 2, np.abs(x - y) ** 2 / 2
+    noise = running_mean(difference, wide)
     # The weights follow the records' own powers: any that saw the phases would confirm the lag.
     total = running_mean(power_x + power_y, reach) / 2
-    least = noise + _LEAKAGE * np.max(total - noise, initial=0.0) + _TINY
-    ratio = running_mean(np.abs(x + y) ** 2 / 2, reach) / least * weighting.allowed(pair.freqs)
-    counts = (2 * reach + 1) / redundancy, (2 * wide + 1) / redundancy
-    shared = standing_out(ratio, total / least, *counts, best=True)
-    trust = shared * np.maximum(total - least, 0) / (total + _TINY) ** 2
-    balance = (trust @ power_y + _TINY) / (trust @ power_x + _TINY)
-    clear = np.maximum(ratio[shared], 1)
-    evidence = float(np.sum(np.log((1 + clear) ** 2 / (4 * clear))))
+    floor = noise + _LEAKAGE * np.max(total - noise, initial=0.0) + _TINY
+    ratio = running_mean(np.abs(x + y) ** 2 / 2, reach) / floor * weighting.allowed(pair.freqs)
+    counts = (2 * reach + 1) / oversampling, (2 * wide + 1) / oversampling
+    shared = significant_bands(ratio, total / floor, *counts, keep_best=True)
+    reliability = shared * np.maximum(total - floor, 0) / (total + _TINY) ** 2
+    balance = (reliability @ power_y + _TINY) / (reliability @ power_x + _TINY)
+    ratios = np.maximum(ratio[shared], 1)
+    # Each term is -log(1 - coherence²), for a coherence of (ratio - 1) / (ratio + 1).
+    log_likelihood = float(np.sum(np.log((1 + ratios) ** 2 / (4 * ratios))))
     if weighting.spectrum == "cepstrum":
-        least += weighting.density(apart, wide) - noise
+        floor += weighting.density(difference, wide) - noise
         total = (weighting.density(power_x, reach) + weighting.density(power_y, reach)) / 2
     parts = [running_mean(power, wide) + _TINY for power in (power_x, power_y)]
-    noise_x, noise_y = (2 * least * part / sum(parts) for part in parts)
-    found = Densities(np.maximum(total - least, 0.1 * total * shared), noise_x, noise_y)
-    return weighting.weights(pair.freqs, found, shared), gain * balance**0.25, noise, evidence
+    noise_x, noise_y = (2 * floor * part / sum(parts) for part in parts)
+    found = Densities(np.maximum(total - floor, _LEAST_SIGNAL * total * shared), noise_x, noise_y)
+    return weighting.weights(pair.freqs, found, shared), gain * balance**0.25, noise, log_likelihood
 
 
-def _settle(pair: _Pair, weights: np.ndarray, lag: float, sign: float) -> float:
+def _fixed_point(pair: _Pair, weights: np.ndarray, lag: float, sign: float) -> float:
     """Find the lag at which the peak lies where the tapers were placed, by the secant method."""
-    before, longest = None, 1.0
+    previous, longest = None, 1.0
     for _ in range(_MOST_STEPS):
-        move = correlation.climb(pair.cross(lag, weights), pair.n_fft, lag, sign, pair.max_lag)[0]
-        move -= lag
-        haste = 1.0
-        if before is not None and move != before[1]:
-            haste = float(np.clip((lag - before[0]) / (before[1] - move), 0.5, 50))
+        cross = pair.cross(lag, weights)
+        move = correlation.refine_peak(cross, pair.n_fft, lag, sign, pair.max_lag)[0] - lag
+        secant = 1.0
+        if previous is not None and move != previous[1]:
+            last_lag, last_move = previous
+            secant = float(np.clip((lag - last_lag) / (last_move - move), *_SECANT_RANGE))
             longest = 1 + pair.max_lag / 8
-        before, step = (lag, move), float(np.clip(haste * move, -longest, longest))
+        previous = lag, move
+        step = float(np.clip(secant * move, -longest, longest))
         lag = float(np.clip(lag + step, -pair.max_lag, pair.max_lag))
-        if abs(step) < 1e-4:
+        if abs(step) < _CONVERGED:
             break
     return lag

@@ -13,6 +13,9 @@ SPECTRA = ("smoothed", "cepstrum")
 _FALSE_BANDS = 0.002  # the chance that noise alone shows a band
 _BAND_EDGE = 1.7  # a band ends where the power falls to this many times the noise
 _FLOOR = 1e-10  # of the largest density; keeps weights finite without noise
+_PHAT_FLOOR = 0.25  # of the inputs' power; an estimated cross-spectrum is never far under it
+_LARGEST_RATIO = 4.0  # caps a bin's evidence, so that one line cannot set a band's edge
+_EXTRA_BINS = 8  # added to a band's width, so that a few bins do not win by chance
 
 
 class Densities(NamedTuple):
@@ -24,15 +27,15 @@ class Densities(NamedTuple):
 
 
 class Weighting(NamedTuple):
-    """How frequencies are weighted. They are in cycles a sample."""
+    """The weighting function W(f) of the GCC. Frequencies are in cycles a sample."""
 
-    name: str
+    name: str  # one of WEIGHTINGS
     band: tuple[float, float] | None  # None finds it in the data
-    spectrum: str
+    spectrum: str  # one of SPECTRA
     known: tuple[np.ndarray, np.ndarray, np.ndarray] | None  # frequencies, signal and noise
 
     def weights(self, freqs: np.ndarray, found: Densities, shared: np.ndarray) -> np.ndarray:
-        """Give each frequency's weight; ``shared`` marks where a signal stands out."""
+        """Give W(f), at most 1, where ``shared`` marks a signal (table 2.1; eq. 2.24 for ML)."""
         if self.known is not None:
             signal, noise = (np.interp(freqs, self.known[0], part) for part in self.known[1:])
             found, shared = Densities(signal, noise, noise), signal > 0
@@ -50,8 +53,8 @@ class Weighting(NamedTuple):
                 weights = signal / (noise_x * noise_y)
             case "scot":
                 weights = 1 / np.sqrt(power_x * power_y)
-            case "phat":  # an estimate of the cross-spectrum is never much under its scatter
-                weights = 1 / np.maximum(signal, 0.25 * np.sqrt(power_x * power_y))
+            case "phat":
+                weights = 1 / np.maximum(signal, _PHAT_FLOOR * np.sqrt(power_x * power_y))
             case "roth":
                 weights = 1 / power_x
             case _:
@@ -71,24 +74,24 @@ class Weighting(NamedTuple):
         return running_mean(power, reach)
 
 
-def standing_out(
-    ratio: np.ndarray, extent: np.ndarray, n_total: float, n_noise: np.ndarray, best: bool
+def significant_bands(
+    ratio: np.ndarray, extent: np.ndarray, n_total: float, n_noise: np.ndarray, keep_best: bool
 ) -> np.ndarray:
-    """Mark the bands that hold a frequency at which a ratio of powers is beyond chance.
+    """Mark the bands around the bins at which a ratio of powers, (n_bins,), passes an F-test.
 
-    The counts are of independent frequencies behind its two parts. A band reaches as far as the
-    ratio ``extent`` is large. With ``best``, the best frequency counts even if it may be chance.
+    The counts are of independent bins behind its two parts. A band reaches as far as the ratio
+    ``extent`` is large. With ``keep_best``, the best bin counts even if it may be chance.
     """
-    chances = special.fdtrc(2 * n_total, 2 * n_noise, ratio)
+    p_values = special.fdtrc(2 * n_total, 2 * n_noise, ratio)
     # Every octave is as likely to hold the signal, and the high ones have more frequencies.
-    chances *= np.arange(ratio.size) / n_total + 1
-    seeds = chances <= max(_FALSE_BANDS / np.log(ratio.size), best * chances.min())
+    p_values *= np.arange(ratio.size) / n_total + 1
+    seeds = p_values <= max(_FALSE_BANDS / np.log(ratio.size), keep_best * p_values.min())
     bands = ndimage.label(seeds | (extent > _BAND_EDGE))[0]
     return np.isin(bands, bands[seeds])
 
 
 def best_low_band(ratio: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Mark the allowed frequencies up to where a ratio of powers most clearly exceeds 1."""
-    excess = np.cumsum((np.minimum(ratio, 4.0) - 1) * allowed)
-    clearness = np.where(allowed, excess / np.sqrt(np.cumsum(allowed) + 8), -np.inf)
-    return np.asarray(allowed & (np.arange(ratio.size) <= clearness.argmax()))
+    excess = np.cumsum((np.minimum(ratio, _LARGEST_RATIO) - 1) * allowed)
+    scores = np.where(allowed, excess / np.sqrt(np.cumsum(allowed) + _EXTRA_BINS), -np.inf)
+    return np.asarray(allowed & (np.arange(ratio.size) <= scores.argmax()))

@@ -1,7 +1,8 @@
 """The delays of one channel's sweeps against a template, in samples (Woody 1967).
 
 The sweeps are differenced first. That removes their offsets in a way that a delay does not change,
-and keeps slow noise from leaking into the response's band. The weights undo it.
+and keeps slow noise from leaking into the response's band. The weights undo it. Here *weights*
+are by frequency, and a sweep's weight in the average is its *share*.
 """
 
 from typing import NamedTuple
@@ -12,14 +13,18 @@ from scipy import fft
 from ..common.smoothing import running_mean
 from . import correlation
 from .correlation import Peaks, advanced
-from .weightings import Densities, Weighting, best_low_band, standing_out
+from .weightings import Densities, Weighting, best_low_band, significant_bands
 
 _SETTLED = 0.01  # the median move that ends the iteration, in standard deviations of the lags
+_RAMP_DIVISOR, _SHORTEST_RAMP = 24, 3  # a taper's ramp is a 24th of the sweep, or 3 samples
+_NOISE_QUANTILE = 0.25  # a given template is taken to be noise alone in this share of the bins
+_LEAST_SNR = 0.1  # within a band, so that none of its bins is dropped
+_NEGLIGIBLE = 1e-9  # of the strongest weighted bin; weaker ones are not worth computing
 _TINY = np.finfo(float).tiny
 
 
-class Matcher(NamedTuple):
-    """All that is needed to measure a sweep, by frequency."""
+class MatchedFilter(NamedTuple):
+    """The template's spectrum, the weighting W(f) and the noise density, each (n_bins,)."""
 
     template: np.ndarray
     weights: np.ndarray
@@ -34,7 +39,7 @@ class SweepDelays(NamedTuple):
     coefficients: np.ndarray
 
 
-class Search(NamedTuple):
+class Correlator(NamedTuple):
     """How sweeps of a given length are measured."""
 
     n_times: int
@@ -50,59 +55,64 @@ class Search(NamedTuple):
     @property
     def window(self) -> np.ndarray:
         """The taper of the differenced sweeps."""
-        return correlation.taper(self.n_times - 1, -1, self.n_times - 1, max(3, self.n_times / 24))
+        ramp = max(_SHORTEST_RAMP, self.n_times / _RAMP_DIVISOR)
+        return correlation.taper(self.n_times - 1, -1, self.n_times - 1, ramp)
 
     @property
-    def redundancy(self) -> float:
-        """The frequencies that are worth one independent one."""
-        return float(self.n_fft * np.sum(self.window**4) / np.sum(self.window**2) ** 2)
+    def oversampling(self) -> float:
+        """The bins that are worth one independent one."""
+        return correlation.oversampling(self.window, self.n_fft)
 
     def spectra(self, sweeps: np.ndarray) -> np.ndarray:
         """Transform sweeps, or one template."""
         return np.asarray(fft.rfft(np.diff(sweeps) * self.window, self.n_fft))
 
 
-def learn(
-    search: Search, spectra: np.ndarray, template: np.ndarray | None, max_iter: int
-) -> tuple[Matcher, SweepDelays, np.ndarray, int]:
+def fit(
+    correlator: Correlator, spectra: np.ndarray, template: np.ndarray | None, max_iter: int
+) -> tuple[MatchedFilter, SweepDelays, np.ndarray, int]:
     """Measure sweeps against a given template, or each against the average of the others.
 
+    ``spectra`` is (n_sweeps, n_bins), and ``template`` (n_bins,).
     Gives also each sweep's share in the average, and the number of passes.
     """
-    count, own = len(spectra), template is None
+    count, leave_one_out = len(spectra), template is None
     lags, signs = np.zeros(count), np.ones(count)
     shares = _shares(_power(spectra).sum(axis=1))
-    if template is not None or search.polarity == 0:
-        lags, signs = _first_guess(search, spectra, template, shares)
+    if template is not None or correlator.polarity == 0:
+        lags, signs = _first_guess(correlator, spectra, template, shares)
     for n_iter in range(1, max_iter + 1):  # noqa: B007
-        aligned = advanced(spectra, lags, search.n_fft)
+        aligned = advanced(spectra, lags, correlator.n_fft)
         aligned *= signs[:, None]
-        matcher, shares = _match(search, aligned, template, shares)
-        used = slice(np.flatnonzero(np.append(True, matcher.weights[1:]))[-1] + 1)
-        others = matcher.template[used]
-        if own:
+        matched, shares = _estimate_filter(correlator, aligned, template, shares)
+        last_bin = np.flatnonzero(np.append(True, matched.weights[1:]))[-1]
+        used = slice(last_bin + 1)
+        others = matched.template[used]
+        if leave_one_out:
             others = (others - shares[:, None] * aligned[:, used]) / (1 - shares[:, None])
-        cross = spectra[:, used] * (matcher.weights[used] * others.conj())
-        peaks = correlation.find_peaks(cross, search.n_fft, search.max_lag, search.polarity)
+        cross = spectra[:, used] * (matched.weights[used] * others.conj())
+        peaks = correlation.find_peaks(
+            cross, correlator.n_fft, correlator.max_lag, correlator.polarity
+        )
         moves, signs = peaks.lags - lags, peaks.signs
         # Sweeps that all jump to the others' place at once would swap places for ever.
-        lags = lags + moves * (1 - shares) if own else peaks.lags
-        lags = lags - own * (shares @ lags)
+        lags = lags + moves * (1 - shares) if leave_one_out else peaks.lags
+        lags = lags - leave_one_out * (shares @ lags)  # a learnt template lies at the mean lag
         if np.median(np.abs(moves)) < _SETTLED * lags.std() + 1e-3:
             break
-    found = _assess(search, matcher, spectra[:, used], others, peaks)
-    if own:  # a sweep lies nearer to the average of all than to that of the others
+    found = _with_errors(correlator, matched, spectra[:, used], others, peaks)
+    if leave_one_out:  # a sweep lies nearer to the average of all than to that of the others
         before = peaks.lags - moves
         moved = np.where(peaks.at_limit, peaks.lags, before + moves * (1 - shares))
         found = found._replace(peaks=peaks._replace(lags=moved))
-    return matcher, found, shares, n_iter
+    return matched, found, shares, n_iter
 
 
-def measure(search: Search, matcher: Matcher, spectra: np.ndarray) -> SweepDelays:
+def measure(correlator: Correlator, matched: MatchedFilter, spectra: np.ndarray) -> SweepDelays:
     """Measure each sweep by itself."""
-    cross = spectra * (matcher.weights * matcher.template.conj())
-    peaks = correlation.find_peaks(cross, search.n_fft, search.max_lag, search.polarity)
-    return _assess(search, matcher, spectra, matcher.template, peaks)
+    cross = spectra * (matched.weights * matched.template.conj())
+    peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
+    return _with_errors(correlator, matched, spectra, matched.template, peaks)
 
 
 def aligned_mean(sweeps: np.ndarray, peaks: Peaks, shares: np.ndarray) -> np.ndarray:
@@ -123,7 +133,7 @@ def _shares(noise: np.ndarray) -> np.ndarray:
 
 
 def _first_guess(
-    search: Search, spectra: np.ndarray, template: np.ndarray | None, shares: np.ndarray
+    correlator: Correlator, spectra: np.ndarray, template: np.ndarray | None, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Find lags and signs with weights that need no alignment."""
     power = running_mean(shares @ _power(spectra), np.arange(spectra.shape[1]) // 4 + 2)
@@ -131,69 +141,86 @@ def _first_guess(
     if template is None:  # sweeps of both signs would cancel in an average
         white = spectra * np.sqrt(whitener * shares[:, None])
         flat = np.hstack([white.real, white.imag])
-        signs = np.where(flat @ np.linalg.eigh(flat.T @ flat)[1][:, -1] >= 0, 1.0, -1.0)
+        first_component = np.linalg.eigh(flat.T @ flat)[1][:, -1]
+        signs = np.where(flat @ first_component >= 0, 1.0, -1.0)
         return np.zeros(len(spectra)), signs * (1 if signs.sum() >= 0 else -1)
     cross = spectra * (whitener * template.conj())
-    peaks = correlation.find_peaks(cross, search.n_fft, search.max_lag, search.polarity)
+    peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
     return peaks.lags, peaks.signs
 
 
-def _match(
-    search: Search, aligned: np.ndarray, template: np.ndarray | None, shares: np.ndarray
-) -> tuple[Matcher, np.ndarray]:
+def _estimate_filter(
+    correlator: Correlator, aligned: np.ndarray, template: np.ndarray | None, shares: np.ndarray
+) -> tuple[MatchedFilter, np.ndarray]:
     """Estimate the spectra from aligned sweeps, and with them the weights and the new shares."""
-    mean, freqs, reach = shares @ aligned, fft.rfftfreq(search.n_fft), 2
-    if template is not None:
+    mean, freqs, reach = shares @ aligned, fft.rfftfreq(correlator.n_fft), 2
+    if template is not None:  # scaled to the sweeps by least squares
         mean = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
     power = _power(aligned - mean)
-    n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)
+    n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)  # degrees of freedom a bin
+    # The fewer the sweeps, the more bins the noise is averaged over.
     wide = np.maximum(round(12 / n_free), np.arange(freqs.size) // 16 + 1)
-    noise = search.weighting.density(shares @ power, wide)
+    noise = correlator.weighting.density(shares @ power, wide)
     noise = noise / (1 - (template is None) * np.sum(shares**2))
     noise += 1e-12 * _power(mean).max() + _TINY
-    total = search.weighting.density(_power(mean), reach)
+    total = correlator.weighting.density(_power(mean), reach)
     # A given template's noise is taken to have the sweeps' colour, and to show where it is least.
-    fraction = np.sum(shares**2) if template is None else np.quantile(total / noise, 0.25)
+    fraction = (
+        np.sum(shares**2) if template is None else np.quantile(total / noise, _NOISE_QUANTILE)
+    )
     floor = fraction * noise + 1e-12 * total.max() + _TINY
-    allowed, count = search.weighting.allowed(freqs), (2 * reach + 1) / search.redundancy
+    allowed, count = correlator.weighting.allowed(freqs), (2 * reach + 1) / correlator.oversampling
     ratio = running_mean(_power(mean) / floor, reach) * allowed
-    shared = standing_out(ratio, ratio, count, n_free * np.maximum(count, wide), best=False)
-    signal = np.maximum(total - floor, 0.1 * floor) * shared
+    shared = significant_bands(
+        ratio, ratio, count, n_free * np.maximum(count, wide), keep_best=False
+    )
+    signal = np.maximum(total - floor, _LEAST_SNR * floor) * shared
     if template is None:  # a faint response shows only over many frequencies
         faint = best_low_band(ratio, allowed)
-        signal = np.maximum(signal, faint * floor * np.clip(ratio[faint].mean() - 1, 0.1, 1))
+        faint_snr = np.clip(ratio[faint].mean() - 1, _LEAST_SNR, 1)
+        signal = np.maximum(signal, faint * floor * faint_snr)
         shared |= faint
     elif not shared.any():
         signal, shared = total, allowed
-    differencing = np.maximum(2 * np.sin(np.pi * freqs), 2 * np.pi / search.n_times) ** 2
+    # The first difference's power response, kept from zero at the lowest frequencies.
+    differencing = np.maximum(2 * np.sin(np.pi * freqs), 2 * np.pi / correlator.n_times) ** 2
     found = Densities(signal / differencing, floor / differencing, noise / differencing)
-    weights = search.weighting.weights(freqs, found, shared) / differencing
-    if template is None and (search.weighting.band is None or search.weighting.name == "ml"):
+    weights = correlator.weighting.weights(freqs, found, shared) / differencing
+    if template is None and (
+        correlator.weighting.band is None or correlator.weighting.name == "ml"
+    ):
         # Where a lag's error exceeds a radian, aligning would grow noise into a template.
         omegas = 2 * np.pi * freqs
         information = 2 * np.sum(shared * omegas**2 * signal**2 / (signal + floor) / noise)
-        weights /= 1 + 2 * omegas**2 * search.redundancy / (information + 1e-100)
-    weights[weights * total < 1e-9 * np.max(weights * total)] = 0.0  # not worth computing
+        weights /= 1 + 2 * omegas**2 * correlator.oversampling / (information + 1e-100)
+    weights[weights * total < _NEGLIGIBLE * np.max(weights * total)] = 0.0
     shares = _shares(power @ weights)
-    return Matcher(mean if template is not None else shares @ aligned, weights, noise), shares
+    return MatchedFilter(mean if template is not None else shares @ aligned, weights, noise), shares
 
 
-def _assess(
-    search: Search, matcher: Matcher, spectra: np.ndarray, templates: np.ndarray, peaks: Peaks
+def _with_errors(
+    correlator: Correlator,
+    matched: MatchedFilter,
+    spectra: np.ndarray,
+    templates: np.ndarray,
+    peaks: Peaks,
 ) -> SweepDelays:
-    """Give each lag's standard error from what the template leaves of its sweep."""
+    """Give each lag's standard error: the scatter of the slope at its peak, over the curvature."""
     n_bins = spectra.shape[1]
-    weights, noise = matcher.weights[:n_bins], matcher.noise[:n_bins]
-    omegas = 2 * np.pi * np.arange(n_bins) / search.n_fft
-    shared = (advanced(spectra, peaks.lags, search.n_fft) * templates.conj()).real
-    own, theirs = _power(spectra), _power(templates)
-    overlap, energy, size = shared @ weights, own @ weights, theirs @ weights + _TINY
+    weights, noise = matched.weights[:n_bins], matched.noise[:n_bins]
+    omegas = 2 * np.pi * np.arange(n_bins) / correlator.n_fft
+    cross = (advanced(spectra, peaks.lags, correlator.n_fft) * templates.conj()).real
+    template_power = _power(templates)
+    overlap, energy = cross @ weights, _power(spectra) @ weights
+    template_energy = template_power @ weights + _TINY
     # A sweep's own noise level, drawn towards the typical one when it rests on few frequencies.
-    say = weights * noise
-    n_free = say.sum() ** 2 / (np.sum(say**2) + _TINY) / search.redundancy
-    left = np.maximum(energy - overlap**2 / size, 0) / (say.sum() + _TINY)
-    level = (n_free * left + 3) / (n_free + 2)
-    scatter = level * (theirs @ ((weights * omegas) ** 2 * noise)) * search.redundancy / 2
-    bend = peaks.signs * (shared @ (weights * omegas**2))
-    errors = np.divide(np.sqrt(scatter), bend, out=np.full(bend.size, np.inf), where=bend > 0)
-    return SweepDelays(peaks, errors, overlap / (np.sqrt(energy * size) + _TINY))
+    weighted_noise = weights * noise
+    oversampling = correlator.oversampling
+    n_free = weighted_noise.sum() ** 2 / (np.sum(weighted_noise**2) + _TINY) / oversampling
+    residual = np.maximum(energy - overlap**2 / template_energy, 0) / (weighted_noise.sum() + _TINY)
+    level = (n_free * residual + 3) / (n_free + 2)
+    scatter = level * (template_power @ ((weights * omegas) ** 2 * noise)) * oversampling / 2
+    curvature = peaks.signs * (cross @ (weights * omegas**2))
+    errors = np.full(curvature.size, np.inf)
+    np.divide(np.sqrt(scatter), curvature, out=errors, where=curvature > 0)
+    return SweepDelays(peaks, errors, overlap / (np.sqrt(energy * template_energy) + _TINY))
