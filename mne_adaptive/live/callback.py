@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.reporting import listed, silenced
 
-_REHEARSAL = 3.0  # seconds of made-up data that take every kernel through its compilation
+_WARM_UP = 3.0  # seconds of made-up data that take every kernel through its compilation
 
 
 class LSLCallback:
@@ -50,7 +50,7 @@ class LSLCallback:
         self._layout: tuple[list[str], list[tuple[list[int], list[int]]]] = [], []
         with silenced():
             for stream in copy.deepcopy(self._streams):
-                _rehearse(stream)
+                _warm_up(stream)
 
     def __repr__(self) -> str:
         return f"<LSLCallback | {', '.join(map(repr, self._streams))}>"
@@ -110,15 +110,13 @@ def _flatten(estimators: Any) -> list[Any]:
     return [step for part in estimators for step in _flatten(part)]
 
 
-def _rehearse(stream: Any) -> None:
+def _warm_up(stream: Any) -> None:
     """Feed a stream what every canceller acts on: a mains hum in all of its channels."""
-    rng, size = np.random.default_rng(0), max(round(_REHEARSAL * stream.sfreq), 4096)
+    rng, size = np.random.default_rng(0), max(round(_WARM_UP * stream.sfreq), 4096)
     phases = 2 * np.pi * np.arange(size) / stream.sfreq
-    data = (
-        np.sin(50 * phases)
-        + np.sin(60 * phases)
-        + 0.1 * rng.standard_normal((len(stream.ch_names), size))
-    )
+    mains = np.sin(50 * phases) + np.sin(60 * phases)
+    data = mains + 0.1 * rng.standard_normal((len(stream.ch_names), size))
     for chunk in np.split(data, [1, 8, 100, size // 2], axis=1):
-        with contextlib.suppress(FloatingPointError):  # these are not the data it was paced for
+        # Its step size was set for other data, so it may diverge here.
+        with contextlib.suppress(FloatingPointError):
             stream.process(chunk)

@@ -15,12 +15,13 @@ from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
 from .._base.timing import response_samples
 from .._base.validate import Window, check_level
-from ..dsp.detection.sequential import Bettor
+from ..dsp.detection.averaging import LEAST_CORRECTED
+from ..dsp.detection.sequential import SignMartingale
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A weight is 1 / (noise + cushion). The cushion is the power of the quietest recent sweeps, and
+# A weight is 1 / (noise + regulariser). That is the power of the quietest recent sweeps, and
 # keeps a sweep that is quiet by chance from taking over.
 _QUIET_SHARE, _REMEMBERED = 0.1, 200
 
@@ -98,16 +99,16 @@ class RunningAverage:
         """
         if not self.n_epochs:
             raise ValueError("There is no average yet. Pass sweeps to update.")
-        count, noise, total, left = self._tallies
+        count, noise, total, residual = self._tallies
         data = self._sums / np.where(total > 0, total, np.nan)[:, None]
         if self._first.info is None:
             return data
-        # Weights that depend on the noise they weigh do less than they seem to.
+        # The sandwich formula of weighted_average, from running sums.
         n_free = self._spectra.sum(axis=1) ** 2 / np.maximum(np.sum(self._spectra**2, axis=1), 1)
-        total = np.maximum(total - 2 * left / np.maximum(n_free, 1), 0.1 * total)
-        worth = (noise * total**2)[left > 0] / (count * left)[left > 0]
+        total = np.maximum(total - 2 * residual / np.maximum(n_free, 1), LEAST_CORRECTED * total)
+        naves = (noise * total**2)[residual > 0] / (count * residual)[residual > 0]
         info = mne.pick_info(self._first.info, self._rows.tolist())
-        nave = max(1, round(min(worth, default=1)))
+        nave = max(1, round(min(naves, default=1)))
         return mne.EvokedArray(data, info, self._first.tmin, "running", nave, verbose=False)
 
     def update(self, epochs: Any) -> Self:
@@ -147,7 +148,9 @@ class RunningAverage:
         self._names = [recording.ch_names[row] for row in self._rows]
         self._sums = np.zeros((self._rows.size, recording.times.size))
         self._spectra = np.zeros_like(self._sums[:, 1:])
-        self._tallies, self._bettor = np.zeros((4, self._rows.size)), Bettor(self._rows.size, size)
+        # Sums over the sweeps: their count, noise, weights, and noise times squared weight.
+        self._tallies = np.zeros((4, self._rows.size))
+        self._martingale = SignMartingale(self._rows.size, size)
         self._recent: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
 
     def _add(self, sweep: np.ndarray) -> None:
@@ -159,10 +162,10 @@ class RunningAverage:
         noise = spectra.mean(axis=1)
         self._spectra += spectra / np.where(noise > 0, noise, 1)[:, None]
         self._recent.append(np.array([power, noise]))
-        padded = self._recent[-1] + np.quantile(self._recent, _QUIET_SHARE, axis=0)
-        stakes, weights = (power > 0) / np.where(padded > 0, padded, np.inf)
-        self._bettor.see(part, stakes)
+        regularised = self._recent[-1] + np.quantile(self._recent, _QUIET_SHARE, axis=0)
+        test_weights, weights = (power > 0) / np.where(regularised > 0, regularised, np.inf)
+        self._martingale.update(part, test_weights)
         self._sums += weights[:, None] * sweep
         self._tallies += [power > 0, noise, weights, weights**2 * noise]
         self.n_epochs += 1
-        self.p_values.append(self._bettor.p_value)
+        self.p_values.append(self._martingale.p_value)

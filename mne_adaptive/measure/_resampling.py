@@ -57,7 +57,7 @@ class CleanedResamples:
         centred = self._recording.data - self._pivot
         with progress_bar(len(signs) - 1, "Cleaning resamples") as progress:
             for flips in signs[1:]:
-                with silenced():  # the real sweeps have had their say
+                with silenced():  # the real sweeps have given any warnings
                     cleaned, _ = self._clean(self._pivot + flips[:, None, None] * centred)
                 progress(1)
                 yield cleaned
@@ -87,7 +87,7 @@ def cleaned_by(estimator: Any, inst: Any) -> Any:
 
 
 def references_of(steps: list[Any]) -> list[Any]:
-    """Name the channels that any of these fitted steps listens to, once each."""
+    """Name the channels that any of these fitted steps takes as references, once each."""
     return list(dict.fromkeys(name for step in steps for name in getattr(step, "ref_names_", ())))
 
 

@@ -23,7 +23,7 @@ METHODS = (
     "harmonic_f",
     "frequency_consistency",
 )
-_SIGNS_AT_ONCE = 1000
+_SIGNS_AT_ONCE = 1000  # resamples; bounds the memory, and holds the default number
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Statistic:
         return self.method not in ("replicate_correlation", "frequency_consistency")
 
     def values(self, recording: Recording, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        """Give (n_resamples, n_channels, n_members)."""
+        """Give (n_resamples, n_channels, n_tests)."""
         parts = np.split(signs, range(_SIGNS_AT_ONCE, len(signs), _SIGNS_AT_ONCE))
         channels = []
         for row in rows:
@@ -78,10 +78,8 @@ class Statistic:
     def _of_signs(self, terms: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         n_times = self.windows[0].stop - self.windows[0].start
         if self.comb is not None:
-            cosines, own = (
-                self.comb.cosines(terms, self.comb.voiced),
-                self.comb.counts(self.comb.voiced)[0],
-            )
+            cosines = self.comb.cosines(terms, self.comb.voiced)
+            own = self.comb.counts(self.comb.voiced)[0]
             return partial(harmonics.flipped_ratios, cosines, own)
         match self.method:
             case "hotelling":

@@ -143,6 +143,8 @@ def weighted_average(
 
 @dataclass(frozen=True)
 class _Weigher:
+    """Weighs each channel's sweeps within their event types, or their polarities."""
+
     recording: Recording
     window: slice
     labels: np.ndarray
@@ -162,15 +164,13 @@ class _Weigher:
         residual, nave = np.full((2, rows.size), np.nan)
         for i, (row, kept) in enumerate(zip(rows, usable, strict=True)):
             if kept.any():
-                sweeps, (groups, shares) = (
-                    self.recording.data[kept, row, self.window],
-                    self._groups(kept),
-                )
-                weights[kept, i], noise[kept, i], residual[i], nave[i] = (
-                    averaging.weigh(sweeps, groups, shares)
-                    if shared is None
-                    else averaging.assess(sweeps, groups, shared)
-                )
+                sweeps = self.recording.data[kept, row, self.window]
+                groups, shares = self._groups(kept)
+                if shared is None:
+                    found = averaging.weigh(sweeps, groups, shares)
+                else:
+                    found = averaging.assess(sweeps, groups, shared)
+                weights[kept, i], noise[kept, i], residual[i], nave[i] = found
         names = [self.recording.ch_names[row] for row in rows]
         return AverageDetails(names, weights, np.sqrt(noise), np.sqrt(residual), nave)
 

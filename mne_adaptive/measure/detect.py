@@ -14,12 +14,14 @@ from .._base.result import Result
 from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
 from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
-from ..dsp.detection import statistics as detection
+from ..dsp.detection import statistics
 from ._resampling import CleanedResamples, with_control
 from ._statistics import METHODS, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FEWEST_RESAMPLES = 19  # fewer cannot reach p = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -176,7 +178,7 @@ def detect_response(
         if n_resamples is None:
             n_resamples = 999 if cleaner is None else 199
         recording, is_control = _read(epochs, control, sfreq, tmin)
-        shape = check_count("n_resamples", n_resamples, 19) + 1, len(recording.data)
+        shape = check_count("n_resamples", n_resamples, _FEWEST_RESAMPLES) + 1, len(recording.data)
         signs = 2 * check_random_state(random_state).integers(2, size=shape, dtype=np.int8) - 1
         signs[0] = 1
 
@@ -203,8 +205,9 @@ def detect_response(
 def _conclude(
     test: Statistic, recording: Recording, rows: np.ndarray, values: np.ndarray
 ) -> Detection:
-    scores = detection.standardise(values, test.is_skewed)
-    p_values, best = detection.corrected_p_values(scores), scores.max(axis=(1, 2))
+    scores = statistics.standardise(values, test.is_skewed)
+    p_values, best = statistics.corrected_p_values(scores), scores.max(axis=(1, 2))
+    # Hotelling's last two columns are not T², and so are not reported.
     reported = scores[0, :, :-2] if test.method == "hotelling" else scores[0]
     times = recording.times[test.windows[0]]
     return Detection(
@@ -233,9 +236,9 @@ def _read(
                 f"These sweeps went through {listed(tags)}, after which noise can pass for a "
                 "response. Pass the uncleaned sweeps, and that estimator as cleaner=."
             )
-        if len(part.data) < detection.MIN_SWEEPS:
+        if len(part.data) < statistics.MIN_SWEEPS:
             raise ValueError(
-                f"{name} needs at least {detection.MIN_SWEEPS} sweeps for a p-value, got "
+                f"{name} needs at least {statistics.MIN_SWEEPS} sweeps for a p-value, got "
                 f"{len(part.data)}. Record more, or reject fewer."
             )
     recording = parts[0] if control is None else with_control(*parts)

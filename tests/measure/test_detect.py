@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from naive import statistics
+from naive import statistics as naive
 from numpy.testing import assert_allclose
 from scenes import reference_noise
 from scipy import signal, stats
@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
-from mne_adaptive.dsp.detection import statistics as detection
+from mne_adaptive.dsp.detection import statistics
 
 METHODS = ["hotelling", "fsp", "fmp", "variance_ratio", "replicate_correlation"]
 TIMING = {"sfreq": 1000.0, "tmin": -0.03}
@@ -30,26 +30,26 @@ def assert_level(p_values):
 
 def test_statistics_equal_their_textbook_forms(rng):
     sweeps, signs = rng.standard_normal((30, 20)) + 0.3, rng.choice([-1, 1], (4, 30))
-    sweeps = detection.centre(sweeps, [slice(None)])
+    sweeps = statistics.centre(sweeps, [slice(None)])
     terms = sweeps / 30
     found = np.column_stack(
         [
-            detection.hotelling(terms, signs, np.array([4, 9]))[:, :2],
-            detection.f_ratio(terms, signs, slice(10, 11)),
-            detection.f_ratio(terms, signs, slice(None)),
-            detection.variance_ratio(terms, signs, 12),
-            detection.replicate_correlation(terms, signs),
+            statistics.hotelling(terms, signs, np.array([4, 9]))[:, :2],
+            statistics.f_ratio(terms, signs, slice(10, 11)),
+            statistics.f_ratio(terms, signs, slice(None)),
+            statistics.variance_ratio(terms, signs, 12),
+            statistics.replicate_correlation(terms, signs),
         ]
     )
     for row, flipped in zip(found, signs[..., None] * sweeps, strict=True):
         squares = flipped.mean(axis=0) ** 2
         expected = [
-            statistics.hotelling(flipped, 4),
-            statistics.hotelling(flipped, 9),
-            statistics.f_ratio(flipped, slice(10, 11)),
-            statistics.f_ratio(flipped, slice(None)),
+            naive.hotelling(flipped, 4),
+            naive.hotelling(flipped, 9),
+            naive.f_ratio(flipped, slice(10, 11)),
+            naive.f_ratio(flipped, slice(None)),
             squares[:12].mean() / squares[12:].mean(),
-            statistics.replicate_correlation(flipped),
+            naive.replicate_correlation(flipped),
         ]
         assert_allclose(row, expected, rtol=1e-9)
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-# A sweep's weight is 1 / (its noise + a cushion), in units of the median noise. The cushion
-# keeps the chance scatter of the noise estimates from costing more than weighting gains.
-_CUSHIONS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
-_ITERATIONS = 4
+# A sweep's weight is 1 / (its noise + a regulariser), in units of the median noise. That keeps the
+# scatter of the noise estimates from costing more than weighting gains. 1e9 gives the plain mean.
+_REGULARISERS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
+_ITERATIONS = 4  # of estimating the noise about the average, and then the weights
+LEAST_CORRECTED = 0.1  # of the weights' sum; keeps the sandwich correction from reaching zero
 SMALLEST_GROUP = 4  # rarer event types cannot show their own average
 
 
-class Weighting(NamedTuple):
+class SweepWeights(NamedTuple):
     """The weights of one channel's sweeps, and what they achieve."""
 
     weights: np.ndarray  # they sum to 1
@@ -34,12 +35,14 @@ def group(labels: np.ndarray, equal: bool) -> tuple[np.ndarray, np.ndarray]:
     if equal:
         return groups, np.full(counts.size, 1 / counts.size)
     rare = counts[groups] < SMALLEST_GROUP
-    merged = np.where(rare, -1 if rare.sum() >= SMALLEST_GROUP else counts.argmax(), groups)
+    # Rare types form one group if they are enough together, and otherwise join the largest.
+    home = -1 if rare.sum() >= SMALLEST_GROUP else counts.argmax()
+    merged = np.where(rare, home, groups)
     _, groups, counts = np.unique(merged, return_inverse=True, return_counts=True)
     return groups, counts / counts.sum()
 
 
-def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> Weighting:
+def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> SweepWeights:
     """Weigh finite sweeps of shape (n_sweeps, n_times) within groups that have fixed shares.
 
     Noise is measured about each group's own average, so the weights know nothing of the
@@ -50,13 +53,13 @@ def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> Weighti
     for iteration in range(_ITERATIONS):
         residuals, noise = _noise(sweeps, groups, weights)
         if not noise.any():
-            return Weighting(weights, noise, 0.0, float(len(sweeps)))
+            return SweepWeights(weights, noise, 0.0, float(len(sweeps)))
         if iteration == 0:
             dof = _degrees_of_freedom(residuals, noise)
         raw, variances = _best_weights(noise, members, shares, dof)
         weights = raw * (shares / (members @ raw))[groups]
     residual = float(shares**2 @ variances)
-    return Weighting(weights, noise, residual, float(noise.mean()) / residual)
+    return SweepWeights(weights, noise, residual, float(noise.mean()) / residual)
 
 
 def side_by_side(sweeps: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -68,11 +71,13 @@ def side_by_side(sweeps: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.hstack(parts)
 
 
-def assess(sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> Weighting:
+def assess(sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> SweepWeights:
     """Tell what given weights achieve on these sweeps."""
     noise = _noise(sweeps, groups, weights)[1]
     residual = float(weights**2 @ noise)
-    return Weighting(weights, noise, residual, noise.mean() / residual if residual else noise.size)
+    return SweepWeights(
+        weights, noise, residual, noise.mean() / residual if residual else noise.size
+    )
 
 
 def sign_blind_weights(sweeps: np.ndarray) -> np.ndarray:
@@ -87,6 +92,7 @@ def sign_blind_weights(sweeps: np.ndarray) -> np.ndarray:
 
 
 def _members(groups: np.ndarray) -> np.ndarray:
+    """Give the indicator matrix, (n_groups, n_sweeps)."""
     return (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
 
 
@@ -106,7 +112,7 @@ def _noise(
 
 
 def _degrees_of_freedom(residuals: np.ndarray, energy: np.ndarray) -> float:
-    """Count the independent samples in a sweep, from the spread of its spectrum."""
+    """Count the independent samples in a sweep, from its spectrum (Satterthwaite's formula)."""
     scales = np.divide(1, energy, out=np.zeros(energy.size), where=energy > 0)
     spectrum = scales @ fft.dct(residuals, norm="ortho") ** 2
     return float(spectrum.sum() ** 2 / np.sum(spectrum**2))
@@ -115,13 +121,14 @@ def _degrees_of_freedom(residuals: np.ndarray, energy: np.ndarray) -> float:
 def _best_weights(
     noise: np.ndarray, members: np.ndarray, shares: np.ndarray, dof: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the weights with the best cushion, and the variance of each group's average."""
+    """Give the weights with the best regulariser, and the variance of each group's average."""
     typical = np.median(noise[noise > 0])
-    raw = 1 / (noise / typical + _CUSHIONS[:, None])
+    raw = 1 / (noise / typical + _REGULARISERS[:, None])
     spread, total = (raw**2 * noise / typical) @ members.T, raw @ members.T
     # The sandwich formula: weights that depend on the noise they weigh do less than they seem to.
-    variances = typical * spread / np.maximum(total - 2 * spread / dof, 0.1 * total) ** 2
+    corrected = np.maximum(total - 2 * spread / dof, LEAST_CORRECTED * total)
+    variances = typical * spread / corrected**2
     overall = variances @ shares**2
-    # Among cushions that cannot be told apart, the largest is safest.
+    # Among regularisers that cannot be told apart, the largest is safest.
     best = int(np.argmax(overall <= overall.min() * (1 + 1 / noise.size)))
     return raw[best], variances[best]

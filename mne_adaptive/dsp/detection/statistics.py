@@ -1,7 +1,7 @@
 """Statistics of an average, computed for many sign flips of its sweeps at once.
 
 Each takes one channel's centred, weighted sweeps (n_sweeps, n_times) and signs
-(n_resamples, n_sweeps), and gives (n_resamples, n_members): the members of a family of tests.
+(n_resamples, n_sweeps), and gives (n_resamples, n_tests), since a method may have variants.
 """
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy import fft, linalg, special
 from .averaging import sign_blind_weights
 
 MIN_SWEEPS = 6  # fewer have too few sign patterns to reach p < 0.05
-_FEWEST_FEATURES, _MOST_FEATURES = 4, 256
+_FEWEST_FEATURES, _MOST_FEATURES = 4, 256  # cosines; the covariance costs their square
+_NEARLY_ALL = 0.75  # of the most features; a count above it would all but repeat that test
 _TINY = np.finfo(float).tiny
 
 
@@ -35,7 +36,7 @@ def terms(sweeps: np.ndarray, is_control: np.ndarray, weighted: bool) -> np.ndar
 
 
 def pooled_mean(sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Estimate what all sweeps share, with little say for the noisy ones."""
+    """Estimate what all sweeps share, with little weight on the noisy ones."""
     if not usable.any():
         return np.zeros(sweeps.shape[1])
     sweeps = sweeps[usable]
@@ -47,7 +48,7 @@ def feature_counts(n_sweeps: int, n_times: int) -> np.ndarray:
     """Give the numbers of cosines that the Hotelling tests use, doubling up to what fits."""
     most = max(1, min(n_times - 1, n_sweeps // 2, _MOST_FEATURES))
     counts = _FEWEST_FEATURES * 2 ** np.arange(7)
-    return np.append(counts[counts < 0.75 * most], most)
+    return np.append(counts[counts < _NEARLY_ALL * most], most)
 
 
 def hotelling(sweeps: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -63,13 +64,14 @@ def hotelling(sweeps: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.n
     sums, features = signs @ cosines, cosines[:, : counts[-1]]
     factor = np.linalg.cholesky(features.T @ features + 1e-10 * np.eye(counts[-1]))
     whitened = linalg.solve_triangular(factor, sums[:, : counts[-1]].T, lower=True).T
+    # The centred covariance differs by a rank-one term, which Sherman-Morrison takes out.
     shares = np.cumsum(whitened**2, axis=1)[:, counts - 1]
     t_squared = (n_sweeps - 1) * shares / np.maximum(n_sweeps - shares, 1e-9)
     return np.column_stack([t_squared, np.sum(sums**2, axis=1), sums**2 @ power])
 
 
 def f_ratio(sweeps: np.ndarray, signs: np.ndarray, points: slice) -> np.ndarray:
-    """Divide the average's variance by the noise that the sweeps show at these points."""
+    """Give Fsp or Fmp: the average's variance over the noise that sweeps show at these points."""
     n_sweeps, squares = len(sweeps), (signs @ sweeps) ** 2
     scatter = n_sweeps * np.sum(sweeps[:, points] ** 2, axis=0) - squares[:, points]
     return _ratio(squares.mean(axis=1), scatter.mean(axis=1) / (n_sweeps - 1))
@@ -113,7 +115,10 @@ def _peak_votes(sweeps: np.ndarray) -> np.ndarray:
 
 
 def standardise(statistics: np.ndarray, skewed: bool) -> np.ndarray:
-    """Bring all tests to one scale, treating the observed row like every resample."""
+    """Give z-scores along the resamples, treating the observed row like the others.
+
+    The cube root makes a skewed statistic, a power, nearly normal (Wilson-Hilferty).
+    """
     values = np.cbrt(statistics) if skewed else statistics
     deviations = values - values.mean(axis=0)
     spread = deviations.std(axis=0)
@@ -121,13 +126,16 @@ def standardise(statistics: np.ndarray, skewed: bool) -> np.ndarray:
 
 
 def corrected_p_values(scores: np.ndarray) -> np.ndarray:
-    """Compare each channel's best score in row 0 with the best of all in every row."""
+    """Give each channel's p-value by the maximum statistic.
+
+    ``scores`` is (n_resamples, n_channels, n_tests), and row 0 is the observed one.
+    """
     best = scores.max(axis=2)
     return np.mean(best.max(axis=1)[:, None] >= best[0] - 1e-9, axis=0)
 
 
 def locked_p_value(sweeps: np.ndarray) -> float:
-    """Bound the p-value of the Hotelling tests from their distribution, with no resampling."""
+    """Bound the p-value of the Hotelling tests by the F distribution and Bonferroni."""
     scaled = terms(centre(sweeps, [slice(None)]), np.zeros(len(sweeps), bool), True)
     n_sweeps, counts = len(sweeps), feature_counts(*sweeps.shape)
     t_squared = hotelling(scaled, np.ones((1, n_sweeps)), counts)[0, : counts.size]
