@@ -17,6 +17,7 @@ from .timing import window_samples
 from .validate import Window
 
 _ACCEPTED = "Epochs, an Evoked, or a list of Evoked that are replicates"
+_SAME_AVERAGE = 0.05  # of its RMS; replicates are interpolated, so they need not add up exactly
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,15 @@ def read_series(series: Any, picks: Picks, window: Window | None = None) -> dict
     if (start + 8 / first.sfreq) > stop:
         raise ValueError("The levels share hardly any times. Check their tmin.")
     if window is None:
-        stop = min(stop, (getattr(series, "window", None) or (None, stop))[1])
+        if own_window := getattr(series, "window", None):
+            stop = min(stop, own_window[1])
     else:
         shared = first.within(start, stop)
         part = window_samples(Recording.of(shared.parts[:1], first.sfreq, shared.times[0]), window)
         start, stop = shared.times[part][[0, -1]]
     levels = {key: level.within(start, stop) for key, level in levels.items()}
-    stops = min(level.times.size for level in levels.values()) - 1
-    return {key: level.within(start, level.times[stops]) for key, level in levels.items()}
+    last = min(level.times.size for level in levels.values()) - 1
+    return {key: level.within(start, level.times[last]) for key, level in levels.items()}
 
 
 def read_level(inst: Any, picks: Picks, name: str) -> Level:
@@ -97,7 +99,8 @@ def read_level(inst: Any, picks: Picks, name: str) -> Level:
     if size < 8 or not (usable := averaging.usable_sweeps(parts, slice(None))).any():
         raise ValueError(f"{name} holds NaN throughout, or under 8 samples. Leave it out.")
     if are_averages:  # a copy is no replicate
-        usable &= np.isin(np.arange(len(parts)), np.unique(parts, axis=0, return_index=True)[1])
+        originals = np.unique(parts, axis=0, return_index=True)[1]
+        usable &= np.isin(np.arange(len(parts)), originals)
     parts = parts[usable]
     if are_averages:
         weights = np.array([max(item.nave, 1) for item in items], float)[usable]
@@ -116,4 +119,4 @@ def _adds_up(parts: list[mne.Evoked], average: mne.Evoked) -> bool:
     rows = [np.interp(times, part.times, part.data[0]) for part in (*parts, average)]
     error = np.average(rows[:-1], axis=0, weights=[part.nave for part in parts]) - rows[-1]
     covers = average.times[0] <= start + 1e-9 and stop <= average.times[-1] + 1e-9
-    return bool(covers and np.std(error) <= 0.05 * np.std(rows[-1]))
+    return bool(covers and np.std(error) <= _SAME_AVERAGE * np.std(rows[-1]))

@@ -16,7 +16,12 @@ from ..dsp.detection import agreement
 from .norms import read_norms
 
 _HIGH, _LOW = 2.3, 0.3  # the waves' band, in cycles an interval
-_ALPHA = 0.01
+_ALPHA = 0.01  # as estimate_threshold's default
+_NOISE_REACH = 12  # intervals from the last wave; farther off, the noise may differ
+_MOST_OVERESTIMATE = 3  # the factor by which late waves are taken to swell a level's noise at most
+# IV is fused with V if the curve, this share of the way back to IV, has fallen by less than this
+# share of V's amplitude.
+_FUSED_AT, _FUSED_FALL = 0.6, 0.5
 BELOW_THRESHOLD, NO_RESPONSE = "below the threshold", "no response stands out from the noise"
 
 
@@ -39,7 +44,7 @@ class _Curve(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Marker:
+class PeakPicker:
     """The checked parameters of ``find_waves`` and ``track_waves``."""
 
     names: list[str]
@@ -84,7 +89,7 @@ class Marker:
             parts = level.within(start, stop).parts
             p_value = agreement.replicates_p_value(parts, np.random.default_rng(0))
         else:
-            p_value = self._outside(level)[1]
+            p_value = self._noise_outside_waves(level)[1]
         if p_value > _ALPHA:
             return self._absent(curve, NO_RESPONSE)
         return self._mark({0.0: curve})[0.0]
@@ -96,10 +101,10 @@ class Marker:
         _warn_of_tags(list(levels.values()))
         curves = {key: self._curve(level) for key, level in levels.items()}
         quiet = [level for key, level in levels.items() if key < threshold]
-        usual = [self._band(level.within(*self.span(level)), level).std() for level in quiet]
+        usual = [self._band_passed(level.within(*self.span(level)), level).std() for level in quiet]
         for key, level in levels.items():
             if usual and len(level.parts) == 1:  # late waves swell a loud level's own estimate
-                noise = max(float(np.median(usual)), curves[key].noise / 3)
+                noise = max(float(np.median(usual)), curves[key].noise / _MOST_OVERESTIMATE)
                 curves[key] = curves[key]._replace(noise=noise)
         marks = self._mark({k: c for k, c in curves.items() if k >= threshold and k not in silent})
         return {
@@ -108,7 +113,9 @@ class Marker:
             for key, curve in curves.items()
         }
 
-    def _band(self, part: Level, whole: Level, records: np.ndarray | None = None) -> np.ndarray:
+    def _band_passed(
+        self, part: Level, whole: Level, records: np.ndarray | None = None
+    ) -> np.ndarray:
         """Give the average, or other records, within the waves' band and at a part's times."""
         low, high = _LOW / self.pattern.interval, min(self.h_freq, _HIGH / self.pattern.interval)
         kept = np.isin(whole.times, part.times)
@@ -118,29 +125,30 @@ class Marker:
     def _curve(self, level: Level) -> _Curve:
         part = level.within(*self.span(level))
         if len(level.parts) > 1:
-            power = self._band(part, level, level.parts - level.average).var(axis=1)
+            power = self._band_passed(part, level, level.parts - level.average).var(axis=1)
             noise = float(np.sqrt(level.weights**2 @ (power / (1 - level.weights))))
         else:
-            noise = self._outside(level)[0]
+            noise = self._noise_outside_waves(level)[0]
         kept = np.isin(level.times, level.within(*self.window).times)
         smooth = band_limited(level.average, level.sfreq, high=self.h_freq)
         return _Curve(level.times[kept] - self.delay, smooth[kept], noise)
 
-    def _outside(self, level: Level) -> tuple[float, float]:
+    def _noise_outside_waves(self, level: Level) -> tuple[float, float]:
         """Give a bare average's noise outside its waves, and the chance that they are noise too."""
         times, interval = level.times - self.delay, self.pattern.interval
         smooth = band_limited(level.average, level.sfreq, high=_HIGH / interval)
         peaks = waves.find_peaks(times, smooth, 0.0, self.pattern)
-        shifts = waves.list_choices(peaks, self.pattern).shifts
+        shifts = waves.rank_labellings(peaks, self.pattern).shifts
         if not shifts.size:
             return 0.0, 1.0
         first, last = self.pattern.latencies[[0, -1]] + shifts[0]
         inside = (times > first - interval / 2) & (times < last + interval)
         # What follows the last wave's trough, and is near enough to be the same noise.
         outside = (times < first - 0.75 * interval) | (times > last + 2 * interval)
-        outside &= np.abs(times - last) < 12 * interval
+        outside &= np.abs(times - last) < _NOISE_REACH * interval
+        # The F-test's degrees of freedom: two for each interval.
         counts = [2 * mask.sum() / level.sfreq / interval for mask in (inside, outside)]
-        band = self._band(level, level)
+        band = self._band_passed(level, level)
         if counts[1] < 1:
             return 0.0, 0.0
         # The median keeps a stimulus artifact or a late wave from passing for noise.
@@ -152,8 +160,8 @@ class Marker:
     def _mark(self, curves: dict[float, _Curve]) -> dict[float, Marks]:
         keys = sorted(curves, reverse=True)
         peaks = [waves.find_peaks(*curves[key], self.pattern) for key in keys]
-        choices = [waves.list_choices(found, self.pattern) for found in peaks]
-        named = waves.choose(np.array(keys), choices, self.pattern)
+        labellings = [waves.rank_labellings(found, self.pattern) for found in peaks]
+        named = waves.best_path(np.array(keys), labellings, self.pattern)
         return {
             key: self._measure(curves[key], found, chosen)
             for key, found, chosen in zip(keys, peaks, named, strict=True)
@@ -173,7 +181,9 @@ class Marker:
             marks.latency[name], marks.reason[name] = float(peaks.times[chosen[wave]]), ""
             trough = waves.trough_after(times, smooth, sample, limit, self.pattern)
             if trough is not None:
-                marks.trough_latency[name] = float(waves.place(times, -smooth, np.array(trough)))
+                marks.trough_latency[name] = float(
+                    waves.peak_times(times, -smooth, np.array(trough))
+                )
                 marks.amplitude[name] = float(smooth[sample] - smooth[trough])
         offsets = peaks.times[chosen[found]] - self.pattern.latencies[found]
         expected = self.pattern.latencies + (np.median(offsets) if found.size else 0.0)
@@ -183,8 +193,9 @@ class Marker:
         if marks.reason.get("IV", "").startswith("no peak") and marks.reason.get("V") == "":
             # A separate wave IV would need a trough before V.
             gap = np.diff(expected[[self.names.index("IV"), self.names.index("V")]])[0]
-            half = np.interp(marks.latency["V"] - np.array([0.6 * gap, 0]), times, smooth)
-            if half[1] - half[0] < 0.5 * np.nan_to_num(marks.amplitude["V"]):
+            at = marks.latency["V"] - np.array([_FUSED_AT * gap, 0])
+            before, peak = np.interp(at, times, smooth)
+            if peak - before < _FUSED_FALL * np.nan_to_num(marks.amplitude["V"]):
                 marks.reason["IV"] = "fused with V"
         return marks
 

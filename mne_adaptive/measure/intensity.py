@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _REACH = 1.5, 2.0  # usual intervals before and after the wave that are compared
-_MOST_GROUPS, _FEWEST_GROUPS = 10, 3
+_MOST_GROUPS, _FEWEST_GROUPS = 10, 3  # of the jackknife; each costs one more delay estimate
+_LAG_MARGIN = 2e-4  # seconds searched beyond LAG_PER_DB, for levels that lie close together
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,43 +157,43 @@ def latency_intensity(
         elif np.isfinite(anchor):
             span = tuple(anchor + earphone_delay + pattern.interval * np.multiply(_REACH, (-1, 1)))
         if keys:
-            descent = {key: levels[key] for key in reversed(keys)}
-            found[:, np.isin(list(levels), keys)] = _descend(descent, span, max_lag, weighting)[
-                :, ::-1
-            ]
+            falling = {key: levels[key] for key in reversed(keys)}
+            rows = _delays_by_level(falling, span, max_lag, weighting)
+            found[:, np.isin(list(levels), keys)] = rows[:, ::-1]
     delay, error, flagged = found
     return LatencyIntensity(
         np.array(list(levels), float), delay, anchor + delay, error, flagged == 1, wave
     )
 
 
-def _descend(
+def _delays_by_level(
     levels: dict[float, Level], span: tuple[float, ...], max_lag: float | None, weighting: str
 ) -> np.ndarray:
-    """Give the delay, its error and a flag for each of the falling levels."""
+    """Give (3, n_levels): the delay, its error and a flag for each of the falling levels."""
     (above, top), *rest = levels.items()
     sfreq, part = top.sfreq, np.isin(top.times, top.within(*span).times)
     size, found = int(part.sum()), [(0.0, 0.0, False)]
     read_max_lag(max_lag, sfreq, size)
     weights = read_weighting(weighting, "auto", "smoothed", sfreq, size)
-    guide, lag, variance = _standard(top.average[part]), 0.0, 0.0
+    template, lag, variance = _standardised(top.average[part]), 0.0, 0.0
     for key, level in rest:
-        limit = min((max_lag or LAG_PER_DB * (above - key) + 2e-4) * sfreq, size / 2)
+        seconds = max_lag or LAG_PER_DB * (above - key) + _LAG_MARGIN
+        limit = min(seconds * sfreq, size / 2)
         records = np.vstack([level.average, _without_each_group(level)])
         moved = shifted(records, np.full(len(records), lag))[:, part]
-        whole, *partial = (pair_delay(guide, row, limit, weights, 1) for row in moved)
-        lag, error = lag + whole.lag, _error(whole, partial)
+        whole, *partial = (pair_delay(template, row, limit, weights, 1) for row in moved)
+        lag, error = lag + whole.lag, _jackknife_error(whole, partial)
         found.append(
             (lag / sfreq, np.sqrt(variance + error**2) / sfreq, whole.at_limit or whole.has_rival)
         )
-        aligned = _standard(shifted(level.average[None], np.array([lag]))[0, part])
-        say = max(whole.coefficient, 0.0) ** 2 / 2  # a spoilt level must not mislead the rest
-        guide, above = (1 - say) * guide + say * aligned, key
-        variance += (say * min(error, limit)) ** 2
+        aligned = _standardised(shifted(level.average[None], np.array([lag]))[0, part])
+        share = max(whole.coefficient, 0.0) ** 2 / 2  # a spoilt level must not mislead the rest
+        template, above = (1 - share) * template + share * aligned, key
+        variance += (share * min(error, limit)) ** 2
     return np.array(found, float).T
 
 
-def _standard(record: np.ndarray) -> np.ndarray:
+def _standardised(record: np.ndarray) -> np.ndarray:
     return np.asarray((record - record.mean()) / (record.std() or 1.0))
 
 
@@ -205,7 +206,7 @@ def _without_each_group(level: Level) -> np.ndarray:
     return np.asarray(weights @ level.parts / weights.sum(axis=1, keepdims=True))
 
 
-def _error(whole: PairDelay, partial: list[PairDelay]) -> float:
+def _jackknife_error(whole: PairDelay, partial: list[PairDelay]) -> float:
     if not partial:
         return whole.error
     return float(np.sqrt((len(partial) - 1) * np.var([found.lag for found in partial])))

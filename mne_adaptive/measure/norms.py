@@ -10,7 +10,7 @@ from .._base.validate import check_option, check_positive
 from ..dsp.abr.waves import Pattern
 
 WAVES = "I", "II", "III", "IV", "V"
-_MOST_WAVES = 7
+_MOST_WAVES = 7  # I to VII; every way to label the peaks is rated
 # Madhavan (1985, table 6.2): from the stimulus to wave I, and from each wave to the next.
 HUMAN_INTERVALS = 1.653e-3, 1.015e-3, 1.018e-3, 1.075e-3, 0.898e-3
 HUMAN_SPREADS = 0.198e-3, 0.090e-3, 0.110e-3, 0.080e-3, 0.118e-3

@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INTERVALS = [f"{first}-{second}" for first, second in pairwise(WAVES)]
-_MULTIPLIERS = 1.74, 1.90, 2.33, 1.77
+_MULTIPLIERS = 1.74, 1.90, 2.33, 1.77  # Madhavan's, in standard deviations of each interval
 _THESIS = Norms(
-    np.array(HUMAN_INTERVALS[1:]),
-    np.array(HUMAN_SPREADS[1:]),
-    np.array(_MULTIPLIERS),
-    np.ones(5),
-    93,
+    means=np.array(HUMAN_INTERVALS[1:]),
+    stds=np.array(HUMAN_SPREADS[1:]),
+    multipliers=np.array(_MULTIPLIERS),
+    shares=np.ones(5),
+    size=93,
 )
 
 
@@ -172,7 +172,7 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
         """
         parses = self._parse(X)
         if y is None:
-            self._keep(_THESIS, np.array([0, 1]))
+            self._set_norms(_THESIS, np.array([0, 1]))
             return self
         classes, is_normal = self._labels(y, len(parses), None)
         norms = _THESIS._replace(size=0).updated(parses, is_normal)
@@ -188,20 +188,20 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
         if not is_normal.all():
             shaped = np.array([not self._amplitude_faults(parse, norms) for parse in parses])
             norms = norms.with_best_multipliers(parses, is_normal, shaped, *costs)
-        self._keep(norms, classes)
+        self._set_norms(norms, classes)
         return self
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Add the normal responses to the norms, Madhavan's if unfitted; the multipliers stay."""
         parses = self._parse(X)
         known, is_normal = self._labels(y, len(parses), getattr(self, "classes_", classes))
-        self._keep(self._norms().updated(parses, is_normal), known)
+        self._set_norms(self._norms().updated(parses, is_normal), known)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """Give each response's label."""
         classes = getattr(self, "classes_", np.array([0, 1]))
-        normal = self._normal_place(classes) if hasattr(self, "classes_") else 0
+        normal = self._normal_index(classes) if hasattr(self, "classes_") else 0
         return np.asarray(classes[[normal if v.normal else 1 - normal for v in self.explain(X)]])
 
     def explain(self, X: Any) -> list[Verdict]:
@@ -262,16 +262,16 @@ class SyntacticClassifier(ClassifierMixin, BaseEstimator):
                 classes = np.array(pair, bool if labels.dtype == bool else None)
         if classes.size != 2:
             raise ValueError(f"y must hold two classes, normal and not, got {classes.tolist()}.")
-        return classes, labels == classes[self._normal_place(classes)]
+        return classes, labels == classes[self._normal_index(classes)]
 
-    def _normal_place(self, classes: np.ndarray) -> int:
+    def _normal_index(self, classes: np.ndarray) -> int:
         wanted = ("normal", 0) if self.normal_label is None else (self.normal_label,)
         for place, label in enumerate(classes.tolist()):
             if label in wanted or str(label).lower() in wanted:
                 return place
         raise ValueError(f"Say with normal_label= which of {listed(classes.tolist())} is normal.")
 
-    def _keep(self, norms: Norms, classes: np.ndarray) -> None:
+    def _set_norms(self, norms: Norms, classes: np.ndarray) -> None:
         self.means_, self.stds_, self.multipliers_, self.shares_ = map(np.copy, norms[:4])
         self.n_normals_, self.classes_ = norms.size, classes
 

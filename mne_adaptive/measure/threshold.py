@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LAG_PER_DB = 8e-5  # seconds: about twice the usual slope of a human wave V
-_NEIGHBOURS, _LAGS = 2, 9
+_NEIGHBOURS = 2  # levels that a bare average is compared with, so that one may be spoilt
+_LAGS = 9  # tried for each, evenly from no delay to the largest
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -146,11 +147,11 @@ def estimate_threshold(
         keys, rng = check_series(series), check_random_state(random_state)
         if len(keys) < 2:
             raise ValueError("A threshold needs two levels or more. For one, use detect_response.")
-        swept = [key for key in keys if isinstance(series[key], mne.BaseEpochs)]
-        if cleaner is not None and len(swept) < len(keys):
+        with_sweeps = [key for key in keys if isinstance(series[key], mne.BaseEpochs)]
+        if cleaner is not None and len(with_sweeps) < len(keys):
             raise ValueError("cleaner needs Epochs at every level. Leave it out for averages.")
         shown = picks
-        if len(swept) == len(keys):
+        if len(with_sweeps) == len(keys):
             shown = int(pick_rows(Recording.of(series[keys[-1]][0]), picks)[0])
         levels = after_stimulus(read_series(series, shown, window), window)
         if tags := [tag for level in levels.values() for tag in level.tags]:
@@ -162,10 +163,10 @@ def estimate_threshold(
         options["window"] = tuple(levels[keys[0]].times[[0, -1]])
         tested = {
             key: detect_response(series[key], **options).p_value
-            for key in swept
+            for key in with_sweeps
             if len(levels[key].parts) >= 2 * MIN_SWEEPS or cleaner is not None
         }
-        found = judge(levels, tested, alpha, max_lag, rng)
+        found = threshold_of(levels, tested, alpha, max_lag, rng)
         logger.info(repr(found))
     return found
 
@@ -176,7 +177,7 @@ def after_stimulus(levels: dict[float, Level], window: Window | None) -> dict[fl
     return levels if chosen else {key: level.within(0, np.inf) for key, level in levels.items()}
 
 
-def judge(
+def threshold_of(
     levels: dict[float, Level],
     tested: dict[float, float],
     alpha: float,
@@ -194,9 +195,10 @@ def judge(
         elif len(level.parts) > 1:
             p_values[i], method = agreement.replicates_p_value(level.parts, rng), "replicates"
         else:
-            near = keys[i + 1 :][:_NEIGHBOURS] or keys[:i][-_NEIGHBOURS:]
-            guides = [(levels[at].average, _lags(level, at - key, max_lag)) for at in near]
-            p_values[i] = agreement.neighbours_p_value(level.average, guides, rng)
+            louder, softer = keys[i + 1 :], keys[:i]
+            near = louder[:_NEIGHBOURS] or softer[-_NEIGHBOURS:]
+            neighbours = [(levels[at].average, _lags(level, at - key, max_lag)) for at in near]
+            p_values[i] = agreement.neighbours_p_value(level.average, neighbours, rng)
             method = "neighbours"
         methods.append(method)
     averages = np.array([level.average for level in levels.values()])

@@ -13,13 +13,14 @@ from .._base.reporting import Verbose, log_level
 from .._base.result import Result
 from .._base.series import read_level, read_series
 from .._base.validate import Window, check_finite, is_auto
-from ._marking import Marker
-from .threshold import after_stimulus, judge
+from ._marking import PeakPicker
+from .threshold import after_stimulus, threshold_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ALPHA, _SURELY_SILENT = 0.01, 0.1  # p-values
+_ALPHA = 0.01  # as estimate_threshold's default
+_SURELY_SILENT = 0.1  # a p-value; a level above the threshold that only just fails keeps its waves
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -162,9 +163,9 @@ def find_waves(
     0.0056
     """
     with log_level(verbose):
-        marker = Marker.of(norms, earphone_delay, h_freq, window)
+        picker = PeakPicker.of(norms, earphone_delay, h_freq, window)
         level = read_level(evoked, picks, "evoked")
-        return Waves(*marker.mark_alone(level), level.ch_type)
+        return Waves(*picker.mark_alone(level), level.ch_type)
 
 
 def track_waves(
@@ -208,23 +209,23 @@ def track_waves(
     'below the threshold'
     """
     with log_level(verbose):
-        marker, levels = (
-            Marker.of(norms, earphone_delay, h_freq, window),
-            read_series(series, picks),
-        )
+        picker = PeakPicker.of(norms, earphone_delay, h_freq, window)
+        levels = read_series(series, picks)
         threshold, top = getattr(threshold, "threshold", threshold), levels[max(levels)]
         least, silent = np.inf, np.empty(0)
         if is_auto(threshold) and len(levels) > 1:
-            spans = {key: level.within(*marker.span(level)) for key, level in levels.items()}
-            found = judge(after_stimulus(spans, None), {}, _ALPHA, None, np.random.default_rng(0))
+            spans = {key: level.within(*picker.span(level)) for key, level in levels.items()}
+            found = threshold_of(
+                after_stimulus(spans, None), {}, _ALPHA, None, np.random.default_rng(0)
+            )
             least, silent = found.threshold, found.levels[found.p_values > _SURELY_SILENT]
         elif threshold is None or threshold in (np.inf, -np.inf):
             least = -np.inf if threshold is None else float(threshold)
         elif not is_auto(threshold):
             least = check_finite("threshold", threshold, 'a level in dB, "auto" or None')
-        marks = marker.mark_series(levels, least, silent.tolist())
+        marks = picker.mark_series(levels, least, silent.tolist())
         if is_auto(threshold) and least == np.inf:  # one level has no neighbour to agree with
-            marks[max(levels)] = marker.mark_alone(top)
+            marks[max(levels)] = picker.mark_alone(top)
             if not all(marks[max(levels)].reason.values()):
                 least = float(max(levels)) if len(levels) > 1 else -np.inf
     return WaveTracks({key: Waves(*marks[key], top.ch_type) for key in levels}, least)

@@ -1,5 +1,6 @@
 """Describing a brainstem response as a sentence of hills (Madhavan 1985, section 6.2).
 
+A *hill* is his word for a wave: rising steps (a), any flat ones (c), then falling ones (b).
 His rules count samples, so every response is first brought to his sample rate.
 """
 
@@ -12,8 +13,9 @@ import numpy as np
 from ..common.smoothing import resampled
 
 SFREQ, N_HILLS = 50_000.0, 5
-_N_TAPS, _TRANSITION = 97, 700.0
-_TRIED_MULTIPLIERS = np.arange(10, 301) / 100
+_N_TAPS, _TRANSITION = 97, 700.0  # of the band-pass, odd for zero phase; its upper slope in Hz
+_ROUNDS = 4  # of coordinate ascent over the multipliers
+_TRIED_MULTIPLIERS = np.arange(10, 301) / 100  # 0.1 to 3 standard deviations
 _HILL = re.compile("(a+)(c*)(b+)(c*)")  # up, flat, down, and the flat before the next
 
 
@@ -50,11 +52,11 @@ class Grammar(NamedTuple):
         table = parse_table(sentence[start:] if start >= 0 else "")
         latencies, amplitudes = np.full((2, N_HILLS), np.nan)
         if table.shape[1] == N_HILLS:
-            feet = start + np.cumsum([0, *table.sum(axis=0)])
-            tops = feet[:-1] + table[0] + table[1] / 2
-            latencies = times[0] + tops / SFREQ
-            ground = (plain[feet[:-1]] + plain[feet[1:]]) / 2
-            amplitudes = np.interp(tops, np.arange(plain.size), plain) - ground
+            bounds = start + np.cumsum([0, *table.sum(axis=0)])
+            peaks = bounds[:-1] + table[0] + table[1] / 2
+            latencies = times[0] + peaks / SFREQ
+            baselines = (plain[bounds[:-1]] + plain[bounds[1:]]) / 2
+            amplitudes = np.interp(peaks, np.arange(plain.size), plain) - baselines
         return Parse(times, filtered, sentence, table, latencies, amplitudes)
 
 
@@ -63,12 +65,12 @@ class Norms(NamedTuple):
 
     means: np.ndarray  # of the four intervals
     stds: np.ndarray
-    multipliers: np.ndarray
+    multipliers: np.ndarray  # the standard deviations by which each may be off
     shares: np.ndarray  # of the five amplitudes
     size: int
 
     def updated(self, parses: list[Parse], is_normal: np.ndarray) -> "Norms":
-        """Add the normal responses that were parsed."""
+        """Pool the means and variances with those of the normal responses that were parsed."""
         pairs = zip(parses, is_normal, strict=True)
         added = [parse for parse, normal in pairs if normal and parse.amplitudes.mean() > 0]
         if not added:
@@ -93,7 +95,7 @@ class Norms(NamedTuple):
         scores = np.abs(np.diff([parse.latencies for parse in parses]) - self.means) / self.stds
         gains = may_pass * np.where(is_normal, 1 + false_alarm_cost, -1 - miss_cost)  # of passing
         multipliers = np.full(self.means.size, _TRIED_MULTIPLIERS[-1])
-        for i in [*range(multipliers.size)] * 4:
+        for i in [*range(multipliers.size)] * _ROUNDS:
             others = np.delete(scores <= multipliers, i, axis=1).all(axis=1)
             totals = (scores[:, i] <= _TRIED_MULTIPLIERS[:, None]) @ (gains * others)
             best = _TRIED_MULTIPLIERS[totals >= totals.max() - 1e-9]

@@ -1,4 +1,8 @@
-"""Giving names to the peaks of averages, jointly and across levels. Times are in seconds."""
+"""Labelling the peaks of averages as waves, jointly and across levels.
+
+Times are in seconds, and an *interval* is the usual time between two waves. Costs are negative
+log-probabilities, whose sizes are heuristic.
+"""
 
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -7,12 +11,18 @@ import numpy as np
 
 from ..common.peaks import parabola_peak
 
-_MOST_PEAKS, _MOST_CHOICES = 12, 400
-_RIPPLE, _CLEAR = 1.0, 4.0  # times the noise: a peak's least prominence, and its least fall
-_REWARD, _REWARD_OF_SIZE = 2.5, 8.0  # for naming a peak; costs are negative log-probabilities
+_MOST_PEAKS, _MOST_LABELLINGS = 12, 400  # the work grows steeply with both
+_LEAST_PROMINENCE, _LEAST_FALL = 1.0, 4.0  # of a peak, in multiples of the noise
+_RIPPLE = 0.005  # of the curve's range: the least prominence where there is no noise
+_FALL_WEIGHT = 0.75  # of a peak's size, the rest being its rise; amplitude is read on the fall
+_REWARD, _REWARD_OF_SIZE = 2.5, 8.0  # for labelling a peak; or the fewest labels would cost least
 _TROUGH_REACH = 1.5  # intervals
-_OUTLANDISH = 3.5  # standard deviations of an interval, beyond which a peak is another wave
-_TAIL = 2.0  # standard deviations from which a cost grows linearly
+_MOST_DEVIATIONS = 3.5  # of an interval, beyond which a peak is another wave
+_HUBER_LIMIT = 2.0  # standard deviations from which a cost grows linearly
+_RANGE_SLACK, _RANGE_COST = 0.25, 3  # intervals that a shift may lie out of range, and their cost
+_LATE_COST, _EARLY_COST = 2.0, 5.0  # for each interval; a low level explains only a delay
+_JITTER = 0.08  # intervals by which a latency varies even if the level does not
+_MOVE_SPREAD = 0.4  # of the expected move between levels; a longer move is allowed all of it
 
 
 class Pattern(NamedTuple):
@@ -40,13 +50,13 @@ class Peaks(NamedTuple):
     sizes: np.ndarray  # the largest is 1
 
 
-class Choices(NamedTuple):
-    """Ways to name one level's peaks."""
+class Labellings(NamedTuple):
+    """Ways to label one level's peaks as waves."""
 
-    peaks: np.ndarray  # (n_choices, n_waves); -1 where a wave is absent
+    peaks: np.ndarray  # (n_labellings, n_waves); -1 where a wave is absent
     latencies: np.ndarray  # with the absent waves where the others place them
     costs: np.ndarray
-    shifts: np.ndarray
+    shifts: np.ndarray  # the waves' mean delay against the pattern
 
 
 def find_peaks(times: np.ndarray, curve: np.ndarray, noise: float, pattern: Pattern) -> Peaks:
@@ -55,21 +65,22 @@ def find_peaks(times: np.ndarray, curve: np.ndarray, noise: float, pattern: Patt
 
     step, interval = times[1] - times[0], pattern.interval
     reach = max(2, round(_TROUGH_REACH * interval / step))
-    least = max(_RIPPLE * noise, 0.005 * np.ptp(curve), np.finfo(float).tiny)
+    least = max(_LEAST_PROMINENCE * noise, _RIPPLE * np.ptp(curve), np.finfo(float).tiny)
     samples, found = signal.find_peaks(curve, prominence=least, wlen=2 * reach + 1)
     stops = np.minimum(np.append(samples[1:], curve.size), samples + reach)
     lows = np.array([curve[a:b].min() for a, b in zip(samples, stops, strict=True)], float)
     falls, rises = curve[samples] - lows, curve[samples] - curve[found["left_bases"]]
     first = pattern.latencies[0] + pattern.earliest - interval / 2
     last = pattern.latencies[-1] + pattern.latest + interval / 2
-    places = place(times, curve, samples)
-    kept = (np.maximum(falls, (falls + rises) / 2) >= _CLEAR * noise) & (places > first)
-    sizes = (0.75 * falls + 0.25 * rises) * (kept & (places < last))
-    best = np.sort(np.argsort(-sizes)[: min(_MOST_PEAKS, np.count_nonzero(sizes))])
+    places = peak_times(times, curve, samples)
+    kept = (np.maximum(falls, (falls + rises) / 2) >= _LEAST_FALL * noise) & (places > first)
+    sizes = (_FALL_WEIGHT * falls + (1 - _FALL_WEIGHT) * rises) * (kept & (places < last))
+    count = min(_MOST_PEAKS, np.count_nonzero(sizes))
+    best = np.sort(np.argsort(-sizes)[:count])
     return Peaks(samples[best], places[best], sizes[best] / sizes.max(initial=least))
 
 
-def place(times: np.ndarray, curve: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def peak_times(times: np.ndarray, curve: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """Give the times of peaks between samples."""
     shifts = parabola_peak(curve[samples - 1], curve[samples], curve[samples + 1])
     return np.asarray(times[samples] + shifts * (times[1] - times[0]))
@@ -86,8 +97,8 @@ def trough_after(
     return int(near[curve[near].argmin()]) if near.size else None
 
 
-def list_choices(peaks: Peaks, pattern: Pattern) -> Choices:
-    """Rate every way to name peaks that keeps their order, and give the best."""
+def rank_labellings(peaks: Peaks, pattern: Pattern) -> Labellings:
+    """Rate every way to label peaks that keeps their order, and give the best."""
     n_waves, rows = pattern.latencies.size, []
     for count in range(1, min(n_waves, peaks.times.size) + 1):
         chosen = np.array(list(combinations(range(peaks.times.size), count)))
@@ -95,63 +106,76 @@ def list_choices(peaks: Peaks, pattern: Pattern) -> Choices:
             rows.append(np.full((len(chosen), n_waves), -1))
             rows[-1][:, waves] = chosen
     if not rows:
-        return Choices(np.empty((0, n_waves), int), np.empty((0, n_waves)), *np.empty((2, 0)))
-    named = np.vstack(rows)
-    present, offsets = named >= 0, peaks.times[named] - pattern.latencies
-    costs = -np.sum(present * (_REWARD + _REWARD_OF_SIZE * pattern.sizes * peaks.sizes[named]), 1)
+        return Labellings(np.empty((0, n_waves), int), np.empty((0, n_waves)), *np.empty((2, 0)))
+    labels = np.vstack(rows)
+    present, offsets = labels >= 0, peaks.times[labels] - pattern.latencies
+    costs = -np.sum(present * (_REWARD + _REWARD_OF_SIZE * pattern.sizes * peaks.sizes[labels]), 1)
     # The intervals vary independently, so the offsets of the waves take a random walk.
-    offset, variance = offsets[np.arange(len(named)), present.argmax(axis=1)], np.zeros(len(named))
-    filled = np.empty(named.shape)
+    offset = offsets[np.arange(len(labels)), present.argmax(axis=1)]  # of the first wave present
+    variance = np.zeros(len(labels))
+    filled = np.empty(labels.shape)
     for wave, spread in enumerate([0.0, *pattern.spreads]):
         variance += spread**2
         scores = present[:, wave] * (offsets[:, wave] - offset) / np.sqrt(variance + 1e-30)
-        costs += np.where(np.abs(scores) > _OUTLANDISH, np.inf, _cost(scores))
+        costs += np.where(np.abs(scores) > _MOST_DEVIATIONS, np.inf, _huber(scores))
         offset = filled[:, wave] = np.where(present[:, wave], offsets[:, wave], offset)
         variance[present[:, wave]] = 0.0
-    shifts, slack = filled.mean(axis=1), pattern.interval / 4
+    shifts, slack = filled.mean(axis=1), pattern.interval * _RANGE_SLACK
     beyond = np.maximum(pattern.earliest - shifts, shifts - pattern.latest) / slack
-    costs += np.where(beyond > 1, np.inf, 3 * np.maximum(beyond, 0))
-    best = np.argsort(costs + _cost_of_shift(shifts, pattern) / 2, kind="stable")[:_MOST_CHOICES]
+    costs += np.where(beyond > 1, np.inf, _RANGE_COST * np.maximum(beyond, 0))
+    best = np.argsort(costs + _cost_of_shift(shifts, pattern) / 2, kind="stable")[:_MOST_LABELLINGS]
     best = best[np.isfinite(costs[best])]
-    return Choices(named[best], filled[best] + pattern.latencies, costs[best], shifts[best])
+    return Labellings(labels[best], filled[best] + pattern.latencies, costs[best], shifts[best])
 
 
-def choose(levels: np.ndarray, choices: list[Choices], pattern: Pattern) -> list[np.ndarray]:
-    """Give each level's peak for each wave, by the cheapest path down the falling levels."""
-    named = [np.full(pattern.latencies.size, -1) for _ in choices]
-    steps = [i for i, found in enumerate(choices) if found.costs.size]
+def best_path(
+    levels: np.ndarray, labellings: list[Labellings], pattern: Pattern
+) -> list[np.ndarray]:
+    """Give each level's peak for each wave, or -1, by the Viterbi path down the levels."""
+    labels = [np.full(pattern.latencies.size, -1) for _ in labellings]
+    steps = [i for i, found in enumerate(labellings) if found.costs.size]
     if not steps:
-        return named
-    totals = choices[steps[0]].costs + _cost_of_shift(choices[steps[0]].shifts, pattern)
-    trail = []
+        return labels
+    totals = labellings[steps[0]].costs + _cost_of_shift(labellings[steps[0]].shifts, pattern)
+    backpointers = []
     for above, here in pairwise(steps):
-        moves = _cost_of_moves(choices[above], choices[here], levels[above] - levels[here], pattern)
-        trail.append(np.argmin(totals[:, None] + moves, axis=0))
-        totals = np.min(totals[:, None] + moves, axis=0) + choices[here].costs
+        moves = _cost_of_moves(
+            labellings[above], labellings[here], levels[above] - levels[here], pattern
+        )
+        backpointers.append(np.argmin(totals[:, None] + moves, axis=0))
+        totals = np.min(totals[:, None] + moves, axis=0) + labellings[here].costs
     best = int(np.argmin(totals))
     for step in reversed(steps):
-        named[step] = choices[step].peaks[best]
-        best = int(trail.pop()[best]) if trail else best
-    return named
+        labels[step] = labellings[step].peaks[best]
+        best = int(backpointers.pop()[best]) if backpointers else best
+    return labels
 
 
-def _cost(scores: np.ndarray) -> np.ndarray:
+def _huber(scores: np.ndarray) -> np.ndarray:
     sizes = np.abs(scores)
-    return np.asarray(np.where(sizes < _TAIL, sizes**2 / 2, _TAIL * (sizes - _TAIL / 2)))
+    return np.asarray(
+        np.where(sizes < _HUBER_LIMIT, sizes**2 / 2, _HUBER_LIMIT * (sizes - _HUBER_LIMIT / 2))
+    )
 
 
 def _cost_of_shift(shifts: np.ndarray, pattern: Pattern) -> np.ndarray:
-    """Prefer the names that need less delay, gently: the level may be low."""
-    return np.asarray(np.where(shifts > 0, 2.0, -5.0) * shifts / pattern.interval)
+    """Prefer the labels that need less delay, gently: the level may be low."""
+    return np.asarray(np.where(shifts > 0, _LATE_COST, -_EARLY_COST) * shifts / pattern.interval)
 
 
-def _cost_of_moves(above: Choices, here: Choices, fall: float, pattern: Pattern) -> np.ndarray:
-    """Rate how each wave moves as the level falls: a little later, and all alike."""
+def _cost_of_moves(
+    above: Labellings, here: Labellings, fall: float, pattern: Pattern
+) -> np.ndarray:
+    """Rate how each wave moves as the level falls: a little later, and all alike.
+
+    ``fall`` is in dB. Gives (n_labellings above, n_labellings here).
+    """
     moves = here.latencies[None] - above.latencies[:, None]
     seen, expected = here.peaks[None] >= 0, pattern.slope * fall
     common = np.sum(moves * seen, axis=2) / seen.sum(axis=2)
-    jitter = 0.08 * pattern.interval
-    spread = jitter + np.where(common > expected, 1.0, 0.4) * expected
-    loose = np.where(above.peaks[:, None] >= 0, 1.0, 2.0) * (jitter + 0.4 * expected)
-    apart = np.sum(seen * _cost((moves - common[..., None]) / loose), axis=2)
-    return np.asarray(2 * _cost((common - expected) / spread) + apart)
+    jitter = _JITTER * pattern.interval
+    spread = jitter + np.where(common > expected, 1.0, _MOVE_SPREAD) * expected
+    # A wave that was absent above has only an inferred latency there.
+    own_spread = np.where(above.peaks[:, None] >= 0, 1.0, 2.0) * (jitter + _MOVE_SPREAD * expected)
+    own_costs = np.sum(seen * _huber((moves - common[..., None]) / own_spread), axis=2)
+    return np.asarray(2 * _huber((common - expected) / spread) + own_costs)
