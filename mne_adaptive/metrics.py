@@ -41,7 +41,7 @@ def distortion_index(estimate: Any, truth: Any) -> float:
     distortion : float
         0 for a perfect estimate, and 1 for one that is zero throughout.
     """
-    estimate, truth = _alike(estimate=estimate, truth=truth)
+    estimate, truth = _same_shape(estimate=estimate, truth=truth)
     return float(np.sum((estimate - truth) ** 2) / _positive(np.sum(truth**2), "truth"))
 
 
@@ -58,7 +58,7 @@ def m_index(primary: Any, estimate: Any, truth: Any) -> float:
     index : float
         Above 1 where cleaning helped. Any harm to the signal counts against it.
     """
-    primary, estimate, truth = _alike(primary=primary, estimate=estimate, truth=truth)
+    primary, estimate, truth = _same_shape(primary=primary, estimate=estimate, truth=truth)
     return _ratio(np.sum((primary - truth) ** 2), np.sum((estimate - truth) ** 2))
 
 
@@ -75,7 +75,7 @@ def power_reduction(before: Any, after: Any) -> float:
     reduction : float
         Above 1 where noise was removed; infinite if none is left.
     """
-    before, after = _alike(before=before, after=after)
+    before, after = _same_shape(before=before, after=after)
     return _ratio(_positive(_power(before), "before"), _power(after))
 
 
@@ -99,7 +99,7 @@ def snr_gain(
     gain : float
         A ratio of powers.
     """
-    before, after = _alike(response_before=response_before, response_after=response_after)
+    before, after = _same_shape(response_before=response_before, response_after=response_after)
     kept = np.max(after**2) / _positive(np.max(before**2), "response_before")
     return float(kept * power_reduction(noise_before, noise_after))
 
@@ -125,9 +125,9 @@ def sweeps_saved(plain: Any, improved: Any, truth: Any = None) -> float:
         For example, 4 where a quarter of the sweeps suffice.
     """
     if truth is not None:
-        return m_index(*_alike(plain=plain, improved=improved, truth=truth))
+        return m_index(*_same_shape(plain=plain, improved=improved, truth=truth))
     averaged = hasattr(plain, "nave")
-    plain, improved = _alike(plain=plain, improved=improved)
+    plain, improved = _same_shape(plain=plain, improved=improved)
     if averaged or plain.ndim < 2 or len(plain) < 2:
         raise ValueError("An average does not show its noise. Give truth, or the single sweeps.")
     return _ratio(_power(plain - plain.mean(axis=0)), _power(improved - improved.mean(axis=0)))
@@ -174,8 +174,8 @@ def gamma_indices(
     indices : GammaIndices
         ``peak``, ``spike`` and ``tail``. For decibels take ``20 * np.log10``.
     """
-    before, after = _alike(artifact=artifact, residual=residual)
-    timed = _timed(artifact, sfreq, tmin)
+    before, after = _same_shape(artifact=artifact, residual=residual)
+    timed = _as_recording(artifact, sfreq, tmin)
     inside = np.zeros(before.shape[-1], bool)
     inside[window_samples(timed, spike_window, "spike_window")] = True
     if not 2 <= inside.sum() <= inside.size - 2:
@@ -261,7 +261,7 @@ def harmonic_mse(
     mse : float
         In the data's units, squared.
     """
-    recording = _timed(response, sfreq)
+    recording = _as_recording(response, sfreq)
     comb = read_comb(recording, f0, n_harmonics, slice(None))
     require_cycles(comb, comb.voiced)
     x = _centred_rows(recording)
@@ -283,7 +283,7 @@ def template_mse(response: Any, template: Any, *, domain: str = "time") -> float
     mse : float
         In the data's units, squared.
     """
-    pair = np.array(_alike(response=response, template=template))
+    pair = np.array(_same_shape(response=response, template=template))
     if check_option("domain", domain, ("time", "frequency")) == "frequency":
         pair = 2 * np.abs(np.fft.rfft(pair, norm="forward"))
     return float(np.mean((pair[0] - pair[1]) ** 2))
@@ -293,7 +293,7 @@ def _line_ratio(
     response: Any, f0: Any, sfreq: float | None, orders: np.ndarray, band: tuple[float, float]
 ) -> float:
     """Set some harmonics against the bins that are none, in a band that is given in pitches."""
-    recording = _timed(response, sfreq)
+    recording = _as_recording(response, sfreq)
     period = recording.sfreq / check_positive("f0", f0, "a steady pitch in Hz")
     n_periods = int((recording.data.shape[2] + 0.5) / period)
     if n_periods < 2 or band[1] > period / 2:
@@ -308,16 +308,16 @@ def _line_ratio(
     return _ratio(power[orders * n_periods].mean(), power[between].mean())
 
 
-def _timed(inst: Any, sfreq: float | None, tmin: float = 0.0) -> Recording:
+def _as_recording(inst: Any, sfreq: float | None, tmin: float = 0.0) -> Recording:
     return Recording.of(inst if hasattr(inst, "info") else np.atleast_2d(inst), sfreq, tmin)
 
 
 def _centred_rows(recording: Recording) -> np.ndarray:
-    x = _alike(response=recording.data)[0].reshape(-1, recording.data.shape[2])
+    x = _same_shape(response=recording.data)[0].reshape(-1, recording.data.shape[2])
     return np.asarray(x - x.mean(axis=1, keepdims=True))
 
 
-def _alike(**inputs: Any) -> list[np.ndarray]:
+def _same_shape(**inputs: Any) -> list[np.ndarray]:
     """Give finite arrays of one shape, but for axes of length one."""
     arrays = [
         np.asarray(x.get_data() if hasattr(x, "get_data") else x, float) for x in inputs.values()

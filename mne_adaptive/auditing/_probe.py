@@ -13,9 +13,10 @@ from ..dsp.common.smoothing import running_mean
 from ..dsp.delay.correlation import taper
 from ..dsp.detection import statistics
 from ..measure._resampling import references_of
-from ._trial import Trial
+from ._setup import Setup
 
-_ALPHA = 0.001
+_ALPHA = 0.001  # for the data's own response; strict, or noise would be taken for the probe
+_LEAK_ALPHA = 0.005  # in each tail, for a response in a reference
 _ALIKE = 0.5  # the correlation from which the data's own response counts as the added one
 _PULSE_HEIGHT = 5.0  # times the average's noise
 
@@ -30,43 +31,49 @@ class Probe(NamedTuple):
 
 
 def make_probe(
-    trial: Trial, cleaned: Recording, steps: list[Any], wishes: tuple[Any, ...]
+    setup: Setup,
+    cleaned: Recording,
+    steps: list[Any],
+    response: Any,
+    leak: Any,
+    ref: Picks,
+    picks: Picks,
 ) -> Probe:
-    """Settle the response and its leaks, from the user's wishes and a first cleaning."""
-    (response, leak, ref, picks), everyone = wishes, trial.recording.ch_names
-    refs = _references(trial, cleaned, steps, ref, picks)
-    names = [everyone[row] for row in pick_rows(trial.recording, picks, without=refs)]
-    plain, after = trial.cut(trial.recording, names), trial.cut(cleaned, names)
+    """Settle the response and its leaks, from audit's arguments and a first cleaning."""
+    ch_names = setup.recording.ch_names
+    refs = _references(setup, cleaned, steps, ref, picks)
+    names = [ch_names[row] for row in pick_rows(setup.recording, picks, without=refs)]
+    plain, after = setup.cut(setup.recording, names), setup.cut(cleaned, names)
     # An artifact in the uncleaned sweeps would pass for the response, and for its leak.
     ends = [s.adapt_window_[1] for s in steps if np.isfinite(getattr(s, "_residue_until", np.inf))]
     own = _own_response([after] if ends else [plain, after])
     if response is None:
         waves = np.where(own.any(axis=1, keepdims=True), own, _pulses(plain))
         if ends:
-            first = int(np.sum(trial.times <= max(ends)))
-            waves = waves * taper(trial.times.size, first - 1, 2 * trial.times.size, 3.0)
+            first = int(np.sum(setup.times <= max(ends)))
+            waves = waves * taper(setup.times.size, first - 1, 2 * setup.times.size, 3.0)
     else:
-        waves = _given_response(trial, response, names)
+        waves = _given_response(setup, response, names)
     if not is_auto(leak):
         leaks = _given_leaks(leak, refs)
     elif refs and not ends and _alike(own, waves):
-        sweeps = trial.cut(trial.recording, names + refs)
+        sweeps = setup.cut(setup.recording, names + refs)
         leaks = _measured_leaks(sweeps[:, : len(names)], sweeps[:, len(names) :])
     else:
         leaks = np.zeros(len(refs))
-    added = np.zeros((len(everyone), trial.times.size))
-    added[list(map(everyone.index, names))] = waves
-    added[list(map(everyone.index, refs))] = np.outer(leaks, waves.mean(axis=0))
+    added = np.zeros((len(ch_names), setup.times.size))
+    added[list(map(ch_names.index, names))] = waves
+    added[list(map(ch_names.index, refs))] = np.outer(leaks, waves.mean(axis=0))
     return Probe(names, waves, dict(zip(refs, leaks.tolist(), strict=True)), added)
 
 
 def _references(
-    trial: Trial, cleaned: Recording, steps: list[Any], ref: Picks, picks: Picks
+    setup: Setup, cleaned: Recording, steps: list[Any], ref: Picks, picks: Picks
 ) -> list[Any]:
-    """Name the given references, or the cleaner's, or else the channels that it only listens to."""
-    recording, everyone = trial.recording, trial.recording.ch_names
+    """Name the given references, or the cleaner's, or else the channels that it leaves alone."""
+    recording, ch_names = setup.recording, setup.recording.ch_names
     if ref is not None:
-        return [everyone[row] for row in find_rows(recording, ref, "ref")]
+        return [ch_names[row] for row in find_rows(recording, ref, "ref")]
     if any(hasattr(step, "ch_names_") for step in steps):
         return references_of(steps)
     if cleaned.data.shape != recording.data.shape:
@@ -80,7 +87,7 @@ def _references(
         same[pick_rows(recording, picks)] = False
     if recording.info is not None:
         same[rows_of_type(recording.info, "stim", bads=True)] = False
-    refs = [name for name, unchanged in zip(everyone, same, strict=True) if unchanged]
+    refs = [name for name, unchanged in zip(ch_names, same, strict=True) if unchanged]
     return refs if set(pick_rows(recording, picks)) - set(np.flatnonzero(same)) else []
 
 
@@ -89,19 +96,19 @@ def _alike(own: np.ndarray, waves: np.ndarray) -> bool:
     return bool(np.sum(own * waves) > _ALIKE * np.linalg.norm(own) * np.linalg.norm(waves))
 
 
-def _given_response(trial: Trial, response: Any, names: list[Any]) -> np.ndarray:
+def _given_response(setup: Setup, response: Any, names: list[Any]) -> np.ndarray:
     """Give the user's response in each picked channel, within the window."""
-    recording, size = trial.recording, trial.times.size
+    recording, size = setup.recording, setup.times.size
     if hasattr(response, "info"):
         given = Recording.of(response)
-        first = round((trial.times[0] - given.tmin) * given.sfreq)
+        first = round((setup.times[0] - given.tmin) * given.sfreq)
         fits = first >= 0 and np.isclose(given.sfreq, recording.sfreq) and len(given.data) == 1
         rows = [0] if len(given.ch_names) == 1 else match_rows(given, names, recording.ch_names)
         waves = given.data[0, rows, first : first + size * fits]
     else:
         waves = np.atleast_2d(np.array(response, float))
         if recording.has_sweeps and waves.shape[-1] == recording.times.size:
-            waves = waves[..., trial.samples[0]]
+            waves = waves[..., setup.samples[0]]
     if waves.shape not in ((1, size), (len(names), size)):
         raise ValueError(
             f"response must be an Evoked that covers the window at the data's rate, or an array "
@@ -146,15 +153,15 @@ def _measured_leaks(primaries: np.ndarray, references: np.ndarray) -> np.ndarray
     The halves of the sweeps are set against each other, since the channels share their noise.
     """
     mean = primaries.mean(axis=1)
-    guides = np.array([_smoothed(mean[1::2]), _smoothed(mean[::2])])[np.arange(len(mean)) % 2]
-    own, heard = np.sum(mean * guides, axis=1), np.einsum("ert,et->er", references, guides)
-    errors = heard.std(axis=0, ddof=1) / np.sqrt(len(mean))
-    clear = np.abs(heard.mean(axis=0)) > -special.stdtrit(len(mean) - 1, _ALPHA * 5) * errors
-    return np.asarray(heard.mean(axis=0) * clear / (own.mean() if own.mean() > 0 else np.inf))
+    templates = np.array([_smoothed(mean[1::2]), _smoothed(mean[::2])])[np.arange(len(mean)) % 2]
+    own, in_refs = np.sum(mean * templates, axis=1), np.einsum("ert,et->er", references, templates)
+    errors = in_refs.std(axis=0, ddof=1) / np.sqrt(len(mean))
+    clear = np.abs(in_refs.mean(axis=0)) > -special.stdtrit(len(mean) - 1, _LEAK_ALPHA) * errors
+    return np.asarray(in_refs.mean(axis=0) * clear / (own.mean() if own.mean() > 0 else np.inf))
 
 
 def _smoothed(sweeps: np.ndarray) -> np.ndarray:
-    """Average, keep the frequencies that stand out from the noise, and fade the ends."""
+    """Average, apply a Wiener-like gain to each cosine, and taper the ends."""
     terms = fft.dct(statistics.terms(sweeps, np.zeros(len(sweeps), bool), True))
     mean, size = terms.sum(axis=0), sweeps.shape[1]
     noise = running_mean(len(terms) * terms.var(axis=0), 4)

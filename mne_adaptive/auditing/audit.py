@@ -14,10 +14,11 @@ from ..dsp.detection.statistics import MIN_SWEEPS
 from ..measure._resampling import steps_of
 from ..measure.detect import detect_response
 from ._probe import make_probe
-from ._trial import Trial
+from ._setup import Setup
 from .result import Audit, conclude
 
-_GROUPS, _FEWEST_SWEEPS = 10, 12
+_GROUPS = 10  # of the jackknife; each costs two more fits
+_FEWEST_SWEEPS = 12
 
 
 def audit(
@@ -109,52 +110,52 @@ def audit(
         )
         if sfreq is None:  # an array's, which the cleaner may know
             sfreq, tmin = getattr(estimator, "sfreq", None), getattr(estimator, "tmin", tmin)
-        trial = Trial.place(estimator, Recording.of(inst, sfreq, tmin), window, events)
-        if len(trial.samples) < _FEWEST_SWEEPS or trial.times.size < 8:
+        setup = Setup.place(estimator, Recording.of(inst, sfreq, tmin), window, events)
+        if len(setup.samples) < _FEWEST_SWEEPS or setup.times.size < 8:
             raise ValueError(
-                f"audit needs {_FEWEST_SWEEPS} sweeps of 8 samples, got {len(trial.samples)} of "
-                f"{trial.times.size}. Record more, or widen the window."
+                f"audit needs {_FEWEST_SWEEPS} sweeps of 8 samples, got {len(setup.samples)} of "
+                f"{setup.times.size}. Record more, or widen the window."
             )
-        trial, cleaned, fitted = trial.first_run()
-        probe = make_probe(trial, cleaned, steps_of(fitted), (response, leak, ref, picks))
-        tasks, names = _probing_tasks(trial, probe.added, probe.names), probe.names
+        setup, cleaned, fitted = setup.first_run()
+        probe = make_probe(setup, cleaned, steps_of(fitted), response, leak, ref, picks)
+        tasks, names = _probing_tasks(setup, probe.added, probe.names), probe.names
         n_probes = len(tasks)
-        tasks += [delayed(_try_surrogate)(trial, names, int(seed)) for seed in seeds]
+        tasks += [delayed(_try_surrogate)(setup, names, int(seed)) for seed in seeds]
         with progress_bar(len(tasks), "Auditing") as progress:
             outputs = []
             for batch in np.array_split(np.arange(len(tasks)), 4):  # not every backend can stream
                 outputs += Parallel(n_jobs)(tasks[i] for i in batch)
                 progress(batch.size)
         differences, surrogates = np.concatenate(outputs[:n_probes]), np.array(outputs[n_probes:])
-        result = conclude(probe, trial.times, differences, surrogates, alpha)
+        result = conclude(probe, setup.times, differences, surrogates, alpha)
         logger.info(repr(result))
     return result
 
 
-def _probing_tasks(trial: Trial, added: np.ndarray, names: list[Any]) -> list[Any]:
-    """Plan the difference for all sweeps, and then without each group of them."""
+def _probing_tasks(setup: Setup, added: np.ndarray, names: list[Any]) -> list[Any]:
+    """Plan the jackknife: the difference for all sweeps, and then without each group of them."""
     # Runs of sweeps are left out, which keeps alternating polarities in step.
-    pairs = np.arange(len(trial.samples)) // 2
+    pairs = np.arange(len(setup.samples)) // 2
     count = min(_GROUPS, pairs[-1] + 1)
     groups = pairs * count // (pairs[-1] + 1)
     subsets = [groups != group for group in range(-1, count)]
-    if trial.recording.continuous:
-        return [delayed(_differences)(trial, added, names, subsets)]
-    return [delayed(_differences)(trial, added, names, [kept]) for kept in subsets]
+    if setup.recording.continuous:
+        return [delayed(_differences)(setup, added, names, subsets)]
+    return [delayed(_differences)(setup, added, names, [kept]) for kept in subsets]
 
 
 def _differences(
-    trial: Trial, added: np.ndarray, names: list[Any], subsets: list[np.ndarray]
+    setup: Setup, added: np.ndarray, names: list[Any], subsets: list[np.ndarray]
 ) -> np.ndarray:
-    fitted = trial.keeping(subsets[0])
+    fitted = setup.keeping(subsets[0])
     without, with_it = fitted.quiet_run(), fitted.with_added(added).quiet_run()
-    parts = [fitted, *map(trial.keeping, subsets[1:])]
+    parts = [fitted, *map(setup.keeping, subsets[1:])]
     return np.array([p.cut(with_it, names).mean(0) - p.cut(without, names).mean(0) for p in parts])
 
 
-def _try_surrogate(trial: Trial, names: list[Any], seed: int) -> np.ndarray:
+def _try_surrogate(setup: Setup, names: list[Any], seed: int) -> np.ndarray:
     """Give each channel's noise in the plain and the cleaned average, and then the p-value."""
-    surrogate = trial.surrogate(np.random.default_rng(seed))
+    surrogate = setup.surrogate(np.random.default_rng(seed))
     plain, cleaned = (surrogate.cut(r, names) for r in (surrogate.recording, surrogate.quiet_run()))
     p_value = np.nan
     if len(cleaned) >= MIN_SWEEPS:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = "gain", "latency_shift", "distortion", "sweeps_saved", "false_alarm_rate"
-_SOUND_GAINS, _SOUND_DISTORTION = (0.9, 1.1), 0.1
+_GAIN_LIMITS, _MOST_DISTORTION = (0.9, 1.1), 0.1
+_LEAST_SAVED = 0.95  # under 1, so that a cleaner that does next to nothing is no problem
+_TAIL = 0.025  # on each side of a 95% interval
 _TINY = np.finfo(float).tiny
 
 
@@ -99,7 +101,11 @@ class Audit(Result):
 def conclude(
     probe: Probe, times: np.ndarray, differences: np.ndarray, surrogates: np.ndarray, alpha: float
 ) -> Audit:
-    """Sum up the differences (for all sweeps, then without each group) and the surrogates."""
+    """Give the figures, with jackknife intervals for the first three.
+
+    ``differences`` is (1 + n_groups, n_channels, n_times): for all sweeps, then without each group.
+    A row of ``surrogates`` holds each channel's noise before and after cleaning, then a p-value.
+    """
     waves = probe.waves - probe.waves.mean(axis=1, keepdims=True)
     before, after = np.split(surrogates[:, :-1], 2, axis=1)
     energies, step = np.sum(waves**2, axis=1), times[1] - times[0]
@@ -108,11 +114,15 @@ def conclude(
     rows = np.array([_compare(waves * scales[:, None], d * scales[:, None]) for d in differences])
     rows[:, 1] *= step
     count = len(rows) - 1
-    reaches = -special.stdtrit(count - 1, 0.025) * np.sqrt((count - 1) * rows[1:].var(axis=0))
-    bounds = [(value - reach, value + reach) for value, reach in zip(rows[0], reaches, strict=True)]
+    margins = -special.stdtrit(count - 1, _TAIL) * np.sqrt((count - 1) * rows[1:].var(axis=0))
+    bounds = [
+        (value - margin, value + margin) for value, margin in zip(rows[0], margins, strict=True)
+    ]
     bounds[2] = max(bounds[2][0], 0.0), bounds[2][1]
-    saved, saved_bounds = _saved(before @ scales**2, after @ scales**2, rows[0, 0], reaches[0])
-    alarms, alarm_bounds = _rate(surrogates[:, -1], alpha)
+    saved, saved_bounds = _sweeps_saved(
+        before @ scales**2, after @ scales**2, rows[0, 0], margins[0]
+    )
+    alarms, alarm_bounds = _false_alarm_rate(surrogates[:, -1], alpha)
     values = [*rows[0].tolist(), saved, alarms]
     ends = np.array([*bounds, saved_bounds, alarm_bounds]).tolist()
     intervals = {name: (low, high) for name, (low, high) in zip(FIGURES, ends, strict=True)}
@@ -150,8 +160,8 @@ def _compare(added: np.ndarray, recovered: np.ndarray) -> tuple[float, float, fl
     return np.sum(added * recovered) / energy, shift, np.sum((recovered - added) ** 2) / energy
 
 
-def _saved(
-    before: np.ndarray, after: np.ndarray, gain: float, gain_reach: float
+def _sweeps_saved(
+    before: np.ndarray, after: np.ndarray, gain: float, gain_margin: float
 ) -> tuple[float, tuple[float, float]]:
     """Give the ratio of the noise powers, counted as if the response were scaled back."""
     if not before.any() or not after.any():
@@ -159,19 +169,19 @@ def _saved(
         return value, (value, value)
     ratio, spread = before.mean() / after.mean(), before / before.mean() - after / after.mean()
     factor = np.exp(
-        -special.stdtrit(before.size - 1, 0.025) * spread.std(ddof=1) / before.size**0.5
+        -special.stdtrit(before.size - 1, _TAIL) * spread.std(ddof=1) / before.size**0.5
     )
-    low, usual, high = np.maximum(gain + gain_reach * np.array([-1, 0, 1]), 0) ** 2 * ratio
+    low, usual, high = np.maximum(gain + gain_margin * np.array([-1, 0, 1]), 0) ** 2 * ratio
     return float(usual), (low / factor, high * factor)
 
 
-def _rate(p_values: np.ndarray, alpha: float) -> tuple[float, tuple[float, float]]:
+def _false_alarm_rate(p_values: np.ndarray, alpha: float) -> tuple[float, tuple[float, float]]:
     """Give the share of false alarms, with the interval of Clopper and Pearson."""
     count, hits = int(np.isfinite(p_values).sum()), int(np.sum(p_values <= alpha))
     if not count:
         return np.nan, (np.nan, np.nan)
-    low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
-    high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
+    low = special.betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
+    high = special.betaincinv(hits + 1, count - hits, 1 - _TAIL) if hits < count else 1.0
     return hits / count, (low, high)
 
 
@@ -179,15 +189,15 @@ def _judge(
     values: dict[str, float], intervals: dict[str, tuple[float, float]], step: float, alpha: float
 ) -> tuple[list[str], list[str]]:
     """Word the problems, and name the figures that look poor but are too uncertain to be one."""
-    sound = {
-        "gain": (*_SOUND_GAINS, "The response is scaled by {:.2f}."),
+    limits = {
+        "gain": (*_GAIN_LIMITS, "The response is scaled by {:.2f}."),
         "latency_shift": (-step, step, "The response moves by {:.2g} s."),
-        "distortion": (0, _SOUND_DISTORTION, "The response is distorted by {:.0%} of its power."),
-        "sweeps_saved": (0.95, np.inf, "A cleaned sweep is worth {:.2f} of a plain one."),
+        "distortion": (0, _MOST_DISTORTION, "The response is distorted by {:.0%} of its power."),
+        "sweeps_saved": (_LEAST_SAVED, np.inf, "A cleaned sweep is worth {:.2f} of a plain one."),
         "false_alarm_rate": (0, alpha, "Cleaned noise passes {:.0%} of tests: use cleaner= there."),
     }
     problems, doubts = [], []
-    for name, (least, most, words) in sound.items():
+    for name, (least, most, words) in limits.items():
         if intervals[name][1] < least or intervals[name][0] > most:
             problems.append(words.format(values[name]))
         elif values[name] < least or values[name] > (2 * most if name == FIGURES[-1] else most):
@@ -198,8 +208,8 @@ def _judge(
 def _scaled_channels(gains: np.ndarray, names: list[Any]) -> list[str]:
     """Word a problem of single channels, from their gains in all sweeps and without each group."""
     count = len(gains) - 1
-    factor = -special.stdtrit(count - 1, 0.025 / len(names))
-    reaches = factor * np.sqrt((count - 1) * gains[1:].var(axis=0))
-    wrong = (gains[0] + reaches < _SOUND_GAINS[0]) | (gains[0] - reaches > _SOUND_GAINS[1])
+    factor = -special.stdtrit(count - 1, _TAIL / len(names))
+    margins = factor * np.sqrt((count - 1) * gains[1:].var(axis=0))
+    wrong = (gains[0] + margins < _GAIN_LIMITS[0]) | (gains[0] - margins > _GAIN_LIMITS[1])
     found = [name for name, is_wrong in zip(names, wrong, strict=True) if is_wrong]
     return [f"The response is scaled in {listed(found)}."] if found and len(names) > 1 else []

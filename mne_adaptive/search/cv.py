@@ -99,7 +99,7 @@ class ImmuneSearchCV(RandomizedSearchCV):
         tried = {
             name: [row[name] for row in self.cv_results_["params"]] for name in self.best_params_
         }
-        return viz.plot_search(tried, self._followed(self.cv_results_), show)
+        return viz.plot_search(tried, self._mean_scores(self.cv_results_), show)
 
     def _run_search(self, evaluate_candidates: Callable[..., Any], **_: Any) -> None:
         if not isinstance(self.param_distributions, Mapping) or not self.param_distributions:
@@ -120,10 +120,10 @@ class ImmuneSearchCV(RandomizedSearchCV):
                     raise
                 warn(f"The candidates {rows} could not be fitted, and are not in cv_results_.")
                 return np.full(len(rows), np.nan)
-            return self._followed(results)[-len(rows) :]
+            return self._mean_scores(results)[-len(rows) :]
 
-        def loss(shares: np.ndarray) -> list[float]:
-            rows = [{n: ranges[n](u) for n, u in zip(ranges, x, strict=True)} for x in shares.T]
+        def loss(genes: np.ndarray) -> list[float]:
+            rows = [{n: ranges[n](u) for n, u in zip(ranges, x, strict=True)} for x in genes.T]
             new = {repr(row): row for row in rows if repr(row) not in losses}
             if names := list(new)[: self.n_iter - len(losses)]:
                 losses.update(zip(names, -score([new[name] for name in names]), strict=True))
@@ -139,7 +139,7 @@ class ImmuneSearchCV(RandomizedSearchCV):
             vectorized=True,
         )
 
-    def _followed(self, results: dict[str, Any]) -> np.ndarray:
+    def _mean_scores(self, results: dict[str, Any]) -> np.ndarray:
         for name in ("score", self.refit):
             if f"mean_test_{name}" in results:
                 return np.asarray(results[f"mean_test_{name}"])
@@ -147,12 +147,12 @@ class ImmuneSearchCV(RandomizedSearchCV):
 
 
 def _read_range(name: str, given: Any) -> Callable[[float], Any]:
-    """Give the function from a share between 0 and 1 to a parameter's value."""
+    """Give the function from a gene, between 0 and 1, to a parameter's value."""
     if hasattr(given, "ppf"):
         kind = int if hasattr(given, "pmf") else float
-        return lambda share: kind(given.ppf(np.clip(share, 1e-9, 1 - 1e-9)))
+        return lambda gene: kind(given.ppf(np.clip(gene, 1e-9, 1 - 1e-9)))
     if isinstance(given, list | range | np.ndarray) and len(given):
-        return lambda share: given[min(int(share * len(given)), len(given) - 1)]
+        return lambda gene: given[min(int(gene * len(given)), len(given) - 1)]
     valid = isinstance(given, tuple) and len(given) > 1 and given[2:] in ((), ("log",))
     valid = valid and all(isinstance(end, Real) and np.isfinite(float(end)) for end in given[:2])
     if not valid or given[0] >= given[1] or (given[2:] and given[0] <= 0):
@@ -163,8 +163,8 @@ def _read_range(name: str, given: Any) -> Callable[[float], Any]:
     whole = all(isinstance(end, Integral) for end in given[:2])
     low, high = given[0], given[1] + whole
 
-    def value(share: float) -> Any:
-        found = low * (high / low) ** share if given[2:] else low + share * (high - low)
+    def value(gene: float) -> Any:
+        found = low * (high / low) ** gene if given[2:] else low + gene * (high - low)
         return min(int(np.floor(found)) if whole else float(found), given[1])
 
     return value

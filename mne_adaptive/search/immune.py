@@ -110,13 +110,15 @@ def immune_minimize(
         return OptimizeResult(x=points[0], fun=float(values[0]), **state, **more)
 
     count = int(min(count, budget))
+    # The first population is a Latin hypercube, with genes from 0 to 1.
     strata = rng.permuted(np.tile(np.arange(count), (low.size, 1)), axis=1).T
     genes = (strata + rng.random(strata.shape)) / count
     if x0 is not None:
         if np.shape(x0) != low.shape or not np.all((low <= x0) & (x0 <= high)):
             raise ValueError(f"x0 must be {low.size} numbers within the bounds, got {x0!r}.")
         genes[0] = (x0 - low) / np.where(high > low, high - low, 1)
-    (genes, values), nit, nfev = _best(genes, evaluate(genes), count), 0, count
+    genes, values = _best(genes, evaluate(genes), count)
+    nit, nfev = 0, count
     while not _has_converged(genes, values, tol, atol):
         if nit >= maxiter or nfev >= budget:
             limit = "generations" if nit >= maxiter else "evaluations"
@@ -149,17 +151,17 @@ class _Rates:
         """Breed from antibodies that are sorted from the best; give those that changed."""
         count = len(genes)
         fitness = np.arange(count, 0, -1) ** 2.0  # by rank, since values have any sign and scale
-        wheel = fitness / fitness.sum()
-        replicas = genes[rng.choice(count, round(self.replication_rate * count), p=wheel)]
+        roulette = fitness / fitness.sum()
+        replicas = genes[rng.choice(count, round(self.replication_rate * count), p=roulette)]
         copies = np.arange(round(_CLONES * self.clone_rate * count)) // _CLONES
-        clones = self._mutated(genes[copies], self.hypermutation_rate, genes, wheel, rng)
+        clones = self._mutated(genes[copies], self.hypermutation_rate, genes, roulette, rng)
         children = self._mutated(
-            np.vstack([clones, replicas]), self.mutation_rate, genes, wheel, rng
+            np.vstack([clones, replicas]), self.mutation_rate, genes, roulette, rng
         )
         return children[np.any(children != np.vstack([genes[copies], replicas]), axis=1)]
 
     def _mutated(
-        self, parents: np.ndarray, rate: float, genes: np.ndarray, wheel: np.ndarray, rng: Any
+        self, parents: np.ndarray, rate: float, genes: np.ndarray, roulette: np.ndarray, rng: Any
     ) -> np.ndarray:
         chosen, size = rng.random(parents.shape) < rate, len(parents)
         if self.partner == "gene":
@@ -168,12 +170,11 @@ class _Rates:
             )
             steps = rng.random(parents.shape)
         else:
-            others, steps = (
-                genes[rng.choice(len(genes), size, p=wheel)],
-                rng.uniform(*_STEPS, (size, 1)),
-            )
+            others = genes[rng.choice(len(genes), size, p=roulette)]
+            steps = rng.uniform(*_STEPS, (size, 1))
         moved = parents + chosen * steps * (others - parents)
-        return np.asarray(np.where(moved > 1, 2 - moved, np.abs(moved)).clip(0, 1))
+        reflected = np.where(moved > 1, 2 - moved, np.abs(moved))  # at the bounds
+        return np.asarray(reflected.clip(0, 1))
 
 
 def _has_converged(genes: np.ndarray, values: np.ndarray, tol: float, atol: float) -> bool:

@@ -18,12 +18,12 @@ from ..measure._resampling import cleaned_by, steps_of
 
 
 @dataclass(frozen=True)
-class Trial:
+class Setup:
     """A cleaner, a recording, and where the recording's sweeps lie."""
 
     cleaner: Any
     recording: Recording
-    epochs: np.ndarray  # each sweep's
+    epochs: np.ndarray  # (n_sweeps,): the epoch that holds each sweep
     samples: np.ndarray  # (n_sweeps, n_times) within that epoch
     times: np.ndarray
     takes_arrays: bool = False
@@ -31,7 +31,7 @@ class Trial:
     @classmethod
     def place(
         cls, cleaner: Any, recording: Recording, window: Window | None, events: Any
-    ) -> "Trial":
+    ) -> "Setup":
         """Find the sweeps: a window of each epoch, or after each event."""
         if isinstance(cleaner, type) or not (hasattr(cleaner, "fit") or callable(cleaner)):
             raise TypeError(f"audit needs an estimator, a pipeline or a function, got {cleaner!r}.")
@@ -82,14 +82,14 @@ class Trial:
             )
         return np.asarray(sweeps - sweeps.mean(axis=2, keepdims=True))
 
-    def with_added(self, response: np.ndarray) -> "Trial":
+    def with_added(self, response: np.ndarray) -> "Setup":
         """Add (n_channels, n_times) to every sweep."""
         data = self.recording.data.copy()
         for row, wave in enumerate(response):
             data[self.epochs[:, None], row, self.samples] += wave
         return replace(self, recording=self.recording.holding(data))
 
-    def keeping(self, kept: np.ndarray) -> "Trial":
+    def keeping(self, kept: np.ndarray) -> "Setup":
         """Leave sweeps out: of the fit too, unless the recording is continuous."""
         recording = self.recording
         if recording.has_sweeps:
@@ -97,7 +97,7 @@ class Trial:
         epochs = np.arange(kept.sum()) * recording.has_sweeps
         return replace(self, recording=recording, epochs=epochs, samples=self.samples[kept])
 
-    def surrogate(self, rng: np.random.Generator) -> "Trial":
+    def surrogate(self, rng: np.random.Generator) -> "Setup":
         """Keep the noise, and take away all that is locked to the stimulus."""
         data, n_times = self.recording.data, self.recording.data.shape[2]
         if self.recording.has_sweeps:
@@ -112,19 +112,19 @@ class Trial:
             sweeps = channel[self.samples]
             mean = pooled_mean(sweeps, np.isfinite(sweeps).all(axis=1))
             channel[self.samples] -= mean - (mean[0] + mean[-1]) / 2
-        slid = self.recording.holding(np.roll(data, shift, axis=2))
+        rolled = self.recording.holding(np.roll(data, shift, axis=2))
         samples = self.samples
-        if slid.info is not None:
-            old, sfreq = self.recording.inst.annotations, slid.sfreq
-            onsets = (old.onset - slid.inst.first_time + shift / sfreq) % (n_times / sfreq)
+        if rolled.info is not None:
+            old, sfreq = self.recording.inst.annotations, rolled.sfreq
+            onsets = (old.onset - rolled.inst.first_time + shift / sfreq) % (n_times / sfreq)
             marks = mne.Annotations(onsets, old.duration, old.description)
             marks.append(shift / sfreq, 0.0, "EDGE boundary")
-            slid.inst.set_annotations(marks, emit_warning=False)
-            if (bad := annotated_samples(slid, "bad")) is not None:
+            rolled.inst.set_annotations(marks, emit_warning=False)
+            if (bad := annotated_samples(rolled, "bad")) is not None:
                 samples = samples[~bad[0, samples].any(axis=1)]
-        return replace(self, recording=slid, samples=samples)
+        return replace(self, recording=rolled, samples=samples)
 
-    def first_run(self) -> tuple["Trial", Recording, Any]:
+    def first_run(self) -> tuple["Setup", Recording, Any]:
         """Clean the data, as an array if another package's cleaner takes nothing else."""
         try:
             return self, *self.run()
