@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +52,7 @@ def test_with_mne_lsls_player(tmp_path, monkeypatch):
     """liblsl reads its settings once, and the check of compilation needs a fresh process."""
     (tmp_path / "lsl_api.cfg").write_text(LSL_SETTINGS)
     monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl_api.cfg"))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)  # scenes
     script = Path(__file__).with_name("lsl_session.py")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=240)
     assert done.returncode == 0, done.stderr
