@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 import mne_adaptive as ma
@@ -133,3 +134,12 @@ def test_raw_with_events():
 def test_bad_input(estimator, options, message):
     with pytest.raises(ValueError, match=message):
         audit(estimator, simulate(20).epochs, **options)
+
+
+def test_the_false_alarms_interval_is_clopper_and_pearsons(rng):
+    sweeps = rng.standard_normal((20, 1, 32))
+    found = ma.audit(lambda x: 2 * x, sweeps, sfreq=1000.0, n_resamples=10, alpha=0.5)
+    alarms = round(10 * found.false_alarm_rate)
+    assert 0 < alarms < 10
+    expected = stats.binomtest(alarms, 10).proportion_ci(method="exact")
+    assert found.intervals["false_alarm_rate"] == pytest.approx(tuple(expected))

@@ -129,3 +129,17 @@ def test_tuning_a_filter():
     search = ma.ImmuneSearchCV(ma.ANC("ref"), {"n_taps": (1, 8)}, n_iter=20, cv=2, random_state=0)
     assert scene.gain(search.fit(scene.epochs()).transform(scene.epochs())) > 30
     assert len(search.cv_results_["params"]) <= 8
+
+
+def test_the_roulette_wheel_favours_the_better_antibodies():
+    generations = []
+
+    def height(points):
+        generations.append(points[0])
+        return points[0]
+
+    options = {"population": 400, "clone_rate": 0, "mutation_rate": 1, "maxiter": 1}
+    ma.immune_minimize(height, [(0, 1)], rng=0, vectorized=True, **options)
+    parents, children = generations
+    assert parents.mean() == pytest.approx(0.5, abs=0.01)
+    assert children.mean() == pytest.approx(0.25, abs=0.06)  # the mean of a density 3 (1 - x)²
