@@ -6,6 +6,7 @@ Importing the package adds the ``adaptive`` attribute to MNE's Raw, Epochs and E
 import lazy_loader as _lazy_loader
 
 from . import _attach
+from ._saving import version1 as _version1
 
 __version__ = "0.1.0"
 
@@ -13,3 +14,4 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _attach.register()
+_version1.register_old_modules()

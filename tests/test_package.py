@@ -18,7 +18,7 @@ LAYERS = [
     {"__init__"},
     {"_attach", "accessor", "auditing", "datasets", "io", "live", "report", "simulation", "study"},
     {"cancel", "enhance", "measure", "metrics", "search", "theory"},
-    {"_base"},
+    {"_base", "_saving"},
     {"viz"},
     {"algorithms"},
     {"dsp"},

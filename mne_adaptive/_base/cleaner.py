@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._saving.mixins import Savable
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Takes data to arrays and back. A subclass supplies ``_fit``, ``_clean`` and ``_score``."""
 
     picks: Picks
@@ -172,7 +173,12 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         ref_names = [names[row] for row in ref_rows]
         rows = pick_rows(recording, self.picks, without=ref_names)
         signals = self._signals(recording, rows, ref_rows, sample_weight)
-        self._fit(recording, signals)
+        before = dict(vars(self))
+        try:
+            self._fit(recording, signals)
+        except BaseException:  # half of a new fit would not agree with the rest of the old one
+            self.__dict__ = before
+            raise
         self.ch_names_, self.ref_names_ = [names[row] for row in rows], ref_names
         self.sfreq_, self._fitted_names = recording.sfreq, list(names)
         return signals

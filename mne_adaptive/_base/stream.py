@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._saving.mixins import VersionedPickle
 from ..dsp.canceller.line_enhancer import LineStreamer
 from ..dsp.canceller.streaming import Streamer, sums_about
 from ..dsp.filters.rules import DivergenceError
@@ -16,7 +17,7 @@ _POWER_WINDOW = 2048  # samples over which the power before and after is compare
 _HARM = 2.0  # times the power that went in: 3 dB
 
 
-class Stream:
+class Stream(VersionedPickle):
     """A causal cleaner that is fed a chunk at a time. Make one with ``stream()``.
 
     How the data are cut into chunks does not change the result, and a stream can be pickled.

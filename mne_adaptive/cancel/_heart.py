@@ -73,6 +73,7 @@ class HeartCleaner(Cleaner):
         """Find the beats, and learn what they look like in the lead and in each channel."""
         self._known = detected = self._detect_beats(recording, signals)
         self._templates, self._times = np.zeros((signals.rows.size, 0, 0)), np.empty(0)
+        self._lead_templates = np.zeros((0, 0))
         self.clipped_ = np.zeros(signals.rows.size, bool)
         if detected is None:
             return None

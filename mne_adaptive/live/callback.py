@@ -8,11 +8,12 @@ import mne
 import numpy as np
 
 from .._base.reporting import listed, silenced
+from .._saving.mixins import VersionedPickle
 
 _WARM_UP = 3.0  # seconds of made-up data that take every kernel through its compilation
 
 
-class LSLCallback:
+class LSLCallback(VersionedPickle):
     """Clean live data with a chain of fitted causal estimators.
 
     Pass it to ``add_callback`` of an mne-lsl stream. The kernels are compiled when it is made, so

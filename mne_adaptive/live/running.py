@@ -15,6 +15,7 @@ from .._base.sweeps import read_sweeps
 from .._base.tag import read_tags
 from .._base.timing import response_samples
 from .._base.validate import Window, check_level
+from .._saving.mixins import VersionedPickle
 from ..dsp.detection.averaging import LEAST_CORRECTED
 from ..dsp.detection.sequential import SignMartingale
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _QUIET_SHARE, _REMEMBERED = 0.1, 200
 
 
-class RunningAverage:
+class RunningAverage(VersionedPickle):
     """Average sweeps by their noise as they arrive, and say when a response is there.
 
     The p-value holds however often it is looked at, so a recording may stop as soon as ``detected``

@@ -16,6 +16,7 @@ from .._base.result import Result
 from .._base.tag import add_tag
 from .._base.timing import window_samples
 from .._base.validate import Window, check_count, check_option
+from .._saving.mixins import Savable
 from ..dsp.delay import woody
 from ..dsp.delay.correlation import POLARITIES, shifted
 from ._weighting import read_max_lag, read_weighting
@@ -77,7 +78,7 @@ class SweepLatencies(Result):
         return places | {"channel": self.ch_names * n_epochs} | values
 
 
-class GCC(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class GCC(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Measure each sweep's delay against a template, by generalised cross-correlation.
 
     ``transform`` gives the delays as features, ``measure`` adds their errors and flags, and

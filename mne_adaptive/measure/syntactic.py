@@ -14,6 +14,7 @@ from .._base.recording import Recording
 from .._base.reporting import listed
 from .._base.result import Result
 from .._base.validate import check_band, check_finite, check_level, check_positive, check_window
+from .._saving.mixins import Savable
 from ..dsp.abr import syntax
 from ..dsp.abr.syntax import Norms
 from .norms import HUMAN_INTERVALS, HUMAN_SPREADS, WAVES
@@ -77,7 +78,7 @@ class Verdict(Result):
         return {"wave": WAVES} | values | verdict
 
 
-class SyntacticClassifier(ClassifierMixin, BaseEstimator):
+class SyntacticClassifier(Savable, ClassifierMixin, BaseEstimator):
     """Call a human click ABR normal or abnormal by its shape (Madhavan 1985, ch. 6).
 
     The response is band-passed, spelt as rising, flat and falling steps, and parsed as five hills.

@@ -12,13 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from .. import viz
 from .._base.reporting import warn
 from .._base.validate import check_count, is_auto
+from .._saving.mixins import Savable
 from .immune import immune_minimize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ImmuneSearchCV(RandomizedSearchCV):
+class ImmuneSearchCV(Savable, RandomizedSearchCV):
     """Tune an estimator's parameters by cross-validation, with :func:`immune_minimize`.
 
     It has the methods and attributes of scikit-learn's searches: ``best_params_``,

@@ -1,0 +1,630 @@
+"""The table of stored kinds: their lasting names, and the types and shapes of their fields.
+
+A class may move or be renamed freely: only ``where`` changes. Any change to a kind's name or to its
+fields is a new format version (docs/development.md).
+"""
+
+from collections import deque
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+
+from .fields import (
+    ANY,
+    ODD,
+    Array,
+    ByChannel,
+    Choice,
+    Field,
+    Instance,
+    Kind,
+    Many,
+    Maybe,
+    Number,
+    Part,
+    Row,
+    Whole,
+)
+
+CHANNELS, REFS = "n_channels", "n_refs"
+FLAG, ANYTHING = Instance(bool, np.bool_), Instance(object)
+NAME = Instance(str, Integral)  # the channels of an array are numbered
+REAL, FINITE, SHARE = Instance(Real), Number(), Number(0, 1)
+POSITIVE, NOT_NEGATIVE = Number(np.finfo(float).tiny), Number(0)
+MEMORY = Number(np.finfo(float).tiny, np.inf)
+floats = partial(Array, np.float64)
+finite = partial(Array, np.float64, within=FINITE)
+ints = partial(Array, np.signedinteger)
+flags = partial(Array, np.bool_)
+
+# Reference cancellers, which ANC, ALE and the crosstalk methods share.
+
+RULE = Part("fixed", "lms", "affine_projection", "steepest_descent", "rls", "lattice")
+_OWN_PAST: dict[str, Field] = {
+    "cancellers": Many(Part("canceller", n_channels=1, n_refs=1), CHANNELS),
+    "delays": ints(CHANNELS, within=Whole(1)),
+}
+_CANCELLERS = {
+    "fixed": Kind({"memory": MEMORY}, "dsp.filters.rules.Rule"),
+    "rls": Kind({"memory": MEMORY}, "dsp.filters.rules.RLSRule"),
+    "lattice": Kind(
+        {"memory": MEMORY, "normalized": FLAG, "robust": FLAG}, "dsp.filters.rules.LatticeRule"
+    ),
+    "lms": Kind(
+        {
+            "memory": MEMORY,
+            "step": NOT_NEGATIVE,
+            "guarded": FLAG,
+            "leakage": NOT_NEGATIVE,
+            "signed_error": FLAG,
+            "signed_regressor": FLAG,
+            "block_size": Whole(1),
+        },
+        "dsp.filters.rules.LMSRule",
+    ),
+    "affine_projection": Kind(
+        {
+            "memory": MEMORY,
+            "step": NOT_NEGATIVE,
+            "regularization": NOT_NEGATIVE,
+            "order": Whole(1, 64),
+        },
+        "dsp.filters.rules.ProjectionRule",
+    ),
+    "steepest_descent": Kind(
+        {"memory": MEMORY, "step": Maybe(NOT_NEGATIVE)}, "dsp.filters.rules.DescentRule"
+    ),
+    "framing": Kind(
+        {
+            "n_taps": Whole(1),
+            "causal": FLAG,
+            "scales": finite(REFS),
+            "own_past": FLAG,
+            "gram": Maybe(finite("n_weights", "n_weights")),
+        },
+        "dsp.canceller.framing.Framing",
+        {
+            "a row of gram for each tap of each reference": lambda x: (
+                x.gram is None or len(x.gram) == x.n_taps * x.scales.size
+            )
+        },
+    ),
+    "wiener_solution": Kind(
+        {
+            "weights": finite(CHANNELS, "n_weights"),
+            "gram": finite("n_weights", "n_weights"),
+            "mass": NOT_NEGATIVE,
+            "errors": floats(CHANNELS),
+            "n_refs": Whole(1, size=REFS),
+        },
+        "dsp.filters.moments.Solution",
+    ),
+    "offsets": Kind(
+        {
+            "ref_offsets": finite(REFS),
+            "ref_tolerances": floats(REFS),
+            "offsets": finite(CHANNELS),
+            "tolerances": floats(CHANNELS),
+            "dc_gains": finite(REFS, CHANNELS),
+        },
+        "dsp.canceller.offsets.FittedOffsets",
+    ),
+    "canceller": Kind(
+        {
+            "framing": Part("framing"),
+            "solution": Part("wiener_solution"),
+            "rule": RULE,
+            "offsets": Part("offsets"),
+            "coupled": flags(CHANNELS),
+            "tracks_the_signal": FLAG,
+        },
+        "dsp.canceller.fitting.Canceller",
+        {
+            "a weight for each tap of each reference": lambda x: (
+                len(x.solution.gram) == x.framing.n_taps * x.solution.n_refs
+            )
+        },
+    ),
+    "reference_model": Kind(
+        {"canceller": Part("canceller")}, "dsp.canceller.models.ReferenceModel"
+    ),
+    "own_past_model": Kind(_OWN_PAST, "dsp.canceller.models.PastModel"),
+    "line_model": Kind(_OWN_PAST, "dsp.canceller.line_enhancer.LineModel"),
+}
+
+# What the other families learn.
+
+_PAIR = Row(REAL, REAL)
+_MODELS = {
+    "crosstalk": Kind(
+        {"filters": finite(REFS, ODD), "error": REAL, "kept": REAL},
+        "dsp.crosstalk.steering.Crosstalk",
+    ),
+    "two_stage_model": Kind(
+        {
+            "canceller": Part("canceller"),
+            "filters": Many(finite("n_sweeps", ODD), CHANNELS),
+            "shifts": floats(CHANNELS),
+        },
+        "dsp.crosstalk.two_stage.TwoStageModel",
+        {"a second stage for each channel": lambda x: all(taps.size for taps in x.filters)},
+    ),
+    "beam": Kind(
+        {
+            "crosstalk": finite(REFS, ODD),
+            "canceller": Part("canceller", n_channels=1),
+            "share": SHARE,
+        },
+        "dsp.crosstalk.blocking.Beam",
+    ),
+    "blocking_model": Kind(
+        {"beams": Many(Maybe(Part("beam")), CHANNELS)}, "dsp.crosstalk.blocking.BlockingModel"
+    ),
+    "waveforms": Kind(
+        {"data": floats(CHANNELS, ANY), "first": Instance(Integral)}, "cancel._stimuli.Waveforms"
+    ),
+    "volterra_structure": Kind(
+        {"delay": FINITE, "n_taps": Whole(0, 1024), "nonlinearity": FINITE, "model_error": FINITE},
+        "dsp.artifact.volterra.Structure",
+    ),
+    "beats": Kind(
+        {
+            "at": finite("n_beats"),
+            "shapes": ints("n_beats", within=Whole(-1)),
+            "signs": floats("n_beats", within=Number(-1, 1)),
+            "limits": ints("n_beats", 2, within=Whole(0)),
+        },
+        "dsp.ecg.beats.Beats",
+    ),
+    "beat_frame": Kind(
+        {"before": Whole(1), "after": Whole(1), "width": Whole(1), "known": Number(0, np.inf)},
+        "dsp.ecg.beats.Frame",
+        {"a QRS within the beat": lambda x: x.width <= x.before + x.after},
+    ),
+    "detected_beats": Kind(
+        {
+            "beats": Part("beats"),
+            "frame": Part("beat_frame"),
+            "interval": REAL,
+            "quality": REAL,
+            "mean_qrs": finite(ANY, ANY),
+        },
+        "dsp.ecg.beat_search.DetectedBeats",
+        {"a mean QRS for each shape": lambda x: np.all(x.beats.shapes < len(x.mean_qrs))},
+    ),
+    "mains_lines": Kind(
+        {
+            "freq": Number(np.finfo(float).tiny, 0.5),
+            "orders": ints("n_orders", within=Whole(1, 1024)),
+            "min_memory": floats("n_orders", within=NOT_NEGATIVE),
+            "memory": Maybe(MEMORY),
+        },
+        "dsp.mains.tracking.Lines",
+        {"rising harmonics": lambda x: x.orders.size and np.all(np.diff(x.orders) > 0)},
+    ),
+    "notch_recursion": Kind(
+        {"mirrored": FLAG, "debias": Row(SHARE, SHARE), "step": POSITIVE, "forgetting": SHARE},
+        "dsp.narrowband.notch.Recursion",
+    ),
+    "notch_settings": Kind(
+        {
+            "starts": floats(ANY),
+            "structure": Choice("direct", "cascade", "mc1", "mc2"),
+            "recursion": Part("notch_recursion"),
+            "filter_debias": Maybe(SHARE),
+            "refine": FLAG,
+            "zero_phase": FLAG,
+            "band": Maybe(Row(SHARE, SHARE)),
+        },
+        "dsp.narrowband.canf.Settings",
+        {"from 1 to 32 notches": lambda x: 1 <= x.starts.size <= 32},
+    ),
+    "denoiser": Kind(
+        {
+            "frame": Whole(16),
+            "subframe": Whole(2),
+            "n_modes": Whole(1, 32),
+            "adaptation": POSITIVE,
+            "subtracts": FLAG,
+            "thresholds": FLAG,
+        },
+        "dsp.denoise.two_stage.Denoiser",
+        {"a subframe within the frame": lambda x: x.subframe <= x.frame},
+    ),
+    "noise_estimate": Kind(
+        {"spectrum": floats(ANY), "mode_variances": floats(ANY)}, "dsp.denoise.two_stage.Noise"
+    ),
+    "gcc_weighting": Kind(
+        {
+            "name": Choice("ml", "eckart", "scot", "phat", "roth", "plain"),
+            "band": Maybe(Row(FINITE, FINITE)),
+            "spectrum": Choice("smoothed", "cepstrum"),
+            "known": Maybe(Row(floats("n_freqs"), finite("n_freqs"), finite("n_freqs"))),
+        },
+        "dsp.delay.weightings.Weighting",
+    ),
+    "correlator": Kind(
+        {
+            "n_times": Whole(2),
+            "max_lag": POSITIVE,
+            "weighting": Part("gcc_weighting"),
+            "polarity": Choice(1, -1, 0),
+        },
+        "dsp.delay.woody.Correlator",
+        {"lags within the sweep": lambda x: x.max_lag <= x.n_times},
+    ),
+    "matched_filter": Kind(
+        {
+            "template": Array(np.complex128, "n_freqs"),
+            "weights": floats("n_freqs"),
+            "noise": floats("n_freqs"),
+        },
+        "dsp.delay.woody.MatchedFilter",
+    ),
+}
+
+# The estimators, by their public names. An unfitted one has none of its fields.
+
+
+def _cleaner(fields: dict[str, Field], rules: dict | None = None) -> Kind:
+    names: dict[str, Field] = {
+        "ch_names_": Many(NAME, CHANNELS),
+        "ref_names_": Many(NAME, REFS),
+        "_fitted_names": Many(NAME),
+        "sfreq_": POSITIVE,
+    }
+    known = {
+        "channels among the fitted ones": lambda x: (
+            x.ch_names_ and {*x.ch_names_, *x.ref_names_} <= {*x._fitted_names}
+        )
+    }
+    return Kind(names | fields, rules=known | (rules or {}))
+
+
+_TWO_STAGE: dict[str, Field] = {
+    "_model": Part("two_stage_model"),
+    "_crosstalk": Many(Maybe(Part("crosstalk")), CHANNELS),
+    "filters_": floats(CHANNELS, REFS, "n_taps"),
+    "restore_filters_": floats(CHANNELS, ANY, ODD),
+    "n_taps_": Whole(1, size="n_taps"),
+    "memory_": MEMORY,
+    "lags_": floats("n_taps"),
+}
+_BLOCKING: dict[str, Field] = {
+    "_model": Part("blocking_model"),
+    "n_taps_": Whole(0),
+    "crosstalk_": floats(CHANNELS, REFS, "n_lags"),
+    "lags_": floats("n_lags"),
+}
+_HEART: dict[str, Field] = {
+    "ecg_name_": NAME,
+    "clipped_": flags(CHANNELS),
+    "_lead": Whole(0),
+    "_known": Maybe(Part("detected_beats")),
+    "_templates": floats(CHANNELS, "n_shapes", "n_times"),
+    "_lead_templates": floats("n_shapes", "n_times"),
+    "_times": floats("n_times"),
+}
+_HEART_RULES = {
+    "a lead among the channels": lambda x: x._lead < len(x.ch_names_) + len(x.ref_names_),
+    "a template of the beat's length for each shape": lambda x: (
+        x._known is None
+        or x._lead_templates.shape
+        == (len(x._known.mean_qrs), x._known.frame.before + x._known.frame.after + 1)
+    ),
+}
+_DELAYS = "delay_", "noise_delay_", "velocity_", "noise_velocity_"
+_SEARCH: dict[str, Field] = {
+    "cv_results_": Instance(dict),
+    "n_splits_": Whole(1),
+    "multimetric_": FLAG,
+    "scorer_": ANYTHING,
+}
+_REFIT: dict[str, Field] = {
+    "best_estimator_": Part(),
+    "best_index_": Whole(0),
+    "best_params_": Instance(dict),
+    "best_score_": REAL,
+    "refit_time_": REAL,
+}
+_ESTIMATORS = {
+    "ANC": _cleaner(
+        {
+            "_model": Part("reference_model", "own_past_model"),
+            "filters_": floats(CHANNELS, ANY, "n_taps"),
+            "n_taps_": Whole(1, size="n_taps"),
+            "memory_": MEMORY,
+            "lags_": floats("n_taps"),
+        }
+    ),
+    "ALE": _cleaner(
+        {
+            "_model": Part("line_model"),
+            "filters_": Many(floats(ANY), CHANNELS),
+            "delay_": floats(CHANNELS),
+            "n_taps_": ints(CHANNELS),
+            "memory_": floats(CHANNELS),
+        },
+        {"delays that agree": lambda x: np.allclose(x.delay_ * x.sfreq_, x._model.delays)},
+    ),
+    "CRANC": _cleaner(_TWO_STAGE),
+    "ECRANC": _cleaner(_TWO_STAGE),
+    "MCRANC": _cleaner(_TWO_STAGE),
+    "ConstrainedCRANC": _cleaner(_TWO_STAGE | {"crosstalk_": floats(CHANNELS, REFS, ANY)}),
+    "GSC": _cleaner(_BLOCKING),
+    "MVDR": _cleaner(_BLOCKING | {"amplitude_error_": floats(CHANNELS)}),
+    "DDAP": _cleaner(_BLOCKING | dict.fromkeys(_DELAYS, floats(CHANNELS))),
+    "VolterraCanceller": _cleaner(
+        {
+            "_template": Maybe(Part("waveforms")),
+            "_settings": Row(Whole(1, 3), Maybe(Whole(1, 1024)), Whole(0)),  # order, taps, lag
+            "_structures": Many(Maybe(Part("volterra_structure")), CHANNELS),
+            "_first": Instance(Integral),
+            "_residue_until": REAL,
+            "adapt_window_": Row(FINITE, FINITE),
+            "times_": floats("n_times"),
+            "artifacts_": floats(CHANNELS, "n_times"),
+            "n_taps_": ints(CHANNELS),
+            "delay_": floats(CHANNELS),
+            "kernels_": Many(floats(ANY, ANY), CHANNELS),
+        },
+        {"lags of up to 0.1 s": lambda x: x._settings[2] <= 0.1 * x.sfreq_ + 2},
+    ),
+    "ATS": _cleaner(
+        _HEART
+        | {
+            "templates_": floats(CHANNELS, "n_shapes", "n_times"),
+            "times_": floats("n_times"),
+            "n_beats_": ints("n_shapes"),
+        },
+        _HEART_RULES,
+    ),
+    "ECGGate": _cleaner(
+        _HEART
+        | {
+            "method_": Choice("gate", "clip", "annotate", "discard", "volterra"),
+            "thresholds_": floats(CHANNELS),
+            "beat_window_": _PAIR,
+        },
+        _HEART_RULES,
+    ),
+    "MainsCanceller": _cleaner(
+        {
+            "_causal": FLAG,
+            "_lines": Part("mains_lines"),
+            "_track": Row(floats("n_frames"), floats("n_frames")),  # times and frequencies
+            "freq_": REAL,
+            "harmonics_": Many(ints(ANY), CHANNELS),
+            "removed_db_": floats(CHANNELS),
+        }
+    ),
+    "CANF": _cleaner(
+        {
+            "_settings": Part("notch_settings"),
+            "freqs_": floats(CHANNELS, "n_components"),
+            "track_": floats(CHANNELS, "n_components", "n_times"),
+            "times_": floats("n_times"),
+        },
+        {"a frequency for each notch": lambda x: x.freqs_.shape[1] == x._settings.starts.size},
+    ),
+    "EMDDenoiser": _cleaner(
+        {
+            "_denoiser": Part("denoiser"),
+            "_noises": Many(Part("noise_estimate"), CHANNELS),
+            "noise_psd_": floats(CHANNELS, "n_freqs"),
+            "freqs_": floats("n_freqs"),
+            "frame_": POSITIVE,
+        },
+        {
+            "the noise at each frequency and in each mode": lambda x: all(
+                (noise.spectrum.size, noise.mode_variances.size)
+                == (x._denoiser.frame // 2 + 1, x._denoiser.n_modes)
+                for noise in x._noises
+            )
+        },
+    ),
+    "HarmonicEnhancer": _cleaner(
+        {
+            "_canceller_taps": Whole(1),
+            "_filters": Maybe(Many(floats(ANY), CHANNELS)),
+            "_correlations": Many(Maybe(floats(ANY)), CHANNELS),
+            "detected_": flags(CHANNELS),
+            "p_values_": floats(CHANNELS),
+            "f_ratios_": floats(CHANNELS, ANY),
+        }
+    ),
+    "GCC": Kind(
+        {
+            "ch_names_": Many(NAME, CHANNELS),
+            "_fitted_names": Many(NAME),
+            "sfreq_": POSITIVE,
+            "_correlator": Part("correlator"),
+            "_filters": ByChannel(Row(Part("matched_filter"), REAL)),  # with the sweeps' scale
+            "template_": floats(CHANNELS, "n_times"),
+            "times_": finite("n_times"),
+            "n_iter_": Whole(0),
+        },
+        rules={
+            "a correlator of the template's length": lambda x: (
+                x._correlator.n_times == x.times_.size
+            ),
+            "weights at each frequency": lambda x: all(
+                matched.weights.size == x._correlator.n_fft // 2 + 1
+                for matched, _ in x._filters.values()
+            ),
+        },
+    ),
+    "SyntacticClassifier": Kind(
+        {
+            "means_": floats(4),
+            "stds_": floats(4),
+            "multipliers_": floats(4),
+            "shares_": floats(5),
+            "n_normals_": Whole(0),
+            "classes_": Array(np.generic, 2),
+        }
+    ),
+    "ImmuneSearchCV": Kind(_SEARCH | _REFIT, optional=tuple(_REFIT)),
+}
+
+# Public classes that hold nothing but their public parameters or attributes.
+
+ALGORITHMS = (
+    *("LMS", "NLMS", "BlockLMS", "SignErrorLMS", "SignedRegressorLMS", "SignSignLMS"),
+    *("AffineProjection", "SteepestDescent", "RLS", "Lattice", "NormalizedLattice", "Wiener"),
+)
+RESULTS = (
+    *("Audit", "AverageDetails", "Delay", "Detection", "Heartbeats", "LatencyIntensity"),
+    *("LevelSeries", "PolarityResponses", "Study", "SweepLatencies", "Threshold", "Verdict"),
+    *("WaveNorms", "WaveTracks", "Waves", "algorithms.FilterRun", "datasets.SpeechResponses"),
+    *("metrics.GammaIndices", "theory.CrosstalkPrediction", "theory.Prediction"),
+    *("simulation.SimulatedECG", "simulation.SimulatedEpochs", "simulation.SimulatedRaw"),
+)
+
+# Live objects, which are pickled and never saved in files.
+
+
+def _live(
+    fields: dict[str, Field], where: str | None = None, optional: tuple[str, ...] = ()
+) -> Kind:
+    return Kind(fields, where, optional=optional, in_files=False)
+
+
+_ROWS: dict[str, Field] = {"rows": ints(CHANNELS), "ref_rows": ints(REFS)}
+_TRACKERS = "n_memories", CHANNELS, "n_orders"
+_SUMS: dict[str, Field] = {
+    "_first": Part("recording"),
+    "_martingale": Part("sign_martingale"),
+    "_recent": Instance(deque),
+    "_part": Instance(slice),
+    "_rows": ints(CHANNELS),
+    "_names": Many(NAME, CHANNELS),
+    "_sums": floats(CHANNELS, ANY),
+    "_spectra": floats(CHANNELS, ANY),
+    "_tallies": floats(4, CHANNELS),
+}
+_LIVE = {
+    "rule_settings": _live(
+        {
+            "kind": Whole(0),
+            "rate": REAL,
+            "floor": REAL,
+            "ceiling": REAL,
+            "decay": REAL,
+            "n_samples": Whole(1),
+        },
+        "dsp.filters.state.Settings",
+    ),
+    "rule_state": _live(
+        dict.fromkeys(("weights", "per_channel", "shared", "counters"), Instance(np.ndarray)),
+        "dsp.filters.state.State",
+    ),
+    "tracker": _live(
+        {"rule": RULE, "settings": Part("rule_settings"), "state": Part("rule_state")},
+        "dsp.filters.rules.Tracker",
+    ),
+    "canceller_stream": _live(
+        _ROWS | {"canceller": Part("canceller")}, "dsp.canceller.streaming.Streamer"
+    ),
+    "canceller_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "tracker": Maybe(Part("tracker")),
+            "offsets": Maybe(Row(floats(ANY), floats(ANY))),
+            "tail": Maybe(Instance(np.ndarray)),
+            "watched": Many(Row(Instance(np.ndarray), Instance(np.ndarray)), container=tuple),
+        },
+        "dsp.canceller.streaming.StreamState",
+    ),
+    "line_stream": _live(
+        _ROWS | {"model": Part("line_model")}, "dsp.canceller.line_enhancer.LineStreamer"
+    ),
+    "line_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "states": Many(Part("canceller_stream_state"), CHANNELS, tuple),
+            "pending": Many(Instance(np.ndarray), CHANNELS, tuple),
+        },
+        "dsp.canceller.line_enhancer.LineStreamState",
+    ),
+    "mains_stream": _live(
+        {"lines": Part("mains_lines"), "rows": ints(CHANNELS)}, "dsp.mains.causal.MainsStreamer"
+    ),
+    "mains_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "phase": REAL,
+            "freq": REAL,
+            "level": Array(np.complex128, *_TRACKERS),
+            "slope": Array(np.complex128, *_TRACKERS),
+            "covariance": floats(3, "n_memories", CHANNELS, 1),
+            "error_power": floats(*_TRACKERS),
+            "mean_precision": floats(CHANNELS),
+            "subtracted": Array(np.complex128, 2, CHANNELS, "n_orders"),
+            "chunks": Many(Part("mains_stream_chunk"), container=tuple),
+        },
+        "dsp.mains.causal.MainsState",
+    ),
+    "mains_stream_chunk": _live(
+        {
+            "x": floats(CHANNELS, "n_times"),
+            "hum": floats(CHANNELS, "n_times"),
+            "phases": floats("n_times"),
+        },
+        "dsp.mains.causal._Chunk",
+    ),
+    "stream": _live(
+        {
+            "ch_names": Many(NAME),
+            "sfreq": POSITIVE,
+            "_sums": floats(2, 2, CHANNELS),
+            "_n_watched": Whole(0),
+            "_origin": floats(CHANNELS, 1),
+            "_streamer": Part("canceller_stream", "line_stream", "mains_stream"),
+            "_state": Part("canceller_stream_state", "line_stream_state", "mains_stream_state"),
+        },
+        "_base.stream.Stream",
+        optional=("_origin",),
+    ),
+    "LSLCallback": _live(
+        {
+            "_streams": Many(Part("stream"), "n_steps"),
+            "_needed": Many(Many(NAME), "n_steps"),
+            "_layout": Row(Many(NAME), Instance(list)),
+        }
+    ),
+    "recording": _live(
+        {
+            "inst": ANYTHING,
+            "data": floats(ANY, ANY, ANY),
+            "sfreq": POSITIVE,
+            "tmin": FINITE,
+            "owned": FLAG,
+        },
+        "_base.recording.Recording",
+    ),
+    "sign_martingale": _live(
+        {
+            "_sums": floats("n_rows", "n_cosines"),
+            "_squares": floats("n_rows", "n_cosines"),
+            "_weights": floats("n_rows", 1),
+            "_count": floats("n_rows", 1),
+            "_log_products": floats(ANY, "n_rows"),
+            "_log_maximum": REAL,
+        },
+        "dsp.detection.sequential.SignMartingale",
+    ),
+    "RunningAverage": _live(
+        {"n_epochs": Whole(0), "p_values": Many(SHARE), **_SUMS}, optional=tuple(_SUMS)
+    ),
+}
+
+KINDS: dict[str, Kind] = {
+    **_CANCELLERS,
+    **_MODELS,
+    **_ESTIMATORS,
+    **{f"algorithms.{name}": Kind() for name in ALGORITHMS},
+    **{name: Kind() for name in RESULTS},
+    **_LIVE,
+}
