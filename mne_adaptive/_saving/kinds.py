@@ -6,7 +6,9 @@ fields is a new format version (docs/development.md).
 
 from collections import deque
 from functools import partial
+from math import comb
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +39,23 @@ floats = partial(Array, np.float64)
 finite = partial(Array, np.float64, within=FINITE)
 ints = partial(Array, np.signedinteger)
 flags = partial(Array, np.bool_)
+
+
+def _is_definite(gram: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _has_usable_taps(volterra: Any) -> bool:
+    """Tell whether each filter has from 1 to 1024 terms. Without a reference it has none."""
+    order = volterra._settings[0]
+    terms = [comb(one.n_taps + order, order) - 1 for one in volterra._structures if one]
+    fewest = 1 if volterra._template is not None or volterra.ref_names_ else 0
+    return all(fewest <= count <= 1024 for count in terms)
+
 
 # Reference cancellers, which ANC, ALE and the crosstalk methods share.
 
@@ -87,7 +106,8 @@ _CANCELLERS = {
         {
             "a row of gram for each tap of each reference": lambda x: (
                 x.gram is None or len(x.gram) == x.n_taps * x.scales.size
-            )
+            ),
+            "a positive definite gram": lambda x: x.gram is None or _is_definite(x.gram),
         },
     ),
     "wiener_solution": Kind(
@@ -99,6 +119,7 @@ _CANCELLERS = {
             "n_refs": Whole(1, size=REFS),
         },
         "dsp.filters.moments.Solution",
+        {"a positive definite gram": lambda x: _is_definite(x.gram)},
     ),
     "offsets": Kind(
         {
@@ -135,7 +156,6 @@ _CANCELLERS = {
 
 # What the other families learn.
 
-_PAIR = Row(REAL, REAL)
 _MODELS = {
     "crosstalk": Kind(
         {"filters": finite(REFS, ODD), "error": REAL, "kept": REAL},
@@ -369,7 +389,10 @@ _ESTIMATORS = {
             "delay_": floats(CHANNELS),
             "kernels_": Many(floats(ANY, ANY), CHANNELS),
         },
-        {"lags of up to 0.1 s": lambda x: x._settings[2] <= 0.1 * x.sfreq_ + 2},
+        {
+            "lags of up to 0.1 s": lambda x: x._settings[2] <= 0.1 * x.sfreq_ + 2,
+            "from 1 to 1024 terms": _has_usable_taps,
+        },
     ),
     "ATS": _cleaner(
         _HEART
@@ -385,9 +408,14 @@ _ESTIMATORS = {
         | {
             "method_": Choice("gate", "clip", "annotate", "discard", "volterra"),
             "thresholds_": floats(CHANNELS),
-            "beat_window_": _PAIR,
+            "beat_window_": Row(REAL, REAL),
         },
-        _HEART_RULES,
+        _HEART_RULES
+        | {
+            "a gate of a few seconds at most": lambda x: (
+                x._known is None or -10 <= x.beat_window_[0] <= x.beat_window_[1] <= 10
+            )
+        },
     ),
     "MainsCanceller": _cleaner(
         {
@@ -531,7 +559,7 @@ _LIVE = {
         {
             "n_seen": Whole(0),
             "tracker": Maybe(Part("tracker")),
-            "offsets": Maybe(Row(floats(ANY), floats(ANY))),
+            "offsets": Maybe(Row(floats(ANY, ANY), floats(ANY, ANY))),
             "tail": Maybe(Instance(np.ndarray)),
             "watched": Many(Row(Instance(np.ndarray), Instance(np.ndarray)), container=tuple),
         },

@@ -76,6 +76,8 @@ class Decoder:
             _require(not isinstance(node, list), "a list without its tag")
             return node
         ((tag, contents),) = node.items()
+        if tag in ("list", "tuple", "dict"):
+            _require(isinstance(contents, list), f"a malformed {tag}")
         match tag:
             case "list":
                 return [self.decode(part) for part in contents]
