@@ -36,6 +36,13 @@ def pick_rows(
     return rows
 
 
+def meg_references(recording: Recording, picks: Picks) -> np.ndarray:
+    """Give the rows of the MEG references, which an average keeps unless there are ``picks``."""
+    if picks is not None or recording.info is None:
+        return np.empty(0, np.int64)
+    return rows_of_type(recording.info, "ref_meg", True)
+
+
 def pick_one(recording: Recording, picks: Picks) -> int:
     """Give the row of the one channel that a measurement is made on."""
     alone = picks is None and recording.data.shape[1] == 1

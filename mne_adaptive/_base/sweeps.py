@@ -6,6 +6,7 @@ import numpy as np
 
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.detection.averaging import SMALLEST_GROUP, group
+from .alternation import alternating_labels
 from .recording import Recording
 from .timing import event_samples, response_samples, spans_between_joins
 from .validate import Window, check_option, check_window
@@ -25,13 +26,19 @@ def read_sweeps(inst: Any, sfreq: float | None, tmin: float, name: str) -> Recor
     return recording
 
 
-def polarity_labels(recording: Recording, polarity: Any) -> np.ndarray:
-    """Label each sweep by its stimulus polarity, or else by its event type."""
+def polarity_labels(recording: Recording, polarity: Any, signed: bool = False) -> np.ndarray:
+    """Label each sweep by its stimulus polarity, or else by its event type.
+
+    ``signed`` says that it matters which of the two polarities comes first.
+    """
     n_epochs = len(recording.data)
     if isinstance(polarity, str):
         check_option("polarity", polarity, ("events", "alternating"))
-        places = getattr(recording.inst, "selection", np.arange(n_epochs))  # these survive drops
-        return places % 2 if polarity == "alternating" else recording.event_codes
+        if polarity == "events":
+            return recording.event_codes
+        if recording.info is None:
+            return np.arange(n_epochs) % 2
+        return alternating_labels(recording.inst, signed)
     if polarity is not None and np.shape(polarity) != (n_epochs,):
         raise ValueError(
             f'polarity must be "events", "alternating", or one label for each of the {n_epochs} '

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .. import viz
+from .._base.joining import start_at
 from .._base.picks import Picks, match_rows, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import listed, warn
@@ -110,7 +111,8 @@ class RunningAverage(VersionedPickle):
         naves = (noise * total**2)[residual > 0] / (count * residual)[residual > 0]
         info = mne.pick_info(self._first.info, self._rows.tolist())
         nave = max(1, round(min(naves, default=1)))
-        return mne.EvokedArray(data, info, self._first.tmin, "running", nave, verbose=False)
+        evoked = mne.EvokedArray(data, info, self._first.tmin, "running", nave, verbose=False)
+        return start_at(evoked, self._first.tmin)
 
     def update(self, epochs: Any) -> Self:
         """Take in new sweeps: Epochs, or an array of shape (n_epochs, n_channels, n_times)."""
@@ -127,6 +129,9 @@ class RunningAverage(VersionedPickle):
         if not recording.has_times_of(self._first):
             raise ValueError("All sweeps must have the times of the first. Cut them alike.")
         sweeps = recording.data[:, match_rows(recording, self._names, self._first.ch_names)]
+        if recording.info is not None and (info := self._first.info) is not None:
+            bads = {*info["bads"], *recording.info["bads"]}
+            info["bads"] = [name for name in info["ch_names"] if name in bads]
         if not np.isfinite(sweeps).all():
             warn("Sweeps with NaN or infinite samples are left out in those channels.")
         for sweep in sweeps:

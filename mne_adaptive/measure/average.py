@@ -7,7 +7,7 @@ import numpy as np
 from mne.utils import logger
 
 from .. import viz
-from .._base.picks import Picks, pick_rows
+from .._base.picks import Picks, meg_references, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, log_level, warn
 from .._base.result import Result
@@ -83,13 +83,13 @@ def weighted_average(
     return_details : bool
         Whether to return the weights and the residual noise too.
     picks : str | list | slice | None
-        The channels to average. The default is the data and EMG channels; bad ones are kept,
-        as ``Epochs.average`` keeps them.
+        The channels to average. The default is the data and EMG channels; bad ones and MEG
+        references are kept, as ``Epochs.average`` keeps them.
     window : tuple of float | None
         The times in seconds over which noise is measured. The default is the whole epoch.
     polarity : "events" | "alternating" | array, shape (n_epochs,) | None
-        The stimulus polarity of each sweep: its event type, its place among the events
-        that the epochs were cut from, or a label. The polarities then count equally, so that an
+        The stimulus polarity of each sweep: its event type, its place among the stimuli
+        (rejected ones too), or a label. The polarities then count equally, so that an
         artifact which follows them cancels. With None, each event type keeps the share that it
         has in a plain mean.
     per_channel : bool
@@ -137,7 +137,7 @@ def weighted_average(
         details = weigher.details(rows, usable, shared)
         nave = max(1, round(np.nanmin(details.nave[good])))
         logger.info(f"Weighted {len(recording.data)} sweeps to the worth of {nave} plain ones")
-        average = _average(recording, rows, details.weights, nave)
+        average = _average(recording, rows, details.weights, nave, meg_references(recording, picks))
     return (average, details) if return_details else average
 
 
@@ -197,13 +197,18 @@ def _check_usable(usable: np.ndarray, names: list[Any]) -> None:
         )
 
 
-def _average(recording: Recording, rows: np.ndarray, weights: np.ndarray, nave: int) -> Any:
+def _average(
+    recording: Recording, rows: np.ndarray, weights: np.ndarray, nave: int, references: np.ndarray
+) -> Any:
     mean = np.full(recording.data.shape[1:], np.nan)
     for row, weight in zip(rows, weights.T, strict=True):
         if weight.any():
             mean[row] = weight[weight > 0] @ recording.data[weight > 0, row]
     if recording.info is None:
         return mean[rows]
-    evoked = recording.inst.average(picks=rows, method=lambda sweeps: mean)
+    # References take the channels' mean weights: if those are shared, compensation stays exact.
+    usual = weights.sum(axis=1) / weights.sum()
+    mean[references] = np.tensordot(usual[usual > 0], recording.data[:, references][usual > 0], 1)
+    evoked = recording.inst.average(picks=np.union1d(rows, references), method=lambda sweeps: mean)
     evoked.nave = nave
     return evoked

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import viz
-from .._base.picks import Picks, match_rows, pick_rows
+from .._base.picks import Picks, match_rows, meg_references, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, log_level
 from .._base.sweeps import polarity_labels, read_sweeps
@@ -62,11 +62,11 @@ def split_polarities(
         The sweeps or average of the negative polarity.
     polarity : "events" | "alternating" | array, shape (n_epochs,)
         Without ``negative``, what tells the sweeps apart: two event types, of which the lower code
-        is the positive; their places among the events, of which the first is; or +1 and -1.
+        is the positive; their places among the stimuli, of which the first is; or +1 and -1.
     weighted : bool
         Whether sweeps are averaged by :func:`weighted_average`.
     picks : str | list | slice | None
-        The channels. The default is the data and EMG channels, bad ones included.
+        The channels. The default is the data and EMG channels, with bad ones and MEG references.
     verbose : bool | str | int | None
         MNE's log level during the call.
 
@@ -88,8 +88,13 @@ def split_polarities(
         if (first.info is None) != (second.info is None) or not first.has_times_of(second):
             raise ValueError("Give both polarities as MNE objects or arrays, with the same times.")
         rows = pick_rows(first, picks, bads=True)
+        references = meg_references(first, picks)
+        with_references = references.size > 0 and set(first.ch_names) == set(second.ch_names)
+        if with_references:
+            rows = np.union1d(rows, references)
         other_rows = match_rows(second, [first.ch_names[row] for row in rows], first.ch_names)
-        plus, minus = _average(first, rows, weighted), _average(second, other_rows, weighted)
+        plus = _average(first, rows, weighted, with_references)
+        minus = _average(second, other_rows, weighted, with_references)
         if first.info is None:
             return PolarityResponses((plus + minus) / 2, (plus - minus) / 2)
         responses = PolarityResponses(plus.copy(), plus.copy())
@@ -105,7 +110,7 @@ def split_polarities(
 
 def _halves(inst: Any, polarity: Any) -> tuple[Any, Any]:
     recording = read_sweeps(inst, 1.0, 0.0, "Without negative=, split_polarities")
-    labels = polarity_labels(recording, polarity)
+    labels = polarity_labels(recording, polarity, signed=True)
     if (kinds := np.unique(labels)).size != 2:
         raise ValueError(
             f"The sweeps must be of two polarities, but their labels are {listed(kinds.tolist())}. "
@@ -115,10 +120,13 @@ def _halves(inst: Any, polarity: Any) -> tuple[Any, Any]:
     return recording.inst[positive], recording.inst[~positive]
 
 
-def _average(recording: Recording, rows: np.ndarray, weighted: bool) -> Any:
+def _average(recording: Recording, rows: np.ndarray, weighted: bool, with_references: bool) -> Any:
     inst = recording.inst
     if weighted and recording.has_sweeps:
-        return weighted_average(inst, picks=rows, sfreq=recording.sfreq)
+        # Among picks, MEG references would be weighted as signals, and have a say in nave.
+        return weighted_average(
+            inst, picks=None if with_references else rows, sfreq=recording.sfreq
+        )
     if recording.info is None:
         return recording.data[:, rows].mean(axis=0)
     if recording.continuous:

@@ -129,12 +129,15 @@ def compute_psd(
 def _as_spectrum(
     recording: Recording, rows: np.ndarray, psds: np.ndarray, freqs: np.ndarray
 ) -> Any:
-    from mne.time_frequency import EpochsSpectrumArray, SpectrumArray  # slow to import
+    from mne.time_frequency import SpectrumArray  # slow to import
+
+    from ._epochs_spectrum import SweepSpectra
 
     # MNE's constructors take data channels alone, although its spectra can hold EMG.
     stand_in, inst = mne.create_info(rows.size, recording.sfreq, "eeg"), recording.inst
     if recording.has_sweeps:
-        spectrum = EpochsSpectrumArray(psds, stand_in, freqs, inst.events, inst.event_id)
+        spectrum = SweepSpectra(psds, stand_in, freqs, inst.events, inst.event_id)
+        spectrum.carry(inst)
     else:
         spectrum = SpectrumArray(psds[0], stand_in, freqs)
     spectrum.info = mne.pick_info(inst.info, rows.tolist())

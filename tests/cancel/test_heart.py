@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenes import decibels
 
 import mne_adaptive as ma
+from mne_adaptive._base.tag import read_tags
 from mne_adaptive.simulation import ecg, muscle_noise, sep
 
 SFREQ = 1000.0
@@ -157,8 +158,8 @@ def test_gated_continuous_data_are_tagged():
 
 def test_a_template_of_few_beats_tags_its_output():
     short, long = (raw_of(muscle=sum(mixture(n))).adaptive.remove_ecg() for n in (15, 60))
-    assert "ATS" in short.info["description"]
-    assert long.info["description"] is None
+    assert read_tags(short.info) == ["ATS"]
+    assert not read_tags(long.info)
 
 
 def test_a_recording_made_before_stimulation_frees_a_response_on_the_t_wave():

@@ -8,6 +8,7 @@ from scenes import decibels
 from scipy import signal
 
 import mne_adaptive as ma
+from mne_adaptive._base.tag import read_tags
 from mne_adaptive.simulation import abr, mains, muscle_noise
 
 
@@ -104,8 +105,8 @@ def test_wave_v_stays_where_it_is(cut_first, n_times):
 def test_short_epochs_are_tagged_and_continuous_data_are_not(noise):
     raw = raw_of(noise + 10 * mains(60, 1000, freq=50.3, random_state=0))
     epochs = mne.make_fixed_length_epochs(raw, 0.213).adaptive.remove_mains()
-    assert "MainsCanceller" in epochs.info["description"]
-    assert raw.adaptive.remove_mains().info["description"] is None
+    assert read_tags(epochs.info) == ["MainsCanceller"]
+    assert not read_tags(raw.adaptive.remove_mains().info)
 
 
 def test_the_oddballs_mains_falls_to_its_neighbours_and_the_p300_stays(real_data):

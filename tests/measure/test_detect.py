@@ -161,7 +161,8 @@ def test_tagged_data_are_refused_even_after_saving(tmp_path):
     epochs = reference_noise(20, 200).epochs()
     epochs.info["description"] = "Mouse 3"
     tagged = NullBreaker("ref").fit_transform(NullBreaker("ref", n_taps=1).fit_transform(epochs))
-    assert tagged.info["description"] == "Mouse 3 [mne_adaptive:v1:NullBreaker]"
+    assert tagged.info["description"] == "Mouse 3"
+    assert [r["creator"] for r in tagged.info["proc_history"]] == ["[mne_adaptive:v1:NullBreaker]"]
     tagged.save(tmp_path / "a-epo.fif")
     for inst in (tagged.copy(), mne.read_epochs(tmp_path / "a-epo.fif"), [epochs[:9], tagged[9:]]):
         with pytest.raises(ValueError, match=r"NullBreaker.*cleaner="):
