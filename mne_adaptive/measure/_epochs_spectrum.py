@@ -1,9 +1,12 @@
 """Spectra that know their Epochs. Import this late: MNE's base class is slow to load."""
 
+from importlib.util import find_spec
 from typing import Any
 
 import mne
 from mne.time_frequency import EpochsSpectrumArray
+
+from .._base.reporting import warn
 
 
 class SweepSpectra(EpochsSpectrumArray):
@@ -26,3 +29,12 @@ class SweepSpectra(EpochsSpectrumArray):
         mean = super().average(method)
         mean.__setstate__(mean.__getstate__() | {"inst_type_str": "Array"})
         return mean
+
+    def save(self, fname: Any, **params: Any) -> None:
+        """Save as ``EpochsSpectrum.save`` does; without PyTables, leave the metadata out."""
+        spectrum = self
+        if self.metadata is not None and find_spec("tables") is None:
+            warn("The spectrum is saved without its metadata. To keep them, install tables.")
+            spectrum = self.copy()
+            spectrum.metadata = None
+        EpochsSpectrumArray.save(spectrum, fname, **params)

@@ -1,5 +1,7 @@
 """What MNE's objects carry is kept: drop logs, bads, times, references, metadata and the tag."""
 
+import sys
+
 import mne
 import numpy as np
 import pytest
@@ -75,14 +77,14 @@ def test_a_spectrum_has_a_table_and_metadata(rng):
 @pytest.mark.parametrize("description", [None, "Mouse 3"])
 def test_the_tag_survives(rng, tmp_path, date, description):
     epochs = make(rng)
-    epochs.info.set_meas_date(date)
+    epochs.set_annotations(mne.Annotations([], [], [])).set_meas_date(date)
     epochs.info["description"] = description
     tagged, b, c = (epochs.copy().pick(name) for name in "abc")
     add_tag(tagged.info, "ALE")
     tagged.save(tmp_path / "a-epo.fif")
     tagged.copy().anonymize().average().save(tmp_path / "a-ave.fif")
     for inst in (
-        mne.read_epochs(tmp_path / "a-epo.fif").anonymize(),
+        mne.read_epochs(tmp_path / "a-epo.fif").average().anonymize(),
         mne.read_evokeds(tmp_path / "a-ave.fif")[0],
         ma.weighted_average(tagged),
         b.copy().add_channels([tagged]),
@@ -97,3 +99,15 @@ def test_a_tag_in_the_description_is_read(rng):
     epochs.info["description"] = "Mouse 3 [mne_adaptive:v1:ALE]"
     with pytest.raises(ValueError, match="ALE"):
         ma.detect_response(epochs)
+
+
+def test_a_spectrum_with_metadata_is_saved_without_pytables(rng, tmp_path, monkeypatch):
+    pytest.importorskip("h5io")
+    monkeypatch.setitem(sys.modules, "tables", None)
+    epochs = make(rng)
+    epochs.metadata = pytest.importorskip("pandas").DataFrame({"level": np.arange(20)})
+    spectrum = epochs.adaptive.compute_psd()
+    with pytest.warns(RuntimeWarning, match="without its metadata"):
+        spectrum.save(tmp_path / "a.h5")
+    assert_array_equal(mne.time_frequency.read_spectrum(tmp_path / "a.h5").data, spectrum.data)
+    assert spectrum.metadata is not None
