@@ -22,7 +22,8 @@ class SweepSpectra(EpochsSpectrumArray):
             "drop_log": epochs.drop_log,
             "metadata": None if epochs.metadata is None else epochs.metadata.copy(),
         }
-        self.__setstate__(self.__getstate__() | carried)
+        state: Any = self.__getstate__()
+        self.__setstate__(state | carried)
 
     def average(self, method: Any = "mean") -> Any:
         """Average the spectra across epochs, as ``EpochsSpectrum.average`` does."""
