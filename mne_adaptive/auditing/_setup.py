@@ -1,20 +1,21 @@
 """Running any cleaner on altered copies of a recording, and cutting out its sweeps."""
 
-import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
-import mne
 import numpy as np
-from sklearn.base import clone
 
 from .._base.picks import match_rows
 from .._base.recording import Recording
-from .._base.reporting import silenced
+from .._base.reporting import silenced, warn
 from .._base.timing import annotated_samples, event_samples, response_samples
 from .._base.validate import Window, check_window
 from ..dsp.detection.statistics import pooled_mean
-from ..measure._resampling import cleaned_by, steps_of
+from ..measure._resampling import steps_of
+from ._cleaners import clean, fresh_copy, is_fitted_peer, is_ours, move_events
+
+_GROUPS = 10  # of the jackknife; each costs two more fits
+_SHAM_REACH = 2  # windows each way, over which what is left of the response is smeared flat
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Setup:
     samples: np.ndarray  # (n_sweeps, n_times) within that epoch
     times: np.ndarray
     takes_arrays: bool = False
+    refit: bool = False  # even fitted peers
 
     @classmethod
     def place(
@@ -56,8 +58,6 @@ class Setup:
         samples = samples[(samples[:, 0] >= 0) & (samples[:, -1] < recording.data.shape[2])]
         if (bad := annotated_samples(recording, "bad")) is not None:
             samples = samples[~bad[0, samples].any(axis=1)]
-        if np.any(np.diff(samples[:, 0]) < lags.size):
-            raise ValueError("The windows of the events overlap. Shorten window=.")
         return cls(cleaner, recording, np.zeros(len(samples), int), samples, lags / recording.sfreq)
 
     def cut(self, recording: Recording, names: list[Any]) -> np.ndarray:
@@ -86,7 +86,8 @@ class Setup:
         """Add (n_channels, n_times) to every sweep."""
         data = self.recording.data.copy()
         for row, wave in enumerate(response):
-            data[self.epochs[:, None], row, self.samples] += wave
+            waves = np.broadcast_to(wave, self.samples.shape)  # which may overlap
+            np.add.at(data[:, row], (self.epochs[:, None], self.samples), waves)
         return replace(self, recording=self.recording.holding(data))
 
     def keeping(self, kept: np.ndarray) -> "Setup":
@@ -99,37 +100,72 @@ class Setup:
 
     def surrogate(self, rng: np.random.Generator) -> "Setup":
         """Keep the noise, and take away all that is locked to the stimulus."""
-        data, n_times = self.recording.data, self.recording.data.shape[2]
+        data = self.recording.data
         if self.recording.has_sweeps:
             means = np.array(
                 [pooled_mean(x, np.isfinite(x).all(axis=1)) for x in data.swapaxes(0, 1)]
             )
             flipped = rng.choice([-1.0, 1.0], (len(data), 1, 1)) * (data - means)
             return replace(self, recording=self.recording.holding(flipped + means.mean(1)[:, None]))
-        # Flipping parts of a running recording would break it, so it slides past its events.
-        data, shift = data.copy(), int(rng.integers(n_times // 10, n_times - n_times // 10))
-        for channel in data[0]:
+        data, cleaner = data.copy(), fresh_copy(self.cleaner)
+        self._subtract_average(data[0])
+        samples = self._sham_sweeps(rng)
+        zero = self.recording.first_samp - round(self.times[0] * self.recording.sfreq)
+        move_events(cleaner, self.samples[:, 0] + zero, samples[:, 0] + zero)
+        epochs = np.zeros(len(samples), int)
+        recording = self.recording.holding(data)
+        return replace(self, cleaner=cleaner, recording=recording, epochs=epochs, samples=samples)
+
+    def _subtract_average(self, channels: np.ndarray) -> None:
+        """Take out the response and any stimulus artifact, which would count as noise."""
+        flat = self.samples.ravel()
+        overlap = np.bincount(flat)[self.samples]
+        for channel in channels:
             sweeps = channel[self.samples]
             mean = pooled_mean(sweeps, np.isfinite(sweeps).all(axis=1))
-            channel[self.samples] -= mean - (mean[0] + mean[-1]) / 2
-        rolled = self.recording.holding(np.roll(data, shift, axis=2))
-        samples = self.samples
-        if rolled.info is not None:
-            old, sfreq = self.recording.inst.annotations, rolled.sfreq
-            onsets = (old.onset - rolled.inst.first_time + shift / sfreq) % (n_times / sfreq)
-            marks = mne.Annotations(onsets, old.duration, old.description)
-            marks.append(shift / sfreq, 0.0, "EDGE boundary")
-            rolled.inst.set_annotations(marks, emit_warning=False)
-            if (bad := annotated_samples(rolled, "bad")) is not None:
-                samples = samples[~bad[0, samples].any(axis=1)]
-        return replace(self, recording=rolled, samples=samples)
+            mean = mean - np.linspace(mean[0], mean[-1], mean.size)  # so as to leave no steps
+            channel -= np.bincount(flat, (mean / overlap).ravel(), channel.size)
+
+    def _sham_sweeps(self, rng: np.random.Generator) -> np.ndarray:
+        """Move each sweep by its own random time, within the stretch that the real ones span.
+
+        One shift for all would keep periodic stimuli in step. A whole number of their periods
+        makes every phase as likely, and staying near the real sweeps keeps their kind of noise.
+        """
+        starts, size = self.samples[:, 0], self.times.size
+        period = float(np.median(np.diff(starts)))
+        reach = round(period * np.ceil(_SHAM_REACH * size / period))
+        moved = starts - starts[0] + rng.integers(-reach, reach, starts.size)
+        samples = np.unique(starts[0] + moved % np.ptp(starts))[:, None] + np.arange(size)
+        if (bad := annotated_samples(self.recording, "bad")) is not None:
+            good = ~bad[0, samples].any(axis=1)
+            if good.sum() >= 2:  # else the annotations leave no room between the real sweeps
+                samples = samples[good]
+        return np.asarray(samples)
 
     def first_run(self) -> tuple["Setup", Recording, Any]:
+        """Clean the data, and find out how the cleaner is to be called."""
+        try:
+            return self._run_on_what_it_takes()
+        except (ValueError, RuntimeError, IndexError) as error:
+            if not any(map(is_fitted_peer, steps_of(self.cleaner))):
+                raise
+            try:
+                found = replace(self, refit=True)._run_on_what_it_takes()
+            except Exception:
+                raise error from None
+            warn(
+                "The cleaner was fitted afresh, so this is no audit of the fit that you gave. "
+                f"That one does not suit these data: {error}"
+            )
+            return found
+
+    def _run_on_what_it_takes(self) -> tuple["Setup", Recording, Any]:
         """Clean the data, as an array if another package's cleaner takes nothing else."""
         try:
             return self, *self.run()
         except (TypeError, ValueError, AttributeError, IndexError) as error:
-            if self.recording.info is None or type(self.cleaner).__module__.startswith("mne_adap"):
+            if self.recording.info is None or is_ours(self.cleaner):
                 raise
             on_arrays = replace(self, takes_arrays=True)
             try:
@@ -143,24 +179,14 @@ class Setup:
             return self.run()[0]
 
     def run(self) -> tuple[Recording, Any]:
-        """Fit a fresh cleaner on a copy; give the output and that cleaner."""
+        """Run a copy of the cleaner on a copy of the data; give the output and that cleaner."""
         source = self.recording.holding(self.recording.data.copy())
         inst = source.inst.get_data() if self.takes_arrays else source.inst
-        cleaner = self.cleaner
-        if hasattr(cleaner, "fit"):
-            cleaner = clone(cleaner) if hasattr(cleaner, "get_params") else copy.deepcopy(cleaner)
+        cleaner = fresh_copy(self.cleaner, self.refit)
         for step in steps_of(cleaner) if source.info is None else ():
             if getattr(step, "sfreq", 0) is None and hasattr(step, "tmin"):
                 step.set_params(sfreq=source.sfreq, tmin=source.tmin)
-        if not hasattr(cleaner, "fit"):
-            output = cleaner(inst)
-        elif hasattr(cleaner, "apply"):  # as MNE's regression and ICA have it
-            output = cleaner.fit(inst).apply(inst)
-        elif hasattr(cleaner, "fit_transform"):
-            output = cleaned_by(cleaner, inst)
-        else:
-            output = cleaner.fit(inst).transform(inst)
-        output = inst if output is None else output
+        output = clean(cleaner, inst, self.refit)
         shape = source.data.shape if source.has_sweeps else source.data.shape[1:]
         if isinstance(output, np.ndarray) and output.shape[-2:] == shape[-2:]:
             return Recording.of(output, source.sfreq, source.tmin), cleaner
@@ -171,3 +197,12 @@ class Setup:
                 f"returned {got}. Audit the steps that give signals."
             )
         return Recording.of(output), cleaner
+
+
+def jackknife_subsets(n_sweeps: int) -> list[np.ndarray]:
+    """Give a mask of all sweeps, and then masks that each leave out one group of them."""
+    # Runs of sweeps are left out, which keeps alternating polarities in step.
+    pairs = np.arange(n_sweeps) // 2
+    count = min(_GROUPS, pairs[-1] + 1)
+    groups = pairs * count // (pairs[-1] + 1)
+    return [groups != group for group in range(-1, count)]

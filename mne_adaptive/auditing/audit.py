@@ -8,16 +8,15 @@ from mne.utils import logger
 
 from .._base.picks import Picks
 from .._base.recording import Recording
-from .._base.reporting import Verbose, log_level, progress_bar
+from .._base.reporting import Verbose, log_level, progress_bar, silenced
 from .._base.validate import Window, check_count, check_level, check_random_state
 from ..dsp.detection.statistics import MIN_SWEEPS
 from ..measure._resampling import steps_of
 from ..measure.detect import detect_response
 from ._probe import make_probe
-from ._setup import Setup
+from ._setup import Setup, jackknife_subsets
 from .result import Audit, conclude
 
-_GROUPS = 10  # of the jackknife; each costs two more fits
 _FEWEST_SWEEPS = 12
 
 
@@ -41,26 +40,29 @@ def audit(
 ) -> Audit:
     """Measure what a cleaning does to a response and to noise, on your own recording.
 
-    A known response is added to the sweeps, and the cleaner is fitted with it and without it. The
+    A known response is added to the sweeps, and the cleaner is run with it and without it. The
     difference between the two outputs is what became of the response, with all noise and any
-    stimulus artifact still in place. Then the cleaner is fitted on surrogates that hold the noise
-    alone: the sweeps less their average, with random signs.
+    stimulus artifact still in place. Then the cleaner is run on surrogates that hold the noise
+    alone: sweeps at sham triggers in Raw, or Epochs less their average, with random signs.
 
     Parameters
     ----------
     estimator : estimator | callable
         A cleaner, a pipeline, any object with ``fit`` and ``transform`` or ``apply``, or a
-        function. It is copied and fitted afresh about 20 times more than ``n_resamples``, on MNE
-        objects or, if it refuses those, on their arrays. It may drop or average sweeps.
+        function. Another package's fitted estimator, such as an ICA, is judged as it stands, also
+        within a pipeline. Ours, and unfitted ones, are copied and fitted afresh about 20 times more
+        than ``n_resamples``. It gets MNE objects or, if it refuses those, their arrays. It may drop
+        or average sweeps.
     inst : Epochs | Raw | array
         The uncleaned data, with at least 12 sweeps.
     response : Evoked | array | None
         What to add, in the data's unit: one waveform, or one for each picked channel, at the
         epochs' times or the window's. None takes the data's own smoothed average, or a pulse
         where that shows no response.
-    leak : float | array | "auto"
-        The share of the response that each reference hears too. ``"auto"`` measures it in the
-        references' averages if the data show such a response, and is otherwise 0.
+    leak : float | array | dict | "auto"
+        The share of the response that each reference hears too. The channels in a dict count as
+        references, and those it omits hear nothing. ``"auto"`` measures it in the references'
+        averages if the data show such a response, and is otherwise 0.
     ref : str | int | list | None
         The references, for a cleaner that does not name them. By default they are the channels that
         it leaves as they are.
@@ -68,7 +70,7 @@ def audit(
         The response's times in seconds; by default all from time zero on. With ``response=None``,
         leave out a stimulus artifact that another package's cleaner is to remove.
     events : array | None
-        For Raw, the stimuli. Its surrogates slide the data past them.
+        For Raw, the stimuli. Their windows may overlap.
     picks : str | list | slice | None
         The channels to audit; by default the good data and EMG channels, without the references.
     n_resamples : int
@@ -92,8 +94,9 @@ def audit(
     Notes
     -----
     The first three intervals come from fitting again without each tenth of the sweeps (on Raw, from
-    averaging without it). Surrogates hold no stimulus artifact, so neither the sweeps saved nor the
-    false alarms count it or what is left of it.
+    averaging without it), and from estimating the data's own response without it. Surrogates hold
+    no stimulus artifact, so neither the sweeps saved nor the false alarms count it or what is left
+    of it.
 
     Examples
     --------
@@ -134,23 +137,30 @@ def audit(
 
 def _probing_tasks(setup: Setup, added: np.ndarray, names: list[Any]) -> list[Any]:
     """Plan the jackknife: the difference for all sweeps, and then without each group of them."""
-    # Runs of sweeps are left out, which keeps alternating polarities in step.
-    pairs = np.arange(len(setup.samples)) // 2
-    count = min(_GROUPS, pairs[-1] + 1)
-    groups = pairs * count // (pairs[-1] + 1)
-    subsets = [groups != group for group in range(-1, count)]
+    subsets = jackknife_subsets(len(setup.samples))
+    if len(added) != len(subsets):
+        added = np.broadcast_to(added[0], (len(subsets), *added.shape[1:]))
     if setup.recording.continuous:
         return [delayed(_differences)(setup, added, names, subsets)]
-    return [delayed(_differences)(setup, added, names, [kept]) for kept in subsets]
+    pairs = zip(added, subsets, strict=True)
+    return [delayed(_differences)(setup, [wave], names, [kept]) for wave, kept in pairs]
 
 
 def _differences(
-    setup: Setup, added: np.ndarray, names: list[Any], subsets: list[np.ndarray]
+    setup: Setup, added: Any, names: list[Any], subsets: list[np.ndarray]
 ) -> np.ndarray:
+    """Give for each subset what its response adds to the input's average, and to the output's."""
     fitted = setup.keeping(subsets[0])
-    without, with_it = fitted.quiet_run(), fitted.with_added(added).quiet_run()
-    parts = [fitted, *map(setup.keeping, subsets[1:])]
-    return np.array([p.cut(with_it, names).mean(0) - p.cut(without, names).mean(0) for p in parts])
+    without, differences = (fitted.recording, fitted.quiet_run()), []
+    for index, part in enumerate([fitted, *map(setup.keeping, subsets[1:])]):
+        if not index or not np.array_equal(added[index], added[index - 1]):
+            probed = fitted.with_added(added[index])
+            with_it = probed.recording, probed.quiet_run()
+        pairs = zip(with_it, without, strict=True)
+        differences.append(
+            [part.cut(a, names).mean(0) - part.cut(b, names).mean(0) for a, b in pairs]
+        )
+    return np.array(differences)
 
 
 def _try_surrogate(setup: Setup, names: list[Any], seed: int) -> np.ndarray:
@@ -160,5 +170,6 @@ def _try_surrogate(setup: Setup, names: list[Any], seed: int) -> np.ndarray:
     p_value = np.nan
     if len(cleaned) >= MIN_SWEEPS:
         options: dict[str, Any] = {"n_resamples": 199, "random_state": seed + 1, "verbose": "error"}
-        p_value = detect_response(cleaned, sfreq=1.0, **options).p_value
+        with silenced():  # about sweeps that are not the user's
+            p_value = detect_response(cleaned, sfreq=1.0, **options).p_value
     return np.array([*plain.mean(0).var(axis=1), *cleaned.mean(0).var(axis=1), p_value])

@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 FIGURES = "gain", "latency_shift", "distortion", "sweeps_saved", "false_alarm_rate"
 _GAIN_LIMITS, _MOST_DISTORTION = (0.9, 1.1), 0.1
 _LEAST_SAVED = 0.95  # under 1, so that a cleaner that does next to nothing is no problem
+_MOST_ALARMS = 4  # times alpha, to be ruled out; 100 surrogates of a sound cleaner can do that
 _TAIL = 0.025  # on each side of a 95% interval
 _TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit(Result):
-    """The outcome of :func:`audit`. Channels are pooled, each by its response over its noise.
+    """The outcome of :func:`audit`. Channels of a type are pooled as they are; types, by noise.
 
     Attributes
     ----------
@@ -45,7 +46,7 @@ class Audit(Result):
         What the intervals show beyond doubt: a gain over 10% from 1, a shift of over a sample, a
         distortion over 0.1, more sweeps needed, or more false alarms than ``alpha``.
     doubts : list of str
-        The figures that lie beyond those limits, while their intervals do not.
+        The figures whose intervals are too wide to show a problem or to rule one out.
     gains : array, shape (n_channels,)
         Each channel's own gain; NaN where no response was added.
     leaks : dict
@@ -74,16 +75,22 @@ class Audit(Result):
     recovered: np.ndarray
 
     def __repr__(self) -> str:
+        shift = round(1e3 * self.latency_shift, 6) + 0.0  # without rounding errors, or their sign
         return (
-            f"<Audit | gain {self.gain:.2f}, shift {1e3 * self.latency_shift:.2g} ms, distortion "
-            f"{self.distortion:.2g}, {self.sweeps_saved:.3g} times fewer sweeps, "
+            f"<Audit | gain {self.gain:.2f}, shift {shift:.2g} ms, distortion "
+            f"{round(self.distortion, 6):.2g}, {self.sweeps_saved:.3g} times fewer sweeps, "
             f"{self.false_alarm_rate:.0%} false alarms | {self._verdict}>"
         )
 
     @property
     def _verdict(self) -> str:
-        unsure = self.doubts and f"Inconclusive: {', '.join(self.doubts)}. See the intervals."
-        return " ".join(self.problems) or unsure or "No problem was found."
+        words = list(self.problems)
+        if self.doubts:
+            ranges = ("{} {:.3g} to {:.3g}".format(n, *self.intervals[n]) for n in self.doubts)
+            few = {"sweeps_saved", "false_alarm_rate"}.issuperset(self.doubts)
+            remedy = "Raise n_resamples." if few else "More sweeps would narrow this."
+            words.append(f"Inconclusive: {', '.join(ranges)}. {remedy}")
+        return " ".join(words) or "No problem was found."
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the response that went in and came out, and the five figures; return the figure."""
@@ -103,15 +110,18 @@ def conclude(
 ) -> Audit:
     """Give the figures, with jackknife intervals for the first three.
 
-    ``differences`` is (1 + n_groups, n_channels, n_times): for all sweeps, then without each group.
+    ``differences`` is (1 + n_groups, 2, n_channels, n_times): what went in and what came out, for
+    all sweeps and then without each group.
     A row of ``surrogates`` holds each channel's noise before and after cleaning, then a p-value.
     """
-    waves = probe.waves - probe.waves.mean(axis=1, keepdims=True)
+    waves, recovered = differences.swapaxes(0, 1)
     before, after = np.split(surrogates[:, :-1], 2, axis=1)
-    energies, step = np.sum(waves**2, axis=1), times[1] - times[0]
-    noise = before.mean(axis=0) + 1e-12 * waves.var(axis=1) + _TINY
-    scales = (energies > 0) / np.sqrt(noise)
-    rows = np.array([_compare(waves * scales[:, None], d * scales[:, None]) for d in differences])
+    energies, step = np.sum(waves**2, axis=2), times[1] - times[0]
+    noise = before.mean(axis=0) + 1e-12 * waves[0].var(axis=1) + _TINY
+    # Only units are evened out. Weights by channel would give the gain of another topography.
+    kinds = np.array(probe.kinds)
+    scales = (energies[0] > 0) / np.sqrt([noise[kinds == kind].mean() for kind in kinds])
+    rows = np.array([_compare(*pair) for pair in differences * scales[:, None]])
     rows[:, 1] *= step
     count = len(rows) - 1
     margins = -special.stdtrit(count - 1, _TAIL) * np.sqrt((count - 1) * rows[1:].var(axis=0))
@@ -126,7 +136,7 @@ def conclude(
     values = [*rows[0].tolist(), saved, alarms]
     ends = np.array([*bounds, saved_bounds, alarm_bounds]).tolist()
     intervals = {name: (low, high) for name, (low, high) in zip(FIGURES, ends, strict=True)}
-    gains = np.sum(differences * waves, axis=2) / np.where(energies > 0, energies, np.nan)
+    gains = np.sum(recovered * waves, axis=2) / np.where(energies > 0, energies, np.nan)
     problems, doubts = _judge(dict(zip(FIGURES, values, strict=True)), intervals, step, alpha)
     gain, shift, distortion = values[:3]
     return Audit(
@@ -142,8 +152,8 @@ def conclude(
         probe.leaks,
         probe.names,
         times,
-        waves,
-        differences[0],
+        waves[0],
+        recovered[0],
     )
 
 
@@ -188,7 +198,7 @@ def _false_alarm_rate(p_values: np.ndarray, alpha: float) -> tuple[float, tuple[
 def _judge(
     values: dict[str, float], intervals: dict[str, tuple[float, float]], step: float, alpha: float
 ) -> tuple[list[str], list[str]]:
-    """Word the problems, and name the figures that look poor but are too uncertain to be one."""
+    """Word the problems, and name the figures whose intervals leave room for one."""
     limits = {
         "gain": (*_GAIN_LIMITS, "The response is scaled by {:.2f}."),
         "latency_shift": (-step, step, "The response moves by {:.2g} s."),
@@ -198,9 +208,13 @@ def _judge(
     }
     problems, doubts = [], []
     for name, (least, most, words) in limits.items():
-        if intervals[name][1] < least or intervals[name][0] > most:
+        low, high = intervals[name]
+        is_rate = name == "false_alarm_rate"  # of which a sound cleaner has alpha itself
+        if high < least or low > most:
             problems.append(words.format(values[name]))
-        elif values[name] < least or values[name] > (2 * most if name == FIGURES[-1] else most):
+        elif is_rate and (high > _MOST_ALARMS * most or values[name] > 2 * most):
+            doubts.append(name)
+        elif not is_rate and not least <= low <= high <= most:
             doubts.append(name)
     return problems, doubts
 

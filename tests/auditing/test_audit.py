@@ -109,6 +109,58 @@ def test_one_spoilt_channel_and_a_forgotten_return(rng):
         audit(lambda x: None, sweeps, **options)
 
 
+def test_a_wide_interval_is_inconclusive(rng):
+    sweeps = rng.standard_normal((12, 1, 32))
+    options = {"sfreq": 1.0, "window": None, "response": np.sin(np.arange(32))}
+
+    def unsteady(x):  # right with all sweeps, and far off without some
+        return x * (1.0 if len(x) == 12 else 1 + np.sign(x[:, 0, 0].sum() - sweeps[:, 0, 0].sum()))
+
+    found = audit(unsteady, sweeps, **options)
+    assert found.gain == pytest.approx(1)
+    assert "gain" in found.doubts
+    assert "No problem" not in repr(found)
+    assert "Raise n_resamples" in repr(audit(lambda x: 1.01 * x, sweeps, **options))
+    assert "No problem" in repr(audit(lambda x: 1.01 * x, sweeps, n_resamples=100, **options))
+
+
+def test_leak_by_channel(rng):
+    sweeps, wave = rng.standard_normal((20, 3, 32)), np.sin(np.arange(32))
+    options = {"sfreq": 1.0, "window": None, "response": wave}
+
+    def subtract(x):
+        x[:, 0] -= x[:, 1] + 2 * x[:, 2]
+
+    found = audit(subtract, sweeps, leak={2: 0.2}, **options)
+    assert (found.gain, found.leaks) == (pytest.approx(0.6), {1: 0, 2: 0.2})
+    with pytest.raises(ValueError, match="leak names 'eog'"):
+        audit(subtract, sweeps, leak={"eog": 0.2}, **options)
+
+
+def test_sham_triggers_keep_one_sided_noise_and_no_periodic_response(rng):
+    onsets = np.arange(100, 9900, 50)
+    data = rng.exponential(size=(1, 10_000))
+    data[0, onsets[:, None] + np.arange(50)] += 20 * np.hanning(50)  # outlasts the window
+    events, skews = np.column_stack([onsets, 0 * onsets, 0 * onsets + 1]), []
+    options = {"sfreq": 1.0, "window": (0, 19), "events": events, "n_resamples": 100}
+    assert audit(lambda x: 1.01 * x, data, **options).false_alarm_rate < 0.12
+
+    def watch(x):
+        skews.append(stats.skew(x[0]))
+        return 1.01 * x
+
+    audit(watch, rng.exponential(size=(1, 10_000)), **options | {"n_resamples": 5})
+    assert min(skews) > 1.5
+
+
+def test_overlapping_windows(rng):
+    onsets = np.cumsum(rng.integers(10, 30, 100))
+    events = np.column_stack([onsets, 0 * onsets, 0 * onsets + 1])
+    options = {"sfreq": 1.0, "window": (0, 39), "events": events, "response": np.hanning(40)}
+    found = audit(lambda x: x / 2, rng.standard_normal((1, 3000)), **options)
+    assert (found.gain, found.distortion) == pytest.approx((0.5, 0.25))
+
+
 def test_raw_with_events():
     made = ma.simulation.simulate_raw(5, snr=0.3, random_state=0)
     made.raw.set_annotations(mne.Annotations(1.0, 0.2, "BAD_motion"))
