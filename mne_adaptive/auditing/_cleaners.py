@@ -68,7 +68,7 @@ def clean(cleaner: Any, inst: Any, refit: bool = False) -> Any:
 def move_events(cleaner: Any, real: np.ndarray, sham: np.ndarray) -> None:
     """Give sham triggers to the steps that were given the real ones; both are sample numbers."""
     for step in filter(is_ours, steps_of(cleaner)):
-        events = getattr(step, "events", None)
+        events: Any = getattr(step, "events", None)
         if np.ndim(events) == 2 and np.isin(real, np.asarray(events)[:, 0]).any():
             step.set_params(events=np.column_stack([sham, 0 * sham, 0 * sham + 1]))
 

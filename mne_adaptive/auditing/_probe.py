@@ -201,7 +201,7 @@ def _count_components(sweeps: np.ndarray) -> int:
 
 
 def _denoised(sweeps: np.ndarray, n_components: int) -> np.ndarray:
-    """Smooth the average's clearest components. Smoothing each channel would bend the topography."""
+    """Smooth the average's clearest components; smoothing each channel bends the topography."""
     white, mixing = _whitened(sweeps)
     axes = np.linalg.svd(white.mean(axis=0), full_matrices=False)[0][:, :n_components]
     return np.asarray(mixing @ axes @ [_smoothed(axis @ white) for axis in axes.T])

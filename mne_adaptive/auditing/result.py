@@ -94,7 +94,7 @@ class Audit(Result):
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the response that went in and came out, and the five figures; return the figure."""
-        worst = int(np.nanargmax(np.abs(self.gains - 1)))
+        worst = int(np.argmax(np.sum((self.recovered - self.added) ** 2, axis=1)))
         figures = {name: (getattr(self, name), *self.intervals[name]) for name in FIGURES}
         waves = self.added[worst], self.recovered[worst]
         return viz.plot_audit(self.times, waves, self.ch_names[worst], figures, self._verdict, show)
@@ -209,12 +209,12 @@ def _judge(
     problems, doubts = [], []
     for name, (least, most, words) in limits.items():
         low, high = intervals[name]
-        is_rate = name == "false_alarm_rate"  # of which a sound cleaner has alpha itself
+        cleared = least <= low <= high <= most
+        if name == "false_alarm_rate":  # a sound cleaner has alpha itself, and an average has NaN
+            cleared = not (high > _MOST_ALARMS * most or values[name] > 2 * most)
         if high < least or low > most:
             problems.append(words.format(values[name]))
-        elif is_rate and (high > _MOST_ALARMS * most or values[name] > 2 * most):
-            doubts.append(name)
-        elif not is_rate and not least <= low <= high <= most:
+        elif not cleared:
             doubts.append(name)
     return problems, doubts
 

@@ -47,7 +47,7 @@ def plot_audit(
         axis.update_datalim(
             [(neutral - least * (neutral > 0 or factor == 1e3), 0), (neutral + least, 0)]
         )
-        axis.set(yticks=[], xlabel=f"{title}\n{value:.3g}", xmargin=0.1)
+        axis.set(yticks=[], xlabel=f"{title}\n{round(value, 6) + 0.0:.3g}", xmargin=0.1)
         axis.locator_params("x", nbins=3)
     return finish(figure, show)
 

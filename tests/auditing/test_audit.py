@@ -113,11 +113,13 @@ def test_a_wide_interval_is_inconclusive(rng):
     sweeps = rng.standard_normal((12, 1, 32))
     options = {"sfreq": 1.0, "window": None, "response": np.sin(np.arange(32))}
 
+    factors = iter([0.5, 0.5, 1.5, 1.5] * 3)
+
     def unsteady(x):  # right with all sweeps, and far off without some
-        return x * (1.0 if len(x) == 12 else 1 + np.sign(x[:, 0, 0].sum() - sweeps[:, 0, 0].sum()))
+        return x * (1.01 if len(x) == 12 else next(factors))
 
     found = audit(unsteady, sweeps, **options)
-    assert found.gain == pytest.approx(1)
+    assert found.gain == pytest.approx(1.01)
     assert "gain" in found.doubts
     assert "No problem" not in repr(found)
     assert "Raise n_resamples" in repr(audit(lambda x: 1.01 * x, sweeps, **options))

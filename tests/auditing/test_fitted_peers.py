@@ -58,7 +58,7 @@ def test_a_pipeline_keeps_the_fit(epochs, ica):
 def test_regression(epochs):
     epochs.set_channel_types({"d": "eog"}).set_eeg_reference([])
     model = mne.preprocessing.EOGRegression().fit(epochs)
-    model.coef_ = np.array([[-1.0], [-0.5], [0.0]])  # which no fit would find
+    model.coef_ = np.array([[-1.0], [-0.5], [0.25]])  # which no fit would find
     assert audit(model, epochs).gain == pytest.approx(0.5, abs=0.05)
     given = audit(model, epochs, response=RESPONSE[:3], leak={"d": -1.0})
     assert given.gain == pytest.approx(0.5)
