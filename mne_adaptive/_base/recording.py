@@ -88,6 +88,11 @@ class Recording:
         return self.inst.events[:, 2] if _is_epochs(self.inst) else np.ones(len(self.data), int)
 
     @property
+    def event_sfreq(self) -> float:
+        """The rate at which events count samples, which decimating Epochs leaves as it was."""
+        return float(getattr(self.inst, "_raw_sfreq", self.sfreq))
+
+    @property
     def is_filtered(self) -> bool:
         """Whether the info names a filter that is narrower than an amplifier's usually is."""
         info = self.info or {"highpass": 0.0, "lowpass": np.inf}

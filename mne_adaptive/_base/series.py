@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from ..dsp.detection import averaging
+from ..dsp.detection.dead_sweeps import usable_sweeps
 from .picks import Picks, pick_one
 from .recording import Recording
 from .reporting import listed
@@ -96,7 +97,8 @@ def read_level(inst: Any, picks: Picks, name: str) -> Level:
     ]
     size = min(piece.shape[1] for piece in pieces)
     parts = np.vstack([piece[:, :size] for piece in pieces])
-    if size < 8 or not (usable := averaging.usable_sweeps(parts, slice(None))).any():
+    groups = np.arange(len(parts)) if are_averages else None  # a long average is rightly quiet
+    if size < 8 or not (usable := usable_sweeps(parts, groups)).any():
         raise ValueError(f"{name} holds NaN throughout, or under 8 samples. Leave it out.")
     if are_averages:  # a copy is no replicate
         originals = np.unique(parts, axis=0, return_index=True)[1]

@@ -8,6 +8,7 @@ from ..dsp.common.sweeps import Sweeps
 from ..dsp.detection.averaging import SMALLEST_GROUP, group
 from .alternation import alternating_labels
 from .recording import Recording
+from .reporting import listed, warn
 from .timing import event_samples, response_samples, spans_between_joins
 from .validate import Window, check_option, check_window
 
@@ -24,6 +25,28 @@ def read_sweeps(inst: Any, sfreq: float | None, tmin: float, name: str) -> Recor
             "n_times). Cut Raw with mne.Epochs; an Evoked has lost its sweeps."
         )
     return recording
+
+
+def warn_of_unusable(usable: np.ndarray, names: list[Any], where: str) -> None:
+    """Report the sweeps that are left out. ``usable`` is (n_channels, n_epochs)."""
+    if usable.all():
+        return
+    spoilt = [name for name, kept in zip(names, usable, strict=True) if not kept.all()]
+    places = np.flatnonzero(~usable.all(axis=0))
+    warn(
+        f"{places.size} sweeps are flat or hold NaN, or are far quieter than the rest, in "
+        f"{listed(spoilt)} (epochs {listed(places.tolist())}), and are left out of {where} there. "
+        "Check whether the electrode was off or railed, and drop them."
+    )
+
+
+def warn_of_one_sided_noise(names: list[Any]) -> None:
+    """Say that weights gain little in these channels, and what would help."""
+    warn(
+        f"The noise in {listed(names)} points one way, as blinks and heartbeats do, and the quiet "
+        "sweeps between them may share a slow wave. The slowest waves are therefore averaged with "
+        "little or no weighting. To gain more, remove blinks or the heartbeat (ATS) first."
+    )
 
 
 def polarity_labels(recording: Recording, polarity: Any, signed: bool = False) -> np.ndarray:

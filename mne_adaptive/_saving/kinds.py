@@ -528,9 +528,7 @@ _SUMS: dict[str, Field] = {
     "_part": Instance(slice),
     "_rows": ints(CHANNELS),
     "_names": Many(NAME, CHANNELS),
-    "_sums": floats(CHANNELS, ANY),
-    "_spectra": floats(CHANNELS, ANY),
-    "_tallies": floats(4, CHANNELS),
+    "_sums_by_noise": Part("sums_by_noise"),
 }
 _LIVE = {
     "rule_settings": _live(
@@ -642,6 +640,19 @@ _LIVE = {
             "_log_maximum": REAL,
         },
         "dsp.detection.sequential.SignMartingale",
+    ),
+    "sums_by_noise": _live(
+        {
+            "units": floats(CHANNELS),
+            "octaves": ints("n_bins"),
+            "counts": floats("n_bins", CHANNELS),
+            "levels": floats("n_bins", CHANNELS),
+            "sums": floats("n_bins", CHANNELS, "n_times"),
+            "squares": floats("n_bins", CHANNELS, "n_times"),
+            "skew": floats(2, CHANNELS, 4),
+            "total_noise": floats(CHANNELS),
+        },
+        "dsp.detection.running.SumsByNoise",
     ),
     "RunningAverage": _live(
         {"n_epochs": Whole(0), "p_values": Many(SHARE), **_SUMS}, optional=tuple(_SUMS)

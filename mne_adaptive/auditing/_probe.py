@@ -14,6 +14,8 @@ from .._base.validate import is_auto
 from ..dsp.common.smoothing import running_mean
 from ..dsp.delay.correlation import taper
 from ..dsp.detection import statistics
+from ..dsp.detection.averaging import sign_blind_weights
+from ..dsp.detection.dead_sweeps import usable_sweeps
 from ..measure._resampling import references_of
 from ._cleaners import is_fitted_peer
 from ._setup import Setup, jackknife_subsets
@@ -241,7 +243,9 @@ def _measured_leaks(mean: np.ndarray, references: np.ndarray) -> np.ndarray:
 
 def _smoothed(sweeps: np.ndarray) -> np.ndarray:
     """Average, apply a Wiener-like gain to each cosine, and taper the ends."""
-    terms = fft.dct(statistics.terms(sweeps, np.zeros(len(sweeps), bool), True))
+    centred = (sweeps - sweeps.mean(axis=1, keepdims=True)) * usable_sweeps(sweeps)[:, None]
+    weights = sign_blind_weights(centred := np.nan_to_num(centred))
+    terms = fft.dct(centred * weights[:, None] / (weights.sum() or 1.0))
     mean, size = terms.sum(axis=0), sweeps.shape[1]
     noise = running_mean(len(terms) * terms.var(axis=0), 4)
     gains = 1 - 2 * noise / (running_mean(mean**2, 4) + np.finfo(float).tiny + noise * 1e-9)

@@ -1,31 +1,31 @@
 """An average and a test that follow the sweeps as they come."""
 
 from collections import deque
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
-from scipy import fft
 
 from .. import viz
 from .._base.joining import start_at
 from .._base.picks import Picks, match_rows, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import listed, warn
-from .._base.sweeps import read_sweeps
+from .._base.sweeps import read_sweeps, warn_of_one_sided_noise
 from .._base.tag import read_tags
 from .._base.timing import response_samples
 from .._base.validate import Window, check_level
 from .._saving.mixins import VersionedPickle
-from ..dsp.detection.averaging import LEAST_CORRECTED
+from ..dsp.detection import one_sided
+from ..dsp.detection.dead_sweeps import FEW
+from ..dsp.detection.running import SumsByNoise, capped_weights
 from ..dsp.detection.sequential import SignMartingale
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A weight is 1 / (noise + regulariser). That is the power of the quietest recent sweeps, and
-# keeps a sweep that is quiet by chance from taking over.
-_QUIET_SHARE, _REMEMBERED = 0.1, 200
+_REMEMBERED = 200  # sweeps whose power says what is quiet, for the test's weights
 
 
 class RunningAverage(VersionedPickle):
@@ -79,6 +79,13 @@ class RunningAverage(VersionedPickle):
         self.sfreq, self.tmin, self.n_epochs = sfreq, tmin, 0
         self.p_values: list[float] = []
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_tallies" in state:  # an older pickle, which kept one weighted sum
+            older = [vars(self).pop(name) for name in ("_sums", "_spectra", "_tallies")]
+            self._sums_by_noise = SumsByNoise.from_weighted_sum(*older)
+            self._recent = deque((pair[0] for pair in self._recent), _REMEMBERED)
+
     def __repr__(self) -> str:
         return f"<RunningAverage | {self.n_epochs} sweeps, p = {self.p_value:.3g}>"
 
@@ -101,16 +108,19 @@ class RunningAverage(VersionedPickle):
         """
         if not self.n_epochs:
             raise ValueError("There is no average yet. Pass sweeps to update.")
-        count, noise, total, residual = self._tallies
-        data = self._sums / np.where(total > 0, total, np.nan)[:, None]
+        data, naves, doubtful = self._sums_by_noise.average()
+        if (dead := self._sums_by_noise.n_dead).any():
+            warn(
+                f"Up to {dead.max():.0f} sweeps are far quieter than the rest in "
+                f"{listed(list(compress(self._names, dead)))}, and are left out of the average "
+                "there. Check whether the electrode was off or railed."
+            )
+        if doubtful.any():
+            warn_of_one_sided_noise(list(compress(self._names, doubtful)))
         if self._first.info is None:
             return data
-        # The sandwich formula of weighted_average, from running sums.
-        n_free = self._spectra.sum(axis=1) ** 2 / np.maximum(np.sum(self._spectra**2, axis=1), 1)
-        total = np.maximum(total - 2 * residual / np.maximum(n_free, 1), LEAST_CORRECTED * total)
-        naves = (noise * total**2)[residual > 0] / (count * residual)[residual > 0]
         info = mne.pick_info(self._first.info, self._rows.tolist())
-        nave = max(1, round(min(naves, default=1)))
+        nave = max(1, round(min(naves[np.isfinite(naves)], default=1)))
         evoked = mne.EvokedArray(data, info, self._first.tmin, "running", nave, verbose=False)
         return start_at(evoked, self._first.tmin)
 
@@ -152,26 +162,18 @@ class RunningAverage(VersionedPickle):
         self._first = Recording.of(recording.inst[:1].copy(), recording.sfreq, recording.tmin)
         self._rows = pick_rows(recording, self.picks)
         self._names = [recording.ch_names[row] for row in self._rows]
-        self._sums = np.zeros((self._rows.size, recording.times.size))
-        self._spectra = np.zeros_like(self._sums[:, 1:])
-        # Sums over the sweeps: their count, noise, weights, and noise times squared weight.
-        self._tallies = np.zeros((4, self._rows.size))
+        self._sums_by_noise = SumsByNoise(self._rows.size, recording.times.size)
         self._martingale = SignMartingale(self._rows.size, size)
         self._recent: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
 
     def _add(self, sweep: np.ndarray) -> None:
-        part, total = sweep[:, self._part] - sweep[:, self._part.start, None], self._tallies[2]
+        part = one_sided.detrended(sweep[:, self._part])
         power = part.var(axis=1)
-        # The average's weights see only what a sweep does not share, and so shrink no response.
-        mean = self._sums / np.where(total > 0, total, 1)[:, None]
-        spectra = fft.dct(sweep - mean, norm="ortho")[:, 1:] ** 2 * (power > 0)[:, None]
-        noise = spectra.mean(axis=1)
-        self._spectra += spectra / np.where(noise > 0, noise, 1)[:, None]
-        self._recent.append(np.array([power, noise]))
-        regularised = self._recent[-1] + np.quantile(self._recent, _QUIET_SHARE, axis=0)
-        test_weights, weights = (power > 0) / np.where(regularised > 0, regularised, np.inf)
-        self._martingale.update(part, test_weights)
-        self._sums += weights[:, None] * sweep
-        self._tallies += [power > 0, noise, weights, weights**2 * noise]
+        self._recent.append(power)
+        quiet = np.quantile(self._recent, FEW, axis=0)
+        self._martingale.forget_if_captured(capped_weights(quiet, quiet))
+        weights = capped_weights(power, quiet) * (power > 0)
+        self._martingale.update(part, weights, self._sums_by_noise.n_biased_cosines)
+        self._sums_by_noise.add(sweep * (power > 0)[:, None])
         self.n_epochs += 1
         self.p_values.append(self._martingale.p_value)

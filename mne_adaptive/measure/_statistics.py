@@ -60,22 +60,35 @@ class Statistic:
         """Whether the statistic is a power, and so cannot be negative."""
         return self.method not in ("replicate_correlation", "frequency_consistency")
 
-    def values(self, recording: Recording, rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    def precautions(self, recording: Recording, rows: np.ndarray) -> list[statistics.Precautions]:
+        """Look at each channel's noise, before any sign is flipped."""
+        settings = self.windows, self.is_control, self.weighted
+        return [statistics.Precautions.of(recording.data[:, row], *settings) for row in rows]
+
+    def values(
+        self,
+        recording: Recording,
+        rows: np.ndarray,
+        precautions: list[statistics.Precautions],
+        signs: np.ndarray,
+    ) -> np.ndarray:
         """Give (n_resamples, n_channels, n_tests)."""
         parts = np.split(signs, range(_SIGNS_AT_ONCE, len(signs), _SIGNS_AT_ONCE))
         channels = []
-        for row in rows:
-            terms = self.terms(recording, row)
-            flipped = self._of_signs(terms / (np.abs(terms).max() or 1.0))
+        for row, taken in zip(rows, precautions, strict=True):
+            terms = self.terms(recording, row, taken)
+            flipped = self._of_signs(terms / (np.abs(terms).max() or 1.0), taken.is_one_sided)
             channels.append(np.concatenate([flipped(part) for part in parts]))
         return np.stack(channels, axis=1)
 
-    def terms(self, recording: Recording, row: int) -> np.ndarray:
+    def terms(self, recording: Recording, row: int, taken: statistics.Precautions) -> np.ndarray:
         """Give a channel's sweeps, scaled so that they sum to the tested average."""
-        centred = statistics.centre(recording.data[:, row], self.windows)
-        return statistics.terms(centred, self.is_control, self.weighted)
+        sweeps = recording.data[:, row]
+        return statistics.terms(sweeps, self.windows, self.is_control, self.weighted, taken)
 
-    def _of_signs(self, terms: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def _of_signs(
+        self, terms: np.ndarray, is_one_sided: bool
+    ) -> Callable[[np.ndarray], np.ndarray]:
         n_times = self.windows[0].stop - self.windows[0].start
         if self.comb is not None:
             cosines = self.comb.cosines(terms, self.comb.voiced)
@@ -84,7 +97,7 @@ class Statistic:
         match self.method:
             case "hotelling":
                 fewest = min(filter(None, np.bincount(self.is_control)))
-                counts = statistics.feature_counts(fewest, n_times)
+                counts = statistics.feature_counts(fewest, n_times, is_one_sided)
                 return partial(statistics.hotelling, terms, counts=counts)
             case "fsp":
                 middle = slice(n_times // 2, n_times // 2 + 1)

@@ -1,6 +1,7 @@
 """The noise-weighted average."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from mne.utils import logger
 from .. import viz
 from .._base.picks import Picks, meg_references, pick_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, log_level, warn
+from .._base.reporting import Verbose, log_level
 from .._base.result import Result
-from .._base.sweeps import polarity_labels, read_sweeps
+from .._base.sweeps import polarity_labels, read_sweeps, warn_of_one_sided_noise, warn_of_unusable
 from .._base.timing import window_samples
 from .._base.validate import Window, check_flag
-from ..dsp.detection import averaging
+from ._independence import warn_of_repeats
+from ._weigher import Averages, Weigher
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,11 +31,12 @@ class AverageDetails(Result):
     ch_names : list
         The averaged channels.
     weights : array, shape (n_epochs, n_channels)
-        The weight of each sweep; each channel's sum to 1.
+        The weight of each sweep; each channel's sum to 1. With one-sided noise, the slowest waves
+        are weighted more evenly.
     sweep_noise : array, shape (n_epochs, n_channels)
         The RMS noise of each sweep in the data's units; NaN where it was left out.
     residual_noise : array, shape (n_channels,)
-        The RMS noise left in the average.
+        The RMS noise left in the average, with any bias that one-sided noise may have caused.
     nave : array, shape (n_channels,)
         The number of plain sweeps that would leave as much noise.
     """
@@ -74,12 +77,18 @@ def weighted_average(
     """Average sweeps, each weighted by the inverse of its noise.
 
     A sweep's noise is its variance about the average, so the response has no say in the weights
-    and keeps its amplitude. Where the noise is steady the result is close to the plain mean.
+    and keeps its amplitude. Where the noise is steady the result is close to the plain mean. The
+    quietest quarter of the sweeps all weigh the same, so that no few can outweigh the rest.
+
+    Between frequent blinks or heartbeats the quiet sweeps share a slow wave. Where the noise points
+    one way like this, the slowest waves are taken partly from the plain mean, and the residual
+    noise includes what doubt is left.
 
     Parameters
     ----------
     epochs : Epochs | array, shape (n_epochs, n_channels, n_times)
-        The sweeps. Those that are flat or hold NaN are left out, with a warning.
+        The sweeps. Those that hold NaN, or are flat or far quieter than the rest (an unplugged or
+        railed electrode), are left out with a warning.
     return_details : bool
         Whether to return the weights and the residual noise too.
     picks : str | list | slice | None
@@ -106,7 +115,7 @@ def weighted_average(
     -------
     evoked : Evoked | array, shape (n_channels, n_times)
         The average. Its ``nave`` is the number of plain sweeps that would leave the same
-        noise, in the good channel where that is least.
+        noise, in the good channel where that is least, or after whitening if that is less still.
     details : AverageDetails
         Only if ``return_details``.
 
@@ -125,90 +134,33 @@ def weighted_average(
         names = [recording.ch_names[row] for row in rows]
         good = ~np.isin(names, [] if recording.info is None else recording.info["bads"])
         good |= not good.any()
-        usable = np.array([averaging.usable_sweeps(recording.data[:, row], part) for row in rows])
-        _check_usable(usable[good], [name for name, ok in zip(names, good, strict=True) if ok])
-        weigher = _Weigher(
-            recording, part, polarity_labels(recording, polarity), polarity is not None
-        )
-        shared = None
-        if not check_flag("per_channel", per_channel):
-            usable[:] = usable[good].all(axis=0)
-            shared = weigher.shared_weights(rows[good], usable[0])
-        details = weigher.details(rows, usable, shared)
-        nave = max(1, round(np.nanmin(details.nave[good])))
+        labels = polarity_labels(recording, polarity)
+        weigher = Weigher(recording, part, labels, polarity is not None)
+        usable = np.array([weigher.usable(row) for row in rows])
+        if not usable[good].any():
+            raise ValueError(
+                "Every sweep holds NaN or infinite samples. Crop or repair the epochs."
+            )
+        warn_of_unusable(usable[good], list(compress(names, good)), "the average")
+        warn_of_repeats(recording.data[:, rows[good][0]], "the average's noise estimate")
+        found = weigher.average(rows, usable, good, check_flag("per_channel", per_channel))
+        if (doubtful := found.is_doubtful & good).any():
+            warn_of_one_sided_noise(list(compress(names, doubtful)))
+        noises = np.sqrt(found.noise), np.sqrt(found.residual)
+        details = AverageDetails(names, found.weights, *noises, found.nave)
+        nave = max(1, round(min(np.nanmin(found.nave[good]), found.whitened_nave)))
         logger.info(f"Weighted {len(recording.data)} sweeps to the worth of {nave} plain ones")
-        average = _average(recording, rows, details.weights, nave, meg_references(recording, picks))
+        average = found.data
+        if recording.info is not None:
+            average = _evoked(recording, rows, found, meg_references(recording, picks))
+            average.nave = nave
     return (average, details) if return_details else average
 
 
-@dataclass(frozen=True)
-class _Weigher:
-    """Weighs each channel's sweeps within their event types, or their polarities."""
-
-    recording: Recording
-    window: slice
-    labels: np.ndarray
-    balanced: bool
-
-    def shared_weights(self, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        if not kept.any():
-            raise ValueError("No sweep is whole in every channel. Use per_channel=True.")
-        groups, shares = self._groups(kept)
-        sweeps = averaging.side_by_side(self.recording.data[:, rows, self.window][kept], groups)
-        return averaging.weigh(sweeps, groups, shares).weights
-
-    def details(
-        self, rows: np.ndarray, usable: np.ndarray, shared: np.ndarray | None
-    ) -> AverageDetails:
-        weights, noise = np.zeros(usable.T.shape), np.full(usable.T.shape, np.nan)
-        residual, nave = np.full((2, rows.size), np.nan)
-        for i, (row, kept) in enumerate(zip(rows, usable, strict=True)):
-            if kept.any():
-                sweeps = self.recording.data[kept, row, self.window]
-                groups, shares = self._groups(kept)
-                if shared is None:
-                    found = averaging.weigh(sweeps, groups, shares)
-                else:
-                    found = averaging.assess(sweeps, groups, shared)
-                weights[kept, i], noise[kept, i], residual[i], nave[i] = found
-        names = [self.recording.ch_names[row] for row in rows]
-        return AverageDetails(names, weights, np.sqrt(noise), np.sqrt(residual), nave)
-
-    def _groups(self, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        groups, shares = averaging.group(self.labels[kept], self.balanced)
-        counts = np.bincount(groups)
-        if self.balanced and (counts.size < 2 or counts.min() < 2):
-            raise ValueError(
-                "polarity needs at least two usable sweeps of each of two polarities, but the "
-                f"counts are {listed(counts.tolist())}. Give each sweep's polarity as an array, "
-                "or leave polarity=None."
-            )
-        return groups, shares
-
-
-def _check_usable(usable: np.ndarray, names: list[Any]) -> None:
-    if not usable.any():
-        raise ValueError("Every sweep holds NaN or infinite samples. Crop or repair the epochs.")
-    if not usable.all():
-        spoilt = [name for name, kept in zip(names, usable, strict=True) if not kept.all()]
-        warn(
-            f"{np.sum(~usable.all(axis=0))} sweeps are flat or hold NaN in {listed(spoilt)}, and "
-            "are left out of the average there."
-        )
-
-
-def _average(
-    recording: Recording, rows: np.ndarray, weights: np.ndarray, nave: int, references: np.ndarray
-) -> Any:
+def _evoked(recording: Recording, rows: np.ndarray, found: Averages, references: np.ndarray) -> Any:
     mean = np.full(recording.data.shape[1:], np.nan)
-    for row, weight in zip(rows, weights.T, strict=True):
-        if weight.any():
-            mean[row] = weight[weight > 0] @ recording.data[weight > 0, row]
-    if recording.info is None:
-        return mean[rows]
+    mean[rows] = found.data
     # References take the channels' mean weights: if those are shared, compensation stays exact.
-    usual = weights.sum(axis=1) / weights.sum()
+    usual = found.weights.sum(axis=1) / found.weights.sum()
     mean[references] = np.tensordot(usual[usual > 0], recording.data[:, references][usual > 0], 1)
-    evoked = recording.inst.average(picks=np.union1d(rows, references), method=lambda sweeps: mean)
-    evoked.nave = nave
-    return evoked
+    return recording.inst.average(picks=np.union1d(rows, references), method=lambda sweeps: mean)

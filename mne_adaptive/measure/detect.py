@@ -9,12 +9,13 @@ from mne.utils import logger
 from .. import viz
 from .._base.picks import Picks, match_rows, pick_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, log_level, warn
+from .._base.reporting import Verbose, listed, log_level
 from .._base.result import Result
-from .._base.sweeps import read_sweeps
+from .._base.sweeps import read_sweeps, warn_of_unusable
 from .._base.tag import read_tags
 from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
 from ..dsp.detection import statistics
+from ._independence import warn_of_shared_samples
 from ._resampling import CleanedResamples, with_control
 from ._statistics import METHODS, Statistic
 
@@ -45,7 +46,7 @@ class Detection(Result):
     times : array, shape (n_times,)
         The tested times in seconds.
     average : array, shape (n_channels, n_times)
-        The tested average, less the controls' and less its own mean.
+        The tested average, less the controls' and less its own straight line.
     observed : float
         The best standardised statistic over the channels.
     null : array, shape (n_resamples,)
@@ -102,16 +103,18 @@ def detect_response(
 
     Every method is compared with its values after flipping the signs of random sweeps. That
     cancels a response and keeps the noise, whatever its spectrum and however it varies between
-    sweeps. It also cancels a stimulus artifact, which therefore counts as a response unless
-    ``window`` leaves it out or ``control`` shows it.
+    sweeps. Where the noise points one way, as blinks and heartbeats do, the slowest waves are
+    tested unweighted. Flipping also cancels a stimulus artifact, which therefore counts as a
+    response unless ``window`` leaves it out or ``control`` shows it.
 
     Parameters
     ----------
     epochs : Epochs | array, shape (n_epochs, n_channels, n_times)
-        At least six sweeps that do not overlap within the window.
+        At least six sweeps that do not overlap within the window. Dead ones are left out, as in
+        :func:`weighted_average`.
     window : tuple of float | None
-        The times to test in seconds; by default all from time zero on. The mean over the
-        window is ignored, so let it cover a wave's rise and fall.
+        The times to test in seconds; by default all from time zero on. The mean and the slope
+        over the window are ignored, so let it cover a wave's rise and fall.
     method : str
         ``"hotelling"``: T² on cosine features. ``"fsp"`` and ``"fmp"``: the average's variance
         over the noise at the window's middle sample, or at all of its samples.
@@ -177,7 +180,7 @@ def detect_response(
             )
         if n_resamples is None:
             n_resamples = 999 if cleaner is None else 199
-        recording, is_control = _read(epochs, control, sfreq, tmin)
+        own, recording, is_control = _read(epochs, control, sfreq, tmin)
         shape = check_count("n_resamples", n_resamples, _FEWEST_RESAMPLES) + 1, len(recording.data)
         signs = 2 * check_random_state(random_state).integers(2, size=shape, dtype=np.int8) - 1
         signs[0] = 1
@@ -188,22 +191,26 @@ def detect_response(
         rows = pick_rows(tested, picks, without=references)
         names = [tested.ch_names[row] for row in rows]
         test = Statistic.place(tested, method, (window, noise_window), f0, is_control, weighted)
-        _warn_of_gaps(tested, rows, test.windows)
+        precautions = test.precautions(tested, rows)
+        warn_of_unusable(np.array([taken.usable for taken in precautions]), names, "the test")
+        warn_of_shared_samples(own, names[0], tested.times[test.windows[0]])
         if resamples is not None and control is None:
             _refuse_residue(resamples.residue_until, tested.times[test.windows[0].start])
         if resamples is None:
-            values = test.values(tested, rows, signs)
+            values = test.values(tested, rows, precautions, signs)
         else:
             cleaned = resamples.each(signs)
             found = ((r, match_rows(r, names, tested.ch_names)) for r in cleaned)
-            values = np.concatenate([test.values(*pair, signs[:1]) for pair in found])
-        result = _conclude(test, tested, rows, values)
+            values = np.concatenate([test.values(*pair, precautions, signs[:1]) for pair in found])
+        pairs = zip(rows, precautions, strict=True)
+        average = np.array([test.terms(tested, *pair).sum(axis=0) for pair in pairs])
+        result = _conclude(test, tested, rows, values, average)
         logger.info(f"Response: p = {result.p_value:.3g} by {method} on {result.n_epochs} sweeps")
     return result
 
 
 def _conclude(
-    test: Statistic, recording: Recording, rows: np.ndarray, values: np.ndarray
+    test: Statistic, recording: Recording, rows: np.ndarray, values: np.ndarray, average: np.ndarray
 ) -> Detection:
     scores = statistics.standardise(values, test.is_skewed)
     p_values, best = statistics.corrected_p_values(scores), scores.max(axis=(1, 2))
@@ -218,7 +225,7 @@ def _conclude(
         statistics=values[0, np.arange(rows.size), reported.argmax(axis=1)],
         n_epochs=int(np.sum(~test.is_control)),
         times=times,
-        average=np.array([test.terms(recording, row).sum(0)[: times.size] for row in rows]),
+        average=average[:, : times.size],
         observed=float(best[0]),
         null=best[1:],
     )
@@ -226,8 +233,8 @@ def _conclude(
 
 def _read(
     epochs: Any, control: Any, sfreq: float | None, tmin: float
-) -> tuple[Recording, np.ndarray]:
-    """Give the sweeps followed by the controls, and which are which."""
+) -> tuple[Recording, Recording, np.ndarray]:
+    """Give the sweeps, the same followed by the controls, and which of these are controls."""
     given = {"detect_response": epochs} | ({} if control is None else {"control": control})
     parts = [read_sweeps(inst, sfreq, tmin, name) for name, inst in given.items()]
     for name, part in zip(given, parts, strict=True):
@@ -242,7 +249,7 @@ def _read(
                 f"{len(part.data)}. Record more, or reject fewer."
             )
     recording = parts[0] if control is None else with_control(*parts)
-    return recording, np.arange(len(recording.data)) >= len(parts[0].data)
+    return parts[0], recording, np.arange(len(recording.data)) >= len(parts[0].data)
 
 
 def _refuse_residue(until: float, start: float) -> None:
@@ -252,13 +259,3 @@ def _refuse_residue(until: float, start: float) -> None:
             "cannot tell what it leaves from a response. Give control=, sweeps with the same "
             "artifact and no response, or a window past that time."
         )
-
-
-def _warn_of_gaps(recording: Recording, rows: np.ndarray, windows: list[slice]) -> None:
-    names = [
-        recording.ch_names[row]
-        for row in rows
-        if not all(np.isfinite(recording.data[:, row, window]).all() for window in windows)
-    ]
-    if names:
-        warn(f"Sweeps with NaN or infinite samples in {listed(names)} are left out of the test.")

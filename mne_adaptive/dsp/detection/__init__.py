@@ -1,6 +1,8 @@
 """Weighted averages, and tests for a response.
 
-``averaging`` weighs sweeps by their noise. One of three tests follows: ``statistics`` flips the
+``dead_sweeps`` says which sweeps to leave out, ``averaging`` weighs the rest by their noise (or
+``running``, as they arrive), and ``one_sided`` rates the bias that blinks and heartbeats give such
+weights. One of three tests follows: ``statistics`` flips the
 signs of a finished set of sweeps, ``sequential`` takes them as they arrive, and ``agreement``
 serves where only a few averages were kept. *Cosines* are the coefficients of a record's DCT.
 """

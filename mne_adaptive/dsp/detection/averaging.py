@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from .dead_sweeps import FEW
+
 # A sweep's weight is 1 / (its noise + a regulariser), in units of the median noise. That keeps the
 # scatter of the noise estimates from costing more than weighting gains. 1e9 gives the plain mean.
 _REGULARISERS = np.array([1e9, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
 _ITERATIONS = 4  # of estimating the noise about the average, and then the weights
 LEAST_CORRECTED = 0.1  # of the weights' sum; keeps the sandwich correction from reaching zero
+_LEAST_EIGENVALUE = 1e-8  # of the largest; under it lies what a reference or projection removed
 SMALLEST_GROUP = 4  # rarer event types cannot show their own average
 
 
@@ -20,13 +23,6 @@ class SweepWeights(NamedTuple):
     noise: np.ndarray  # the variance in each sweep
     residual: float  # the variance left in the average
     nave: float  # the plain sweeps that would leave as much
-
-
-def usable_sweeps(sweeps: np.ndarray, window: slice) -> np.ndarray:
-    """Mark sweeps that are finite and, unless all are flat, not flat: those look noiseless."""
-    finite = np.isfinite(sweeps).all(axis=1)
-    alive = finite & np.any(sweeps[:, window] != sweeps[:, window][:, :1], axis=1)
-    return alive if alive.any() else finite
 
 
 def group(labels: np.ndarray, equal: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +38,11 @@ def group(labels: np.ndarray, equal: bool) -> tuple[np.ndarray, np.ndarray]:
     return groups, counts / counts.sum()
 
 
+def plain_weights(groups: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give the weights that are equal within each group."""
+    return np.asarray((shares / np.bincount(groups))[groups])
+
+
 def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> SweepWeights:
     """Weigh finite sweeps of shape (n_sweeps, n_times) within groups that have fixed shares.
 
@@ -49,7 +50,7 @@ def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> SweepWe
     response and cannot shrink it.
     """
     members = _members(groups)
-    weights = (shares / members.sum(axis=1))[groups]
+    weights = plain_weights(groups, shares)
     for iteration in range(_ITERATIONS):
         residuals, noise = _noise(sweeps, groups, weights)
         if not noise.any():
@@ -91,6 +92,32 @@ def sign_blind_weights(sweeps: np.ndarray) -> np.ndarray:
     return weights
 
 
+def departures(sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give each sweep less its group's weighted average, about its own mean."""
+    members = _members(groups)
+    within = weights / (members @ weights)[groups]
+    residuals = sweeps - ((members * within) @ sweeps)[groups]
+    return np.asarray(residuals - residuals.mean(axis=1, keepdims=True))
+
+
+def whitened_nave(residuals: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> float:
+    """Count the plain sweeps that would leave as much noise after spatial whitening.
+
+    Whitening already removes a burst that all channels share, so weighting gains nothing by it.
+    ``residuals`` is (n_channels, n_sweeps, n_times), ``weights`` (n_channels, n_sweeps), and
+    ``variances`` the noise left in each channel's average.
+    """
+    plain = residuals.reshape(len(residuals), -1)
+    weighted = (residuals * weights[..., None]).reshape(plain.shape)
+    scales = np.sqrt(np.mean(plain**2, axis=1, keepdims=True))
+    weighted *= np.sqrt(variances / np.sum(weighted**2, axis=1))[:, None] / scales
+    plain = plain / scales
+    powers, directions = np.linalg.eigh(plain @ plain.T / plain.shape[1])
+    spanned = powers > _LEAST_EIGENVALUE * powers[-1]
+    left = np.sum(directions * (weighted @ weighted.T @ directions), axis=0)
+    return float(1 / np.mean(left[spanned] / powers[spanned]))
+
+
 def _members(groups: np.ndarray) -> np.ndarray:
     """Give the indicator matrix, (n_groups, n_sweeps)."""
     return (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
@@ -100,10 +127,8 @@ def _noise(
     sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each sweep's departure from its group's average, and the noise variance behind it."""
-    members = _members(groups)
-    within = weights / (members @ weights)[groups]
-    residuals = sweeps - ((members * within) @ sweeps)[groups]
-    residuals -= residuals.mean(axis=1, keepdims=True)
+    within = weights / np.bincount(groups, weights)[groups]
+    residuals = departures(sweeps, groups, weights)
     energy = np.einsum("et,et->e", residuals, residuals)
     if not np.any(energy > 1e-26 * np.einsum("et,et->e", sweeps, sweeps)):  # rounding alone
         energy[:] = 0.0
@@ -121,12 +146,18 @@ def _degrees_of_freedom(residuals: np.ndarray, energy: np.ndarray) -> float:
 def _best_weights(
     noise: np.ndarray, members: np.ndarray, shares: np.ndarray, dof: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the weights with the best regulariser, and the variance of each group's average."""
+    """Give the weights with the best regulariser, and the variance of each group's average.
+
+    The quietest few sweeps of a group all weigh the same, so that they cannot outweigh the rest.
+    """
     typical = np.median(noise[noise > 0])
-    raw = 1 / (noise / typical + _REGULARISERS[:, None])
-    spread, total = (raw**2 * noise / typical) @ members.T, raw @ members.T
+    floors = np.array([np.quantile(noise[member > 0], FEW) for member in members]) @ members
+    raw = 1 / (np.maximum(noise, floors) / typical + _REGULARISERS[:, None])
+    terms = raw**2 * noise / typical
+    spread, total = terms @ members.T, raw @ members.T
     # The sandwich formula: weights that depend on the noise they weigh do less than they seem to.
-    corrected = np.maximum(total - 2 * spread / dof, LEAST_CORRECTED * total)
+    dependence = (terms * (noise >= floors)) @ members.T
+    corrected = np.maximum(total - 2 * dependence / dof, LEAST_CORRECTED * total)
     variances = typical * spread / corrected**2
     overall = variances @ shares**2
     # Among regularisers that cannot be told apart, the largest is safest.

@@ -16,6 +16,7 @@ _SCALES = np.array([1.0, 0.5, 0.25, 0.1])
 _MOST_COSINES = 256  # bounds the work for each sweep
 _WARM_UP = 4  # sweeps that only teach, since the projection needs a noise spectrum
 _LARGEST_CHANGE = 0.99  # under 1, so that no sweep can bring a product to zero
+_CAPTURED = 5.0  # times the weight of a quiet sweep, which the mean weight never nears otherwise
 _LEAST_RATIO = 1.2  # of the average's power to its noise; noise alone gives about 1
 
 
@@ -34,10 +35,11 @@ class SignMartingale:
         """The least p-value so far."""
         return float(np.exp(-self._log_maximum))
 
-    def update(self, sweep: np.ndarray, weights: np.ndarray) -> None:
+    def update(self, sweep: np.ndarray, weights: np.ndarray, n_skipped: np.ndarray) -> None:
         """Test a finite sweep (n_channels, n_times), then add it to the average.
 
-        The weights, (n_channels,), must not depend on its sign.
+        The weights, (n_channels,), must not depend on its sign. In each channel the test leaves
+        out the ``n_skipped`` slowest cosines, which earlier sweeps alone may decide.
         """
         cosines = fft.dct(sweep, norm="ortho")[:, 1 : self._sums.shape[1] + 1]
         bins = np.arange(cosines.shape[1])
@@ -48,6 +50,7 @@ class SignMartingale:
             mean = self._sums[i] / self._weights[i]
             ratio = running_mean(mean**2 * self._weights[i] / noise, bins // 4 + 3)
             wiener_gain = np.maximum(1 - _LEAST_RATIO / np.maximum(ratio, 1e-9), 0)
+            wiener_gain[: n_skipped[i]] = 0.0
             projection = weights[i] * np.sum(mean * wiener_gain * cosines[i] / noise)
             self._log_products[:, i] += np.log1p(_LARGEST_CHANGE * np.tanh(_SCALES * projection))
         log_mean = special.logsumexp(self._log_products) - np.log(self._log_products.size)
@@ -56,3 +59,10 @@ class SignMartingale:
         self._squares += weights[:, None] * cosines**2
         self._weights += weights[:, None]
         self._count += weights[:, None] > 0
+
+    def forget_if_captured(self, usual_weights: np.ndarray) -> None:
+        """Start the average anew where dead sweeps have come to outweigh the others."""
+        usual = usual_weights[:, None]
+        kept = (self._weights <= _CAPTURED * usual * self._count) | (usual == 0)
+        for part in (self._sums, self._squares, self._weights, self._count):
+            part *= kept

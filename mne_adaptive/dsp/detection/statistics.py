@@ -4,35 +4,96 @@ Each takes one channel's centred, weighted sweeps (n_sweeps, n_times) and signs
 (n_resamples, n_sweeps), and gives (n_resamples, n_tests), since a method may have variants.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy import fft, linalg, special
 
+from . import one_sided
 from .averaging import sign_blind_weights
+from .dead_sweeps import usable_sweeps
 
 MIN_SWEEPS = 6  # fewer have too few sign patterns to reach p < 0.05
 _FEWEST_FEATURES, _MOST_FEATURES = 4, 256  # cosines; the covariance costs their square
 _NEARLY_ALL = 0.75  # of the most features; a count above it would all but repeat that test
+# A covariance from few one-sided sweeps has directions along which they all agree by chance.
+_SWEEPS_A_FEATURE, _SWEEPS_A_FEATURE_ONE_SIDED = 2, 10
 _TINY = np.finfo(float).tiny
 
 
+class Precautions(NamedTuple):
+    """What keeps flipped signs a fair null for one channel's noise."""
+
+    usable: np.ndarray  # the sweeps that are finite and not dead
+    is_one_sided: bool
+    n_plain: int  # the slowest cosines, in which sweeps are not weighted
+
+    @classmethod
+    def of(
+        cls, sweeps: np.ndarray, windows: list[slice], is_control: np.ndarray, weighted: bool
+    ) -> Self:
+        """Look at sweeps, (n_sweeps, n_times), as they were recorded."""
+        usable = usable_sweeps(np.hstack([sweeps[:, at] for at in windows]), is_control)
+        centred = centre(sweeps, windows)[usable]
+        weights = sign_blind_weights(centred)
+        if is_control.any() or not weights.any():  # controls hold the same bias, which cancels
+            return cls(usable, False, 0)
+        weights /= weights.sum()
+        response = centred[:, : windows[0].stop - windows[0].start]
+        if one_sided.evidence(response - weights @ response) < one_sided.TEST_THRESHOLD:
+            return cls(usable, False, 0)
+        moved = one_sided.moved_share(weights, np.full(weights.size, 1 / weights.size))
+        return cls(usable, True, one_sided.biased_cosines(moved, weights.size) if weighted else 0)
+
+
 def centre(sweeps: np.ndarray, windows: list[slice]) -> np.ndarray:
-    """Join the windows, each about its own mean; a sweep with a gap becomes zero."""
+    """Join the windows, each less its own line; a sweep with a gap becomes zero.
+
+    Drift gives every sweep the same slope, which would pass for a response.
+    """
     parts = [sweeps[:, window] for window in windows]
     whole = np.all([np.isfinite(part).all(axis=1) for part in parts], axis=0)[:, None]
     parts = [np.where(whole, part, 0.0) for part in parts]
-    parts = [part - part[:, :1] for part in parts]  # so that a flat sweep is exactly zero
-    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in parts])
+    centred = np.hstack([one_sided.detrended(part) for part in parts])
+    sizes = np.max([np.abs(part).max(axis=1) for part in parts], axis=0)
+    return np.asarray(centred * (np.abs(centred).max(axis=1) > 1e-13 * sizes)[:, None])  # rounding
 
 
-def terms(sweeps: np.ndarray, is_control: np.ndarray, weighted: bool) -> np.ndarray:
-    """Scale centred sweeps so that they sum to their average, less that of the controls."""
+def terms(
+    sweeps: np.ndarray,
+    windows: list[slice],
+    is_control: np.ndarray,
+    weighted: bool,
+    precautions: Precautions,
+) -> np.ndarray:
+    """Centre and scale sweeps so that they sum to their average, less that of the controls."""
+    sweeps = centre(sweeps, windows) * precautions.usable[:, None]
     alive = np.abs(sweeps).max(axis=1) > 0
     if is_control.any():
         sweeps = (sweeps - pooled_mean(sweeps, alive)) * alive[:, None]
-    weights = sign_blind_weights(sweeps) if weighted else alive.astype(float)
+    plain = _signed_shares(alive.astype(float), is_control)
+    if not weighted:
+        return np.asarray(sweeps * plain)
+    weights = _signed_shares(sign_blind_weights(sweeps), is_control)
+    if not precautions.n_plain:
+        return np.asarray(sweeps * weights)
+    lengths = [window.stop - window.start for window in windows]
+    parts = np.split(sweeps, np.cumsum(lengths)[:-1], axis=1)
+    slow = np.hstack([_slowest(part, precautions.n_plain) for part in parts])
+    return np.asarray(slow * plain + (sweeps - slow) * weights)
+
+
+def _signed_shares(weights: np.ndarray, is_control: np.ndarray) -> np.ndarray:
+    """Give a column of weights that sum to 1, and to -1 over the controls."""
     for group, sign in ((~is_control, 1), (is_control, -1)):
         weights[group] *= sign / (weights[group].sum() or 1.0)
-    return sweeps * weights[:, None]
+    return weights[:, None]
+
+
+def _slowest(sweeps: np.ndarray, n_cosines: int) -> np.ndarray:
+    cosines = fft.dct(sweeps, norm="ortho")
+    cosines[:, n_cosines + 1 :] = 0.0
+    return np.asarray(fft.idct(cosines, norm="ortho"))
 
 
 def pooled_mean(sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -44,11 +105,16 @@ def pooled_mean(sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
     return np.average(sweeps, axis=0, weights=weights if weights.all() else None)
 
 
-def feature_counts(n_sweeps: int, n_times: int) -> np.ndarray:
-    """Give the numbers of cosines that the Hotelling tests use, doubling up to what fits."""
-    most = max(1, min(n_times - 1, n_sweeps // 2, _MOST_FEATURES))
+def feature_counts(n_sweeps: int, n_times: int, is_one_sided: bool = False) -> np.ndarray:
+    """Give the numbers of cosines that the Hotelling tests use, doubling up to what fits.
+
+    For one-sided noise there are as many tests, of which the last ones may be the same.
+    """
+    most = max(1, min(n_times - 2, n_sweeps // _SWEEPS_A_FEATURE, _MOST_FEATURES))
     counts = _FEWEST_FEATURES * 2 ** np.arange(7)
-    return np.append(counts[counts < _NEARLY_ALL * most], most)
+    counts = np.append(counts[counts < _NEARLY_ALL * most], most)
+    limit = max(1, n_sweeps // _SWEEPS_A_FEATURE_ONE_SIDED) if is_one_sided else most
+    return np.asarray(np.minimum(counts, limit))
 
 
 def hotelling(sweeps: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -136,8 +202,10 @@ def corrected_p_values(scores: np.ndarray) -> np.ndarray:
 
 def locked_p_value(sweeps: np.ndarray) -> float:
     """Bound the p-value of the Hotelling tests by the F distribution and Bonferroni."""
-    scaled = terms(centre(sweeps, [slice(None)]), np.zeros(len(sweeps), bool), True)
-    n_sweeps, counts = len(sweeps), feature_counts(*sweeps.shape)
+    whole, no_controls = [slice(0, sweeps.shape[1])], np.zeros(len(sweeps), bool)
+    precautions = Precautions.of(sweeps, whole, no_controls, True)
+    scaled, n_sweeps = terms(sweeps, whole, no_controls, True, precautions), len(sweeps)
+    counts = np.unique(feature_counts(n_sweeps, sweeps.shape[1], precautions.is_one_sided))
     t_squared = hotelling(scaled, np.ones((1, n_sweeps)), counts)[0, : counts.size]
     ratios = t_squared * (n_sweeps - counts) / (counts * (n_sweeps - 1))
     return float(min(1.0, counts.size * special.fdtrc(counts, n_sweeps - counts, ratios).min()))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from naive import statistics as naive
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 from mne_adaptive.dsp.detection import averaging, statistics
 from mne_adaptive.dsp.detection.sequential import SignMartingale
@@ -22,7 +22,7 @@ def test_the_noise_of_few_sweeps_is_the_unbiased_variance(rng):
 
 def test_the_locked_p_value_is_bonferronis_over_the_f_tests(rng):
     sweeps = rng.standard_normal((32, 40)) + 0.3 * np.sin(np.arange(40) / 3)
-    sweeps = stats.zscore(sweeps, axis=1)  # so that all weigh the same
+    sweeps = stats.zscore(signal.detrend(sweeps), axis=1)  # so that all weigh the same
     p_values = [
         stats.f.sf(naive.hotelling(sweeps, k) * (32 - k) / (k * 31), k, 32 - k) for k in (4, 8, 16)
     ]
@@ -33,13 +33,14 @@ def test_the_locked_p_value_is_bonferronis_over_the_f_tests(rng):
 def test_the_martingale_starts_at_one_and_a_random_sign_keeps_its_mean(rng, n_channels):
     sweeps = np.sin(np.arange(40) / 3) + rng.standard_normal((12, n_channels, 40))
     martingale, weights = SignMartingale(n_channels, 40), np.ones(n_channels)
-    martingale.update(sweeps[0], weights)
+    skipped = np.zeros(n_channels, int)
+    martingale.update(sweeps[0], weights, skipped)
     assert martingale.p_value == pytest.approx(1)
     for sweep in sweeps[1:-1]:
-        martingale.update(sweep, weights)
+        martingale.update(sweep, weights, skipped)
     before, flipped = np.exp(martingale._log_products), copy.deepcopy(martingale)
-    martingale.update(sweeps[-1], weights)
-    flipped.update(-sweeps[-1], weights)
+    martingale.update(sweeps[-1], weights, skipped)
+    flipped.update(-sweeps[-1], weights, skipped)
     after = np.exp([martingale._log_products, flipped._log_products])
     assert_allclose(after.mean(axis=0), before)
     assert np.all(after[0] > before)
