@@ -261,8 +261,10 @@ _MODELS = {
             "band": Maybe(Row(FINITE, FINITE)),
             "spectrum": Choice("smoothed", "cepstrum"),
             "known": Maybe(Row(floats("n_freqs"), finite("n_freqs"), finite("n_freqs"))),
+            "lowpass": POSITIVE,
         },
         "dsp.delay.weightings.Weighting",
+        optional=("lowpass",),
     ),
     "correlator": Kind(
         {

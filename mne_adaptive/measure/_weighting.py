@@ -1,5 +1,6 @@
 """The parameters that ``estimate_delay`` and ``GCC`` share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,20 @@ from .._base.validate import check_option, check_positive, is_auto
 from ..dsp.delay.weightings import SPECTRA, WEIGHTINGS, Weighting
 
 SHORTEST_RECORD = 16  # samples
+_PAST_LOWPASS = 2.0  # cycles a record: a short record spreads each frequency this far
 
 
-def read_weighting(weighting: Any, band: Any, spectrum: Any, sfreq: float, size: int) -> Weighting:
-    """Check how frequencies are to be weighted in records of this size."""
+def read_weighting(
+    weighting: Any, band: Any, spectrum: Any, sfreq: float, size: int, infos: Iterable[Any] = ()
+) -> Weighting:
+    """Check how frequencies are to be weighted in records of this size, and with these infos."""
+    lowpass = min((info["lowpass"] for info in infos if info is not None), default=sfreq)
+    highest = min(lowpass / sfreq + _PAST_LOWPASS / size, 0.5)
     check_option("weighting", weighting, WEIGHTINGS)
     limits = None if is_auto(band) else _read_band(band, sfreq, size)
     if isinstance(spectrum, str):
-        return Weighting(weighting, limits, check_option("spectrum", spectrum, SPECTRA), None)
+        check_option("spectrum", spectrum, SPECTRA)
+        return Weighting(weighting, limits, spectrum, None, highest)
     try:
         freqs, signal, noise = np.array(np.broadcast_arrays(*spectrum), float)
         valid = freqs.size > 1 and np.all(np.diff(freqs) > 0) and signal.any()
@@ -27,7 +34,7 @@ def read_weighting(weighting: Any, band: Any, spectrum: Any, sfreq: float, size:
             'spectrum must be "smoothed", "cepstrum", or the known (freqs, signal, noise): rising '
             "frequencies in Hz, and two densities at them that are finite and not negative."
         )
-    return Weighting(weighting, limits, "smoothed", (freqs / sfreq, signal, noise))
+    return Weighting(weighting, limits, "smoothed", (freqs / sfreq, signal, noise), highest)
 
 
 def read_max_lag(max_lag: Any, sfreq: float, size: int) -> float:

@@ -131,7 +131,8 @@ def estimate_delay(
     for name, record in zip("xy", records, strict=True):
         if not np.isfinite(record).all() or not np.ptp(record):
             raise ValueError(f"{name} is flat, or holds NaN or infinity. Choose another window.")
-    weights = read_weighting(weighting, band, spectrum, rate, records[0].size)
+    infos = first.info, second.info
+    weights = read_weighting(weighting, band, spectrum, rate, records[0].size, infos)
     found = pair_delay(records[0], records[1], limit, weights, sign)
     return Delay(
         delay=found.lag / rate + second.tmin - first.tmin,

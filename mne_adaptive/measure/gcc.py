@@ -185,7 +185,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
             recording = _require_sweeps(Recording.of(X, self.sfreq, self.tmin))
         rows, part = pick_rows(recording, self.picks), window_samples(recording, self.window)
         names, sweeps = [recording.ch_names[row] for row in rows], recording.data[:, rows, part]
-        correlator = self._make_correlator(recording.sfreq, sweeps.shape[2])
+        correlator = self._make_correlator(recording, sweeps.shape[2])
         usable = _usable(sweeps, names)
         max_iter = check_count("max_iter", self.max_iter)
         given = self._given_template(recording, names)
@@ -253,11 +253,12 @@ class GCC(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
         check_is_fitted(self)
         return np.array([f"delay_{name}" for name in self.ch_names_], object)
 
-    def _make_correlator(self, sfreq: float, size: int) -> woody.Correlator:
+    def _make_correlator(self, recording: Recording, size: int) -> woody.Correlator:
+        sfreq, infos = recording.sfreq, [recording.info]
         return woody.Correlator(
             size,
             read_max_lag(self.max_lag, sfreq, size),
-            read_weighting(self.weighting, self.band, self.spectrum, sfreq, size),
+            read_weighting(self.weighting, self.band, self.spectrum, sfreq, size, infos),
             POLARITIES[check_option("polarity", self.polarity, POLARITIES)],
         )
 

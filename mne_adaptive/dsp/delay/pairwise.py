@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..common.smoothing import running_mean
 from . import correlation
-from .weightings import Densities, Weighting, significant_bands
+from .weightings import Densities, Weighting, above_leakage, significant_bands
 
 _PASSES = 2  # of estimating the weights, and then the delay
 _MOST_STEPS, _CONVERGED = 30, 1e-4  # of the secant method; the latter in samples
@@ -71,6 +71,13 @@ class _Pair(NamedTuple):
         size = np.sqrt((weights @ np.abs(x) ** 2) * (weights @ np.abs(y) ** 2))
         return float(weights @ (y * x.conj()).real / (size + _TINY))
 
+    def allowed(self, weighting: Weighting) -> np.ndarray:
+        """Mark the frequencies that can show a delay."""
+        inside = weighting.allowed(self.freqs)
+        power = np.sum(np.abs(self.spectra(0.0)) ** 2, axis=0)
+        clear = inside & above_leakage(power, self.window(0.0), 2)
+        return clear if clear.any() else inside
+
     def oversampling(self, lag: float) -> float:
         return correlation.oversampling(self.window(lag), self.n_fft)
 
@@ -87,7 +94,7 @@ def pair_delay(
     )
     above_median = np.maximum(1 - np.median(power) / power, 0) ** 2 + 1e-9
     whitening = 1 / (power + 1e-9 * power.max())
-    allowed = weighting.allowed(pair.freqs)
+    allowed = pair.allowed(weighting)
     usual, usual_fit = _alternate(pair, above_median * allowed, weighting, polarity)
     whitened, whitened_fit = _alternate(pair, whitening * allowed, weighting, polarity)
     # Whitening helps only when noise is far from white, and elsewhere finds peaks by chance.
@@ -161,10 +168,11 @@ def _estimate_weights(
     noise = running_mean(difference, wide)
     # The weights follow the records' own powers: any that saw the phases would confirm the lag.
     total = running_mean(power_x + power_y, reach) / 2
+    allowed = pair.allowed(weighting)
     floor = noise + _LEAKAGE * np.max(total - noise, initial=0.0) + _TINY
-    ratio = running_mean(np.abs(x + y) ** 2 / 2, reach) / floor * weighting.allowed(pair.freqs)
+    ratio = running_mean(np.abs(x + y) ** 2 / 2, reach) / floor * allowed
     counts = (2 * reach + 1) / oversampling, (2 * wide + 1) / oversampling
-    shared = significant_bands(ratio, total / floor, *counts, keep_best=True)
+    shared = significant_bands(ratio, total / floor * allowed, *counts, keep_best=True)
     reliability = shared * np.maximum(total - floor, 0) / (total + _TINY) ** 2
     balance = (reliability @ power_y + _TINY) / (reliability @ power_x + _TINY)
     ratios = np.maximum(ratio[shared], 1)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import fft, ndimage, special
 
 from ..common.cepstrum import smooth_periodogram
 from ..common.smoothing import running_mean
@@ -16,6 +16,8 @@ _FLOOR = 1e-10  # of the largest density; keeps weights finite without noise
 _PHAT_FLOOR = 0.25  # of the inputs' power; an estimated cross-spectrum is never far under it
 _LARGEST_RATIO = 4.0  # caps a bin's evidence, so that one line cannot set a band's edge
 _EXTRA_BINS = 8  # added to a band's width, so that a few bins do not win by chance
+_MAIN_LOBE = 2.0  # cycles a record; a taper's spread within it is resolution, and not leakage
+_LEAKAGE_MARGIN = 10.0  # a cut flank leaks several times what a steady signal of its power does
 
 
 class Densities(NamedTuple):
@@ -33,6 +35,7 @@ class Weighting(NamedTuple):
     band: tuple[float, float] | None  # None finds it in the data
     spectrum: str  # one of SPECTRA
     known: tuple[np.ndarray, np.ndarray, np.ndarray] | None  # frequencies, signal and noise
+    lowpass: float = 0.5  # a band that is found in the data ends here
 
     def weights(self, freqs: np.ndarray, found: Densities, shared: np.ndarray) -> np.ndarray:
         """Give W(f), at most 1, where ``shared`` marks a signal (table 2.1; eq. 2.24 for ML)."""
@@ -64,7 +67,7 @@ class Weighting(NamedTuple):
 
     def allowed(self, freqs: np.ndarray) -> np.ndarray:
         """Mark the frequencies within the band limit that can show a delay."""
-        low, high = self.band or (0.0, 0.5)
+        low, high = self.band or (0.0, self.lowpass)
         return np.asarray((freqs >= low) & (freqs <= high) & (freqs > 0) & (freqs < 0.5))
 
     def density(self, power: np.ndarray, reach: int | np.ndarray) -> np.ndarray:
@@ -72,6 +75,21 @@ class Weighting(NamedTuple):
         if self.spectrum == "cepstrum":
             return smooth_periodogram(power, 2 * power.size - 2, None)
         return running_mean(power, reach)
+
+
+def above_leakage(power: np.ndarray, window: np.ndarray, reach: int) -> np.ndarray:
+    """Mark the bins of a tapered periodogram that hold more than leaks from lower ones.
+
+    What leaks comes from the record's ends, which have no delay. Above a low-pass it is all there
+    is, and it stands as high over the noise's leakage as the response does over the noise.
+    """
+    n_fft = 2 * power.size - 2
+    spread = np.abs(fft.rfft(window, n_fft)) ** 2 / (n_fft * window @ window)
+    spread = np.maximum.accumulate(spread[::-1])[::-1]  # the sidelobes' nulls cannot be relied on
+    spread[: int(np.ceil(_MAIN_LOBE * n_fft / window.size))] = 0.0
+    leakage = fft.irfft(fft.rfft(power, 2 * n_fft) * fft.rfft(spread, 2 * n_fft))[: power.size]
+    floor = _LEAKAGE_MARGIN * running_mean(leakage, reach) + _FLOOR * power.max()
+    return np.asarray(running_mean(power, reach) >= floor)
 
 
 def significant_bands(

@@ -13,7 +13,7 @@ from scipy import fft
 from ..common.smoothing import running_mean
 from . import correlation
 from .correlation import Peaks, advanced
-from .weightings import Densities, Weighting, best_low_band, significant_bands
+from .weightings import Densities, Weighting, above_leakage, best_low_band, significant_bands
 
 _SETTLED = 0.01  # the median move that ends the iteration, in standard deviations of the lags
 _RAMP_DIVISOR, _SHORTEST_RAMP = 24, 3  # a taper's ramp is a 24th of the sweep, or 3 samples
@@ -62,6 +62,12 @@ class Correlator(NamedTuple):
     def oversampling(self) -> float:
         """The bins that are worth one independent one."""
         return correlation.oversampling(self.window, self.n_fft)
+
+    def allowed(self, power: np.ndarray, reach: int) -> np.ndarray:
+        """Mark the frequencies of a periodogram that can show a delay."""
+        inside = self.weighting.allowed(fft.rfftfreq(self.n_fft))
+        clear = inside & above_leakage(power, self.window, reach)
+        return clear if clear.any() else inside
 
     def spectra(self, sweeps: np.ndarray) -> np.ndarray:
         """Transform sweeps, or one template."""
@@ -154,7 +160,9 @@ def _estimate_filter(
 ) -> tuple[MatchedFilter, np.ndarray]:
     """Estimate the spectra from aligned sweeps, and with them the weights and the new shares."""
     mean, freqs, reach = shares @ aligned, fft.rfftfreq(correlator.n_fft), 2
+    allowed = correlator.allowed(_power(mean), reach)
     if template is not None:  # scaled to the sweeps by least squares
+        allowed &= correlator.allowed(_power(template), reach)
         mean = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
     power = _power(aligned - mean)
     n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)  # degrees of freedom a bin
@@ -169,7 +177,7 @@ def _estimate_filter(
         np.sum(shares**2) if template is None else np.quantile(total / noise, _NOISE_QUANTILE)
     )
     floor = fraction * noise + 1e-12 * total.max() + _TINY
-    allowed, count = correlator.weighting.allowed(freqs), (2 * reach + 1) / correlator.oversampling
+    count = (2 * reach + 1) / correlator.oversampling
     ratio = running_mean(_power(mean) / floor, reach) * allowed
     shared = significant_bands(
         ratio, ratio, count, n_free * np.maximum(count, wide), keep_best=False
