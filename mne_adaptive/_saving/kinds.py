@@ -281,8 +281,10 @@ _MODELS = {
             "template": Array(np.complex128, "n_freqs"),
             "weights": floats("n_freqs"),
             "noise": floats("n_freqs"),
+            "taper": Maybe(Array(np.complex128, "n_freqs")),
         },
         "dsp.delay.woody.MatchedFilter",
+        optional=("taper",),
     ),
 }
 

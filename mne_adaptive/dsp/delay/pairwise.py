@@ -20,6 +20,7 @@ _RAMP_SHARE, _SHORTEST_RAMP = 1 / 16, 4.0  # of the overlap, and in samples; mos
 _LEAST_SIGNAL = 0.1  # of the total density, so that no bin of a significant band is dropped
 _LEAKAGE = 1e-4  # of the signal's peak density; what is weaker may come from the tapers
 _CLEARLY_BETTER = 5.0  # in log-likelihood: odds of about 150 to 1
+_FEWEST_FREE = 0.3  # independent bins; keeps the error finite where one bin holds the signal
 _TINY = 1e-100
 
 
@@ -140,12 +141,27 @@ def _standard_error(
     x, y = x * gain, y / gain
     omegas, oversampling = 2 * np.pi * pair.freqs, pair.oversampling(lag)
     # The slope is the difference's projection on the mean, turned by a quarter cycle.
-    slope_variance = np.sum((weights * omegas * np.abs(x + y) / 2) ** 2 * noise) * oversampling
+    leverage = (weights * omegas * np.abs(x + y) / 2) ** 2
+    # Smoothing flattens noise that a filter has confined to a few bins.
+    near = running_mean(np.abs(x - y) ** 2 / 2, _smoothing_reach(pair))
+    parts = max(leverage * noise, leverage * near, key=np.sum)
+    # Fitting the lag and the gain takes one independent bin's noise out of the difference.
+    n_bins = parts.sum() ** 2 / (parts @ parts + _TINY) / oversampling
+    slope_variance = parts.sum() * oversampling * (1 + 1 / max(n_bins - 1, _FEWEST_FREE))
     terms = weights * omegas**2 * (y * x.conj()).real
     # A peak that rests on few frequencies owes some of its sharpness to noise.
     inflation = 1 + oversampling * (terms @ terms) / (terms.sum() ** 2 + _TINY) / 2
-    curvature = terms.sum() / inflation
+    curvature = terms.sum() / inflation * _share_of_wave(pair, weights, lag, sign)
     return float(np.sqrt(slope_variance) / curvature) if curvature > 0 else np.inf
+
+
+def _share_of_wave(pair: _Pair, weights: np.ndarray, lag: float, sign: float) -> float:
+    """Give the share of the peak's sharpness that is not the tapers', which move with the lag."""
+    early, late = (
+        correlation.refine_peak(pair.cross(at, weights), pair.n_fft, lag, sign, np.inf)[0]
+        for at in (lag - 0.5, lag + 0.5)
+    )
+    return float(np.clip(1 - (late - early), 1 / _SECANT_RANGE[1], 1))
 
 
 def _smoothing_reach(pair: _Pair) -> int:

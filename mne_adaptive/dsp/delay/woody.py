@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..common.smoothing import running_mean
-from . import correlation
+from . import correlation, flanks
 from .correlation import Peaks, advanced
 from .weightings import Densities, Weighting, above_leakage, best_low_band, significant_bands
 
@@ -29,6 +29,7 @@ class MatchedFilter(NamedTuple):
     template: np.ndarray
     weights: np.ndarray
     noise: np.ndarray  # of a typical sweep
+    taper: np.ndarray | None = None  # the spectrum of the template's taper, if that cuts the wave
 
 
 class SweepDelays(NamedTuple):
@@ -57,6 +58,11 @@ class Correlator(NamedTuple):
         """The taper of the differenced sweeps."""
         ramp = max(_SHORTEST_RAMP, self.n_times / _RAMP_DIVISOR)
         return correlation.taper(self.n_times - 1, -1, self.n_times - 1, ramp)
+
+    @property
+    def window_spectrum(self) -> np.ndarray:
+        """The taper's transform."""
+        return np.asarray(fft.rfft(self.window, self.n_fft))
 
     @property
     def oversampling(self) -> float:
@@ -93,23 +99,30 @@ def fit(
         matched, shares = _estimate_filter(correlator, aligned, template, shares)
         last_bin = np.flatnonzero(np.append(True, matched.weights[1:]))[-1]
         used = slice(last_bin + 1)
-        others = matched.template[used]
-        if leave_one_out:
-            others = (others - shares[:, None] * aligned[:, used]) / (1 - shares[:, None])
+        others = _of_others(aligned[:, used], shares) if leave_one_out else matched.template[used]
         cross = spectra[:, used] * (matched.weights[used] * others.conj())
         peaks = correlation.find_peaks(
             cross, correlator.n_fft, correlator.max_lag, correlator.polarity
         )
-        moves, signs = peaks.lags - lags, peaks.signs
+        before, moves, signs = lags, peaks.lags - lags, peaks.signs
         # Sweeps that all jump to the others' place at once would swap places for ever.
         lags = lags + moves * (1 - shares) if leave_one_out else peaks.lags
         lags = lags - leave_one_out * (shares @ lags)  # a learnt template lies at the mean lag
         if np.median(np.abs(moves)) < _SETTLED * lags.std() + 1e-3:
             break
     found = _with_errors(correlator, matched, spectra[:, used], others, peaks)
+    taper = correlator.window_spectrum
+    if leave_one_out:  # the average of moved sweeps has the average of their moved tapers
+        tapers = advanced(np.tile(taper, (count, 1)), before, correlator.n_fft)
+        taper = shares @ tapers
+    if flanks.are_cut(matched.template, taper, matched.weights, correlator.max_lag):
+        matched, templates = matched._replace(taper=taper), (matched.template, taper)
+        if leave_one_out:
+            templates = _of_others(aligned, shares), _of_others(tapers, shares)
+        found = _without_pull(correlator, matched, spectra, templates, found)
     if leave_one_out:  # a sweep lies nearer to the average of all than to that of the others
-        before = peaks.lags - moves
-        moved = np.where(peaks.at_limit, peaks.lags, before + moves * (1 - shares))
+        peaks = found.peaks
+        moved = np.where(peaks.at_limit, peaks.lags, before + (peaks.lags - before) * (1 - shares))
         found = found._replace(peaks=peaks._replace(lags=moved))
     return matched, found, shares, n_iter
 
@@ -118,7 +131,10 @@ def measure(correlator: Correlator, matched: MatchedFilter, spectra: np.ndarray)
     """Measure each sweep by itself."""
     cross = spectra * (matched.weights * matched.template.conj())
     peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
-    return _with_errors(correlator, matched, spectra, matched.template, peaks)
+    found = _with_errors(correlator, matched, spectra, matched.template, peaks)
+    if matched.taper is None:
+        return found
+    return _without_pull(correlator, matched, spectra, (matched.template, matched.taper), found)
 
 
 def aligned_mean(sweeps: np.ndarray, peaks: Peaks, shares: np.ndarray) -> np.ndarray:
@@ -130,6 +146,26 @@ def aligned_mean(sweeps: np.ndarray, peaks: Peaks, shares: np.ndarray) -> np.nda
 
 def _power(spectra: np.ndarray) -> np.ndarray:
     return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def _of_others(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give for each row the average of all the others."""
+    return np.asarray((shares @ rows - shares[:, None] * rows) / (1 - shares[:, None]))
+
+
+def _without_pull(
+    correlator: Correlator,
+    matched: MatchedFilter,
+    spectra: np.ndarray,
+    templates: tuple[np.ndarray, np.ndarray],
+    found: SweepDelays,
+) -> SweepDelays:
+    """Undo the window's pull on the lags; their errors grow with them."""
+    sweeps = spectra, correlator.window_spectrum
+    peaks, slopes = flanks.refine(
+        sweeps, templates, matched.weights, found.peaks, correlator.max_lag
+    )
+    return found._replace(peaks=peaks, errors=found.errors / slopes)
 
 
 def _shares(noise: np.ndarray) -> np.ndarray:
