@@ -54,13 +54,48 @@ def pairs():
 def real_sweeps():
     pool, response = silence(), ma.datasets.abr_mouse(80).average().data[0]
     times, delays = np.arange(response.size) / MOUSE_SFREQ, rng.normal(0, 1e-4, 1000)
-    sweeps = flipped(pool, 1000) + [np.interp(times - delay, times, response) for delay in delays]
+    sweeps = rng.choice(pool, 1000, replace=False)
+    sweeps += [np.interp(times - delay, times, response) for delay in delays]
     for options in ({}, {"spectrum": "cepstrum"}, {"weighting": "plain", "band": None}):
         found = ma.GCC(max_lag=4e-4, sfreq=MOUSE_SFREQ, **options).fit_measure(sweeps[:, None])
         errors = found.delay[:, 0] - delays
         errors = np.abs(errors - np.median(errors))
         covered = np.mean(errors < 1.96 * found.standard_error[:, 0])
         print(f"Real records, {options}: {1e6 * np.median(errors):.0f} µs, {covered:.0%} covered")
+
+
+def sham_sweeps(raw, count, size):
+    starts = rng.choice(raw.n_times // size, count, replace=False) * size
+    return raw.get_data("TP10")[0][starts[:, None] + np.arange(size)]
+
+
+def filtered_sweeps():
+    """Add a P3 at known delays to real EEG at sham triggers, and low-pass it."""
+    runs = [ma.datasets.erp_oddball(run).filter(0.5, 40) for run in range(1, 7)]
+    noise = np.vstack([sham_sweeps(raw, 39, 768) for raw in runs])
+    times, delays = np.arange(768) / 256 - 1, rng.normal(0, 0.04, len(noise))
+    waves = 3 * noise.std() * np.exp(-0.5 * ((times - 0.4 - delays[:, None]) / 0.09) ** 2)
+    for high in (30, 12, 8, 4):
+        sweeps = mne.filter.filter_data(noise + waves, 256, None, high)[:, None]
+        for name in ("ml", "plain"):
+            gcc = ma.GCC(weighting=name, window=(0.15, 0.75), max_lag=0.15, sfreq=256, tmin=-1)
+            found = gcc.fit_measure(sweeps)
+            errors = found.delay[:, 0] - delays
+            errors = np.abs(errors - np.median(errors))
+            covered = np.mean(errors < 1.96 * found.standard_error[:, 0])
+            slope, error = np.polyfit(delays, found.delay[:, 0], 1)[0], 1e3 * np.median(errors)
+            print(f"{high} Hz, {name}: slope {slope:.2f}, {error:.1f} ms, {covered:.0%} covered")
+
+
+def aligned_noise():
+    runs = [ma.datasets.erp_oddball(run).filter(1, 30) for run in range(1, 7)]
+    gcc, alarms = ma.GCC(max_lag=0.1, sfreq=256), []
+    for i in range(100):
+        noise = sham_sweeps(runs[i % 6], 50, 154)[:, None]
+        naive = ma.detect_response(gcc.fit(noise).align(noise), sfreq=256)
+        honest = ma.detect_response(noise, sfreq=256, cleaner=gcc, n_resamples=19)
+        alarms.append([naive.p_value <= 0.05, honest.p_value <= 0.05])
+    print("Aligned noise passes {:.0%}; with cleaner= {:.0%}".format(*np.mean(alarms, axis=0)))
 
 
 def on_noise():
@@ -75,13 +110,6 @@ def on_noise():
         found = [ma.find_waves(parts, norms="mouse").latency for parts in series.values()]
         marked = np.mean([np.isfinite(list(waves.values())).any() for waves in found])
         print(f"Noise, {count} a level: {alarms:.1%} respond at 1%, {marked:.1%} have a wave")
-    gcc, alarms = ma.GCC(max_lag=4e-4, sfreq=MOUSE_SFREQ), []
-    for _ in range(100):
-        noise = flipped(pool, 50)[:, None]
-        naive = ma.detect_response(gcc.fit(noise).align(noise), sfreq=MOUSE_SFREQ)
-        honest = ma.detect_response(noise, sfreq=MOUSE_SFREQ, cleaner=gcc, n_resamples=19)
-        alarms.append([naive.p_value <= 0.05, honest.p_value <= 0.05])
-    print("Aligned noise passes {:.0%}; with cleaner= {:.0%}".format(*np.mean(alarms, axis=0)))
 
 
 def real_thresholds():
@@ -115,5 +143,7 @@ def classifier():
 
 
 if __name__ == "__main__":
-    for measure in (speed, pairs, real_sweeps, on_noise, real_thresholds, classifier):
+    for measure in (speed, pairs, real_sweeps, filtered_sweeps, aligned_noise):
+        measure()
+    for measure in (on_noise, real_thresholds, classifier):
         measure()
