@@ -17,6 +17,7 @@ _PHAT_FLOOR = 0.25  # of the inputs' power; an estimated cross-spectrum is never
 _LARGEST_RATIO = 4.0  # caps a bin's evidence, so that one line cannot set a band's edge
 _EXTRA_BINS = 8  # added to a band's width, so that a few bins do not win by chance
 _MAIN_LOBE = 2.0  # cycles a record; a taper's spread within it is resolution, and not leakage
+_LINE = 8.0  # times the power on either side; a pure tone has about 20, and broad noise 1
 _LEAKAGE_MARGIN = 10.0  # a cut flank leaks several times what a steady signal of its power does
 
 
@@ -84,12 +85,28 @@ def above_leakage(power: np.ndarray, window: np.ndarray, reach: int) -> np.ndarr
     is, and it stands as high over the noise's leakage as the response does over the noise.
     """
     n_fft = 2 * power.size - 2
-    spread = np.abs(fft.rfft(window, n_fft)) ** 2 / (n_fft * window @ window)
-    spread = np.maximum.accumulate(spread[::-1])[::-1]  # the sidelobes' nulls cannot be relied on
+    spread = _spread(window, n_fft)
     spread[: int(np.ceil(_MAIN_LOBE * n_fft / window.size))] = 0.0
     leakage = fft.irfft(fft.rfft(power, 2 * n_fft) * fft.rfft(spread, 2 * n_fft))[: power.size]
     floor = _LEAKAGE_MARGIN * running_mean(leakage, reach) + _FLOOR * power.max()
     return np.asarray(running_mean(power, reach) >= floor)
+
+
+def near_lines(power: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Mark the bins of a mean periodogram that narrow lines, such as the mains, dominate."""
+    n_fft, bins = 2 * power.size - 2, np.arange(power.size)
+    reach, spread = int(np.ceil(_MAIN_LOBE * n_fft / window.size)), _spread(window, n_fft)
+    padded = np.pad(power, reach, mode="reflect")
+    sides = np.maximum(padded[: power.size], padded[2 * reach :])
+    is_line = (power == ndimage.maximum_filter1d(power, 2 * reach + 1)) & (power > _LINE * sides)
+    leakage = power[is_line] @ spread[np.abs(bins - bins[is_line, None])] / spread[0]
+    return np.asarray(_LEAKAGE_MARGIN * leakage > power)
+
+
+def _spread(window: np.ndarray, n_fft: int) -> np.ndarray:
+    """Give the share of a frequency's power that a taper moves each number of bins away."""
+    spread = np.abs(fft.rfft(window, n_fft)) ** 2 / (n_fft * window @ window)
+    return np.maximum.accumulate(spread[::-1])[::-1]  # the sidelobes' nulls cannot be relied on
 
 
 def significant_bands(

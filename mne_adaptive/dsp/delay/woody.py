@@ -13,12 +13,13 @@ from scipy import fft
 from ..common.smoothing import running_mean
 from . import correlation, flanks
 from .correlation import Peaks, advanced
-from .weightings import Densities, Weighting, above_leakage, best_low_band, significant_bands
+from .weightings import Densities, Weighting, above_leakage, best_low_band, near_lines, significant_bands
 
 _SETTLED = 0.01  # the median move that ends the iteration, in standard deviations of the lags
 _RAMP_DIVISOR, _SHORTEST_RAMP = 24, 3  # a taper's ramp is a 24th of the sweep, or 3 samples
 _NOISE_QUANTILE = 0.25  # a given template is taken to be noise alone in this share of the bins
 _LEAST_SNR = 0.1  # within a band, so that none of its bins is dropped
+_LOCKED = 7.0  # times the power that noise leaves in an average; a chance of 1 in 1000
 _NEGLIGIBLE = 1e-9  # of the strongest weighted bin; weaker ones are not worth computing
 _TINY = np.finfo(float).tiny
 
@@ -69,10 +70,10 @@ class Correlator(NamedTuple):
         """The bins that are worth one independent one."""
         return correlation.oversampling(self.window, self.n_fft)
 
-    def allowed(self, power: np.ndarray, reach: int) -> np.ndarray:
+    def allowed(self, power: np.ndarray, reach: int, hum: np.ndarray) -> np.ndarray:
         """Mark the frequencies of a periodogram that can show a delay."""
         inside = self.weighting.allowed(fft.rfftfreq(self.n_fft))
-        clear = inside & above_leakage(power, self.window, reach)
+        clear = inside & ~hum & above_leakage(power, self.window, reach)
         return clear if clear.any() else inside
 
     def spectra(self, sweeps: np.ndarray) -> np.ndarray:
@@ -93,10 +94,11 @@ def fit(
     shares = _shares(_power(spectra).sum(axis=1))
     if template is not None or correlator.polarity == 0:
         lags, signs = _first_guess(correlator, spectra, template, shares)
+    hum = _hum(correlator, spectra * signs[:, None], shares) & leave_one_out
     for n_iter in range(1, max_iter + 1):  # noqa: B007
         aligned = advanced(spectra, lags, correlator.n_fft)
         aligned *= signs[:, None]
-        matched, shares = _estimate_filter(correlator, aligned, template, shares)
+        matched, shares = _estimate_filter(correlator, aligned, template, shares, hum)
         last_bin = np.flatnonzero(np.append(True, matched.weights[1:]))[-1]
         used = slice(last_bin + 1)
         others = _of_others(aligned[:, used], shares) if leave_one_out else matched.template[used]
@@ -191,14 +193,25 @@ def _first_guess(
     return peaks.lags, peaks.signs
 
 
+def _hum(correlator: Correlator, spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Mark the bins of lines that are not locked to the sweeps, but would be once aligned."""
+    power = shares @ _power(spectra)
+    locked = _power(shares @ spectra) > min(_LOCKED * shares @ shares, 0.5) * power
+    return np.asarray(near_lines(power, correlator.window) & ~locked)
+
+
 def _estimate_filter(
-    correlator: Correlator, aligned: np.ndarray, template: np.ndarray | None, shares: np.ndarray
+    correlator: Correlator,
+    aligned: np.ndarray,
+    template: np.ndarray | None,
+    shares: np.ndarray,
+    hum: np.ndarray,
 ) -> tuple[MatchedFilter, np.ndarray]:
     """Estimate the spectra from aligned sweeps, and with them the weights and the new shares."""
     mean, freqs, reach = shares @ aligned, fft.rfftfreq(correlator.n_fft), 2
-    allowed = correlator.allowed(_power(mean), reach)
+    allowed = correlator.allowed(_power(mean), reach, hum)
     if template is not None:  # scaled to the sweeps by least squares
-        allowed &= correlator.allowed(_power(template), reach)
+        allowed &= correlator.allowed(_power(template), reach, hum)
         mean = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
     power = _power(aligned - mean)
     n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)  # degrees of freedom a bin
