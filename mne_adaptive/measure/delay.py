@@ -91,8 +91,9 @@ def estimate_delay(
     weighting : "ml" | "eckart" | "scot" | "phat" | "roth" | "plain"
         How frequencies count. Maximum likelihood has the least error.
     band : "auto" | tuple of float | None
-        The frequencies to use, in Hz. ``"auto"`` finds where the records share a signal, and None
-        uses all. SCOT, PHAT and Roth's weighting fail on a band-limited signal unless confined.
+        The frequencies to use, in Hz. ``"auto"`` finds where the records share a signal, up to
+        ``info["lowpass"]``, and None uses all. SCOT, PHAT and Roth's weighting fail on a
+        band-limited signal unless confined.
     spectrum : "smoothed" | "cepstrum" | tuple
         How the spectra behind the weighting are estimated, or the known ``(freqs, signal,
         noise)``: frequencies in Hz and two densities. With ``"ml"`` that is the optimal receiver.

@@ -77,3 +77,9 @@ def test_what_lies_above_the_lowpass_does_not_count(rng):
     assert_allclose(ma.GCC(**options).fit_transform(epochs)[:, 0], delays, atol=0.002)
     found = ma.estimate_delay(epochs[10].average(), epochs[16].average(), **options)
     assert found.delay == pytest.approx(delays[16], abs=0.002)
+
+
+def test_sweeps_are_not_aligned_on_the_mains(rng):
+    data, delays = sweeps(rng, (None, 30, "fir"), 80)
+    data += np.sin(2 * np.pi * 50 * TIMES + rng.uniform(0, 2 * np.pi, (80, 1, 1)))
+    assert np.std(ma.GCC(**OPTIONS).fit_transform(data)[:, 0] - delays) < 0.02

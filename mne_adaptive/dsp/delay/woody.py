@@ -13,7 +13,14 @@ from scipy import fft
 from ..common.smoothing import running_mean
 from . import correlation, flanks
 from .correlation import Peaks, advanced
-from .weightings import Densities, Weighting, above_leakage, best_low_band, near_lines, significant_bands
+from .weightings import (
+    Densities,
+    Weighting,
+    above_leakage,
+    best_low_band,
+    near_lines,
+    significant_bands,
+)
 
 _SETTLED = 0.01  # the median move that ends the iteration, in standard deviations of the lags
 _RAMP_DIVISOR, _SHORTEST_RAMP = 24, 3  # a taper's ramp is a 24th of the sweep, or 3 samples
@@ -95,10 +102,13 @@ def fit(
     if template is not None or correlator.polarity == 0:
         lags, signs = _first_guess(correlator, spectra, template, shares)
     hum = _hum(correlator, spectra * signs[:, None], shares) & leave_one_out
+    grown = np.zeros(spectra.shape[1])
     for n_iter in range(1, max_iter + 1):  # noqa: B007
         aligned = advanced(spectra, lags, correlator.n_fft)
         aligned *= signs[:, None]
-        matched, shares = _estimate_filter(correlator, aligned, template, shares, hum)
+        matched, shares = _estimate_filter(correlator, aligned, template, shares, hum, grown)
+        if leave_one_out:
+            grown = _grown_share(correlator, matched)
         last_bin = np.flatnonzero(np.append(True, matched.weights[1:]))[-1]
         used = slice(last_bin + 1)
         others = _of_others(aligned[:, used], shares) if leave_one_out else matched.template[used]
@@ -200,12 +210,25 @@ def _hum(correlator: Correlator, spectra: np.ndarray, shares: np.ndarray) -> np.
     return np.asarray(near_lines(power, correlator.window) & ~locked)
 
 
+def _grown_share(correlator: Correlator, matched: MatchedFilter) -> np.ndarray:
+    """Give the share of each bin of the next average that aligning by this filter makes of noise.
+
+    A sweep's noise moves its lag so as to fit the template. Unless that is discounted, a rhythm
+    such as alpha or beta confirms itself from pass to pass.
+    """
+    leverage = matched.weights * np.arange(matched.weights.size) ** 2
+    curvature = leverage @ _power(matched.template)
+    pull = leverage * matched.noise * correlator.oversampling / 2
+    return np.asarray(pull / np.maximum(curvature + _TINY, pull))
+
+
 def _estimate_filter(
     correlator: Correlator,
     aligned: np.ndarray,
     template: np.ndarray | None,
     shares: np.ndarray,
     hum: np.ndarray,
+    grown: np.ndarray,
 ) -> tuple[MatchedFilter, np.ndarray]:
     """Estimate the spectra from aligned sweeps, and with them the weights and the new shares."""
     mean, freqs, reach = shares @ aligned, fft.rfftfreq(correlator.n_fft), 2
@@ -220,14 +243,15 @@ def _estimate_filter(
     noise = correlator.weighting.density(shares @ power, wide)
     noise = noise / (1 - (template is None) * np.sum(shares**2))
     noise += 1e-12 * _power(mean).max() + _TINY
-    total = correlator.weighting.density(_power(mean), reach)
+    response = _power(mean) * (1 - grown) ** 2
+    total = correlator.weighting.density(response, reach)
     # A given template's noise is taken to have the sweeps' colour, and to show where it is least.
     fraction = (
         np.sum(shares**2) if template is None else np.quantile(total / noise, _NOISE_QUANTILE)
     )
     floor = fraction * noise + 1e-12 * total.max() + _TINY
     count = (2 * reach + 1) / correlator.oversampling
-    ratio = running_mean(_power(mean) / floor, reach) * allowed
+    ratio = running_mean(response / floor, reach) * allowed
     shared = significant_bands(
         ratio, ratio, count, n_free * np.maximum(count, wide), keep_best=False
     )
@@ -277,6 +301,9 @@ def _with_errors(
     residual = np.maximum(energy - overlap**2 / template_energy, 0) / (weighted_noise.sum() + _TINY)
     level = (n_free * residual + 3) / (n_free + 2)
     scatter = level * (template_power @ ((weights * omegas) ** 2 * noise)) * oversampling / 2
+    # The noise was measured after aligning, which takes out up to half of it where bins are few.
+    terms = weights * omegas**2 * _power(matched.template[:n_bins])
+    scatter /= 1 - min(oversampling * np.sum((terms / (terms.sum() + _TINY)) ** 2), 1) / 2
     curvature = peaks.signs * (cross @ (weights * omegas**2))
     errors = np.full(curvature.size, np.inf)
     np.divide(np.sqrt(scatter), curvature, out=errors, where=curvature > 0)
