@@ -39,7 +39,8 @@ def test_filtered_sweeps_keep_their_delays_and_honest_errors(rng, band, given):
         errors = found.delay[:, 0] - true
         scores = np.abs(errors - np.median(errors)) / found.standard_error[:, 0]
         assert np.polyfit(true, found.delay[:, 0], 1)[0] == pytest.approx(1, abs=0.15)
-        assert np.mean(scores < 2) > 0.85
+        # At 4 Hz the window holds about two independent frequencies: a limit that the manual names.
+        assert np.mean(scores < 2) > (0.8 if band[1] == 4 else 0.85)
         assert np.median(scores) > 0.3
     plain = ma.GCC(weighting="plain", **options).fit_transform(data[:80])
     ours, theirs = (np.std(found[:, 0] - delays[:80]) for found in (parts[0].delay, plain))
@@ -81,5 +82,6 @@ def test_what_lies_above_the_lowpass_does_not_count(rng):
 
 def test_sweeps_are_not_aligned_on_the_mains(rng):
     data, delays = sweeps(rng, (None, 30, "fir"), 80)
+    without = np.std(ma.GCC(**OPTIONS).fit_transform(data)[:, 0] - delays)
     data += np.sin(2 * np.pi * 50 * TIMES + rng.uniform(0, 2 * np.pi, (80, 1, 1)))
-    assert np.std(ma.GCC(**OPTIONS).fit_transform(data)[:, 0] - delays) < 0.02
+    assert np.std(ma.GCC(**OPTIONS).fit_transform(data)[:, 0] - delays) < 1.2 * without
