@@ -1,6 +1,12 @@
-"""Finding the sweeps of an unplugged, railed or padded channel, which look free of noise."""
+"""Finding the sweeps of an unplugged, railed or padded channel, which look free of noise.
+
+A muscle at rest is as quiet. So very quiet sweeps get their full weight only if they show a response,
+which an unplugged electrode cannot.
+"""
 
 import numpy as np
+
+from .one_sided import detrended
 
 # So few of the quietest sweeps may be dead ones, and are never trusted on their quietness alone.
 FEW = 0.25
@@ -8,7 +14,11 @@ QUIETER = 30.0  # in power; the background of a live electrode varies by a facto
 _OUTLYING = 4.0  # standard deviations of the log power, for noise that varies more than that
 _SEGMENTS, _SHORTEST_SEGMENT = 4, 16  # a blink or a beat leaves one quarter of a sweep alone
 _FEWEST_SWEEPS = 5  # with fewer, none is typical
-_CLEAR_RESPONSE = 4.0  # standard errors
+CLEAR_RESPONSE = 4.0  # standard errors
+_MANY_RESTS = 6  # separate quiet stretches; an electrode comes off once or twice
+_FADING = 6.0  # times quieter than usual: sweeps in which a contraction starts or ends
+_FEWEST_FADING = 0.1  # for each quiet sweep; an electrode comes off at once, and leaves none
+_SILENT = 1e-6  # of the usual power; an amplifier's own noise is louder than this
 
 
 def usable_sweeps(sweeps: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
@@ -38,13 +48,29 @@ def far_quieter(levels: np.ndarray) -> np.ndarray:
     return np.asarray(quiet & (quiet.mean() <= FEW))
 
 
+def find_rest(sweeps: np.ndarray) -> np.ndarray:
+    """Mark the sweeps that are far quieter than most, if they show a response."""
+    levels = _background(sweeps)
+    quiet = levels < np.quantile(levels, 1 - FEW) / QUIETER
+    return np.asarray(quiet & (quiet.sum() >= _FEWEST_SWEEPS and _share_a_waveform(sweeps[quiet])))
+
+
 def _find_dead(sweeps: np.ndarray) -> np.ndarray:
     levels = _background(sweeps)
-    # Many quiet sweeps are rest between bursts of muscle, unless they lack the others' response.
     quiet = levels < np.quantile(levels, 1 - FEW) / QUIETER
-    if quiet.mean() > FEW and _lack_the_response(sweeps[quiet], sweeps[~quiet]):
+    if quiet.sum() >= _FEWEST_SWEEPS and _lack_the_response(sweeps[quiet], sweeps[~quiet]):
         return np.asarray(quiet)
-    return far_quieter(levels)
+    dead = far_quieter(levels)
+    if dead.any() and (_comes_and_goes(dead, levels) or _share_a_waveform(sweeps[dead])):
+        return np.asarray(levels < _SILENT)
+    return dead
+
+
+def _comes_and_goes(quiet: np.ndarray, levels: np.ndarray) -> bool:
+    """Tell whether the noise often fades in and out, as that of a working muscle does."""
+    n_stretches = np.sum(np.diff(quiet, prepend=False) & quiet)
+    n_fading = np.sum(~quiet & (levels < 1 / _FADING))
+    return bool(n_stretches >= _MANY_RESTS and n_fading >= _FEWEST_FADING * quiet.sum())
 
 
 def _background(sweeps: np.ndarray) -> np.ndarray:
@@ -58,15 +84,24 @@ def _background(sweeps: np.ndarray) -> np.ndarray:
     return np.asarray(np.min(powers[varies] / usual[varies, None], axis=0))
 
 
+def _shared_power(sweeps: np.ndarray) -> float:
+    """Give the power of the waveform that the sweeps clearly share, or else zero."""
+    if len(sweeps) < _FEWEST_SWEEPS:
+        return 0.0
+    sweeps = detrended(sweeps)
+    # Products of different sweeps estimate the waveform's energy without the noise's.
+    gram = sweeps @ sweeps.T if len(sweeps) < sweeps.shape[1] else sweeps.T @ sweeps
+    own = np.sum(sweeps**2, axis=1)
+    products = np.sum(sweeps.sum(axis=0) ** 2) - own.sum()
+    error = np.sqrt(2 * max(np.sum(gram**2) - own @ own, 0.0))
+    power = products / (len(sweeps) * (len(sweeps) - 1) * sweeps.shape[1])
+    return float(power) if products > CLEAR_RESPONSE * error else 0.0
+
+
+def _share_a_waveform(sweeps: np.ndarray) -> bool:
+    return _shared_power(sweeps) > 0
+
+
 def _lack_the_response(quiet: np.ndarray, loud: np.ndarray) -> bool:
     """Tell whether the loud sweeps clearly share a waveform, over twice the quiet ones' size."""
-    loud = loud - loud.mean(axis=1, keepdims=True)
-    if len(loud) < _FEWEST_SWEEPS:
-        return False
-    # Products of different sweeps estimate the waveform's energy without the noise's.
-    gram = loud @ loud.T if len(loud) < loud.shape[1] else loud.T @ loud
-    own = np.sum(loud**2, axis=1)
-    products = np.sum(loud.sum(axis=0) ** 2) - own.sum()
-    error = np.sqrt(2 * max(np.sum(gram**2) - own @ own, 0.0))
-    power = products / (len(loud) * (len(loud) - 1) * loud.shape[1])
-    return bool(products > _CLEAR_RESPONSE * error and quiet.mean(axis=0).var() < power / 4)
+    return bool(detrended(quiet).mean(axis=0).var() < _shared_power(loud) / 4)

@@ -18,6 +18,7 @@ from scipy import fft, special
 N_MEASURES = 4  # of skewness, in `skewnesses`
 TEST_THRESHOLD = 2.5  # a low z, since a needless precaution costs a test only a little power
 DOUBTFUL = 2.0  # times the weighted variance: past this, most of the error is due to the bias
+_HARMLESS_BIAS = 1 / 3  # standard errors, which adds a ninth to that cosine's mean square
 _FALSE_ALARMS = 0.005  # the share of averages in which symmetric noise passes for one-sided
 _CLEAR_DIFFERENCE = 4.0  # times its variance, past which a difference of two means is bias
 
@@ -92,8 +93,8 @@ def moved_share(weights: np.ndarray, plain: np.ndarray) -> float:
 
 
 def biased_cosines(moved: float, n_sweeps: float) -> int:
-    """Count the slowest cosines in which the bias may reach the weighted mean's own noise."""
-    return int(moved * np.sqrt(n_sweeps))
+    """Count the slowest cosines in which the bias may be large enough to sway a test."""
+    return int(np.ceil(moved * np.sqrt(n_sweeps) / _HARMLESS_BIAS))
 
 
 def threshold(n_channels: int) -> float:

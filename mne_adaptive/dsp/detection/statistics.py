@@ -16,8 +16,10 @@ from .dead_sweeps import usable_sweeps
 MIN_SWEEPS = 6  # fewer have too few sign patterns to reach p < 0.05
 _FEWEST_FEATURES, _MOST_FEATURES = 4, 256  # cosines; the covariance costs their square
 _NEARLY_ALL = 0.75  # of the most features; a count above it would all but repeat that test
-# A covariance from few one-sided sweeps has directions along which they all agree by chance.
-_SWEEPS_A_FEATURE, _SWEEPS_A_FEATURE_ONE_SIDED = 2, 10
+_SWEEPS_A_FEATURE = 2
+# A covariance from few one-sided sweeps has directions along which they all agree by chance. With
+# a feature for every 8 sweeps past the first 50, T² held its level on blinks and heartbeats.
+_SWEEPS_A_FEATURE_ONE_SIDED, _SPARE_SWEEPS = 8, 50
 _TINY = np.finfo(float).tiny
 
 
@@ -113,8 +115,9 @@ def feature_counts(n_sweeps: int, n_times: int, is_one_sided: bool = False) -> n
     most = max(1, min(n_times - 2, n_sweeps // _SWEEPS_A_FEATURE, _MOST_FEATURES))
     counts = _FEWEST_FEATURES * 2 ** np.arange(7)
     counts = np.append(counts[counts < _NEARLY_ALL * most], most)
-    limit = max(1, n_sweeps // _SWEEPS_A_FEATURE_ONE_SIDED) if is_one_sided else most
-    return np.asarray(np.minimum(counts, limit))
+    if is_one_sided:
+        most = max(1, (n_sweeps - _SPARE_SWEEPS) // _SWEEPS_A_FEATURE_ONE_SIDED)
+    return np.asarray(np.minimum(counts, most))
 
 
 def hotelling(sweeps: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
