@@ -21,7 +21,7 @@ def warn_of_shared_samples(recording: Recording, name: object, times: np.ndarray
         return
     if (share := _overlap(recording, sweeps)) > _HARMLESS_SHARE:
         warn(
-            f"The sweeps overlap: {share:.0%} of the window's samples also lie in the next sweep's, "
+            f"The sweeps overlap: {share:.0%} of the window's samples also lie in the next sweep, "
             "so the p-value may be too small. Shorten the window, or use sweeps further apart."
         )
 
@@ -57,7 +57,7 @@ def _overlap(recording: Recording, sweeps: np.ndarray) -> float:
 
 
 def _overlap_by_events(recording: Recording, sweeps: np.ndarray) -> float:
-    """The samples must bear the events out, since those of an EpochsArray are often made up."""
+    """Give the overlap that the events imply, if the samples agree: events are often made up."""
     onsets, n_times = recording.inst.events[:, 0], sweeps.shape[1]
     order = np.argsort(onsets)
     lags = np.round(np.diff(onsets[order]) * recording.sfreq / recording.event_sfreq).astype(int)

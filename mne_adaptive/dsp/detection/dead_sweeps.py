@@ -1,7 +1,7 @@
 """Finding the sweeps of an unplugged, railed or padded channel, which look free of noise.
 
-A muscle at rest is as quiet. So very quiet sweeps get their full weight only if they show a response,
-which an unplugged electrode cannot.
+A muscle at rest is as quiet. So very quiet sweeps get their full weight only if they show a
+response, which an unplugged electrode cannot.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ QUIETER = 30.0  # in power; the background of a live electrode varies by a facto
 _OUTLYING = 4.0  # standard deviations of the log power, for noise that varies more than that
 _SEGMENTS, _SHORTEST_SEGMENT = 4, 16  # a blink or a beat leaves one quarter of a sweep alone
 _FEWEST_SWEEPS = 5  # with fewer, none is typical
-CLEAR_RESPONSE = 4.0  # standard errors
+_CLEAR_RESPONSE = 4.0  # standard errors
 _MANY_RESTS = 6  # separate quiet stretches; an electrode comes off once or twice
 _FADING = 6.0  # times quieter than usual: sweeps in which a contraction starts or ends
 _FEWEST_FADING = 0.1  # for each quiet sweep; an electrode comes off at once, and leaves none
@@ -95,7 +95,7 @@ def _shared_power(sweeps: np.ndarray) -> float:
     products = np.sum(sweeps.sum(axis=0) ** 2) - own.sum()
     error = np.sqrt(2 * max(np.sum(gram**2) - own @ own, 0.0))
     power = products / (len(sweeps) * (len(sweeps) - 1) * sweeps.shape[1])
-    return float(power) if products > CLEAR_RESPONSE * error else 0.0
+    return float(power) if products > _CLEAR_RESPONSE * error else 0.0
 
 
 def _share_a_waveform(sweeps: np.ndarray) -> bool:
