@@ -66,6 +66,8 @@ class RunningAverage(VersionedPickle):
     True
     """
 
+    _recent: deque[np.ndarray]
+
     def __init__(
         self,
         *,
@@ -164,7 +166,7 @@ class RunningAverage(VersionedPickle):
         self._names = [recording.ch_names[row] for row in self._rows]
         self._sums_by_noise = SumsByNoise(self._rows.size, recording.times.size)
         self._martingale = SignMartingale(self._rows.size, size)
-        self._recent: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
+        self._recent = deque(maxlen=_REMEMBERED)
 
     def _add(self, sweep: np.ndarray) -> None:
         part = one_sided.detrended(sweep[:, self._part])

@@ -78,7 +78,7 @@ def weighted_average(
 
     A sweep's noise is its variance about the average, so the response has no say in the weights
     and keeps its amplitude. Where the noise is steady the result is close to the plain mean. The
-    quietest quarter of the sweeps all weigh the same, so that no few can outweigh the rest.
+    quietest sweeps all weigh the same, so that no few can outweigh the rest.
 
     Between frequent blinks or heartbeats the quiet sweeps share a slow wave. Where the noise points
     one way like this, the slowest waves are taken partly from the plain mean, and the residual

@@ -20,7 +20,8 @@ def test_it_nears_the_best_weights_and_knows_its_noise(rng):
     sizes = np.exp(rng.standard_normal((300, 30, 1)))
     data = WAVE + sizes * rng.standard_normal((300, 30, 200))
     evoked, details = ma.weighted_average(as_epochs(data), return_details=True)
-    best = 1 / np.sum(sizes**-2, axis=0)
+    ideal = np.maximum(sizes, np.sort(sizes, axis=0)[4]) ** -2  # the five quietest weigh the same
+    best = np.sum((ideal * sizes) ** 2, axis=0) / ideal.sum(axis=0) ** 2
     left = np.mean((evoked.data - WAVE) ** 2)
     assert left < 1.08 * best.mean()
     assert np.mean(details.residual_noise**2) == pytest.approx(left, rel=0.08)

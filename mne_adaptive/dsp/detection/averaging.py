@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .dead_sweeps import FEW, find_rest
+from .dead_sweeps import noise_floor
 
 # A sweep's weight is 1 / (its noise + a regulariser), in units of the median noise. That keeps the
 # scatter of the noise estimates from costing more than weighting gains. 1e9 gives the plain mean.
@@ -49,7 +49,7 @@ def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> SweepWe
     Noise is measured about each group's own average, so the weights know nothing of the
     response and cannot shrink it.
     """
-    members, rest = _members(groups), find_rest(sweeps)
+    members = _members(groups)
     weights = plain_weights(groups, shares)
     for iteration in range(_ITERATIONS):
         residuals, noise = _noise(sweeps, groups, weights)
@@ -57,7 +57,7 @@ def weigh(sweeps: np.ndarray, groups: np.ndarray, shares: np.ndarray) -> SweepWe
             return SweepWeights(weights, noise, 0.0, float(len(sweeps)))
         if iteration == 0:
             dof = _degrees_of_freedom(residuals, noise)
-        raw, variances = _best_weights(noise, members, shares, dof, rest)
+        raw, variances = _best_weights(noise, members, shares, dof)
         weights = raw * (shares / (members @ raw))[groups]
     residual = float(shares**2 @ variances)
     return SweepWeights(weights, noise, residual, float(noise.mean()) / residual)
@@ -88,8 +88,7 @@ def sign_blind_weights(sweeps: np.ndarray) -> np.ndarray:
     weights = np.zeros(power.size)
     if alive.any():
         dof = _degrees_of_freedom(sweeps[alive], power[alive])
-        one_group, rest = np.ones((1, alive.sum())), find_rest(sweeps[alive])
-        weights[alive], _ = _best_weights(power[alive], one_group, np.ones(1), dof, rest)
+        weights[alive], _ = _best_weights(power[alive], np.ones((1, alive.sum())), np.ones(1), dof)
     return weights
 
 
@@ -145,17 +144,11 @@ def _degrees_of_freedom(residuals: np.ndarray, energy: np.ndarray) -> float:
 
 
 def _best_weights(
-    noise: np.ndarray, members: np.ndarray, shares: np.ndarray, dof: float, rest: np.ndarray
+    noise: np.ndarray, members: np.ndarray, shares: np.ndarray, dof: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the weights with the best regulariser, and the variance of each group's average.
-
-    The quietest few sweeps of a group all weigh the same, so that they cannot outweigh the others.
-    Where some sweeps were taken at ``rest``, these are the quietest few of those.
-    """
+    """Give the weights with the best regulariser, and the variance of each group's average."""
     typical = np.median(noise[noise > 0])
-    floors = np.array([np.quantile(noise[member > 0], FEW) for member in members]) @ members
-    if rest.any():
-        floors = np.minimum(floors, np.quantile(noise[rest], FEW))
+    floors = np.array([noise_floor(noise[member > 0]) for member in members]) @ members
     raw = 1 / (np.maximum(noise, floors) / typical + _REGULARISERS[:, None])
     terms = raw**2 * noise / typical
     spread, total = terms @ members.T, raw @ members.T

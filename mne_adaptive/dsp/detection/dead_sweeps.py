@@ -1,7 +1,7 @@
 """Finding the sweeps of an unplugged, railed or padded channel, which look free of noise.
 
-A muscle at rest is as quiet. So very quiet sweeps get their full weight only if they show a
-response, which an unplugged electrode cannot.
+A muscle at rest is as quiet. So very quiet sweeps are kept if they show a response, which an
+unplugged electrode cannot, or if the noise often fades in and out.
 """
 
 import numpy as np
@@ -12,8 +12,11 @@ from .one_sided import detrended
 FEW = 0.25
 QUIETER = 30.0  # in power; the background of a live electrode varies by a factor of a few
 _OUTLYING = 4.0  # standard deviations of the log power, for noise that varies more than that
+_FEWEST_OUTLIERS = 3  # one or two may be chance, and must lie twice as far out
 _SEGMENTS, _SHORTEST_SEGMENT = 4, 16  # a blink or a beat leaves one quarter of a sweep alone
 _FEWEST_SWEEPS = 5  # with fewer, none is typical
+_QUARTILE_Z = 0.674  # standard deviations from a normal median to its quartile
+_FLOOR_DEPTH = 1.5  # times s²; most of the best weights then lie above the floor
 _CLEAR_RESPONSE = 4.0  # standard errors
 _MANY_RESTS = 6  # separate quiet stretches; an electrode comes off once or twice
 _FADING = 6.0  # times quieter than usual: sweeps in which a contraction starts or ends
@@ -39,20 +42,29 @@ def usable_sweeps(sweeps: np.ndarray, groups: np.ndarray | None = None) -> np.nd
     return usable
 
 
+def noise_floor(noise: np.ndarray) -> float:
+    """Give the noise under which a sweep gains no more weight, so that no few outweigh the rest.
+
+    In steady noise that is about its lower quartile. If the log of the noise varies by s, the best
+    weights centre on sweeps s² under the median, and the floor sinks with them.
+    """
+    quartile, median = np.quantile(noise, [FEW, 0.5])
+    if quartile <= 0:
+        return 0.0
+    spread = np.log(median / quartile) / _QUARTILE_Z
+    fewest = np.sort(noise)[min(_FEWEST_SWEEPS, noise.size) - 1]
+    return float(min(quartile, max(median * np.exp(-_FLOOR_DEPTH * spread**2), fewest)))
+
+
 def far_quieter(levels: np.ndarray) -> np.ndarray:
     """Mark the powers that lie far under the usual ones, unless more than a few do."""
     logs = np.log(np.maximum(levels, np.finfo(float).tiny))
     logs -= np.median(logs)
     spread = 1.4826 * np.median(np.abs(logs))
     quiet = logs < -max(np.log(QUIETER), _OUTLYING * spread)
+    if quiet.sum() < _FEWEST_OUTLIERS:
+        quiet &= logs < -2 * _OUTLYING * spread
     return np.asarray(quiet & (quiet.mean() <= FEW))
-
-
-def find_rest(sweeps: np.ndarray) -> np.ndarray:
-    """Mark the sweeps that are far quieter than most, if they show a response."""
-    levels = _background(sweeps)
-    quiet = levels < np.quantile(levels, 1 - FEW) / QUIETER
-    return np.asarray(quiet & (quiet.sum() >= _FEWEST_SWEEPS and _share_a_waveform(sweeps[quiet])))
 
 
 def _find_dead(sweeps: np.ndarray) -> np.ndarray:

@@ -179,7 +179,12 @@ def pair_consistency(sweeps: np.ndarray, signs: np.ndarray) -> np.ndarray:
 def _peak_votes(sweeps: np.ndarray) -> np.ndarray:
     """Spread a vote over the half bins near each sweep's least-squares frequency."""
     power = np.abs(fft.rfft(sweeps, 2 * sweeps.shape[1]))
-    distances = np.abs(np.arange(power.shape[1]) - power.argmax(axis=1)[:, None])
+    peaks = power.argmax(axis=1)[:, None]
+    # A peak between the bins, so that the resamples do not tie, which would cost power.
+    near = np.abs(np.arange(power.shape[1]) - peaks) <= 1
+    masses = np.where(near, power**2, 0.0)
+    centres = masses @ np.arange(power.shape[1]) / np.maximum(masses.sum(axis=1), _TINY)
+    distances = np.abs(np.arange(power.shape[1]) - centres[:, None])
     return np.asarray(np.maximum(1 - distances / 2, 0) * power.any(axis=1)[:, None])
 
 
