@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+from real_noise import draw
 
 import mne_adaptive as ma
 
@@ -14,11 +15,6 @@ def centred_mouse(level):
     return epochs.get_data(), epochs.info["sfreq"]
 
 
-def draw(noise, count, rng):
-    """Draw real sweeps; random signs cancel whatever follows the stimulus in them."""
-    return rng.choice(noise, count, replace=False) * rng.choice([-1, 1], (count, 1, 1))
-
-
 def averaging(rng):
     (noise, sfreq), response = centred_mouse(0), centred_mouse(80)[0].mean(axis=0)
     sources = {
@@ -28,12 +24,17 @@ def averaging(rng):
         ),
     }
     for name, source in sources.items():
-        sets = response + np.array([source() for _ in range(200)])
-        sets -= sets.mean(axis=-1, keepdims=True)
-        weighted = np.array([ma.weighted_average(sweeps, sfreq=sfreq) for sweeps in sets])
+        noises = np.array([source() for _ in range(200)])
+        noises -= noises.mean(axis=-1, keepdims=True)
+        sets = response + noises
+        weighted, without = (
+            np.array([ma.weighted_average(sweeps, sfreq=sfreq) for sweeps in x])
+            for x in (sets, noises)
+        )
         truth = np.broadcast_to(response, weighted.shape)
         saved = ma.metrics.sweeps_saved(sets.mean(axis=1), weighted, truth)
-        kept = np.sum(weighted * truth) / np.sum(truth**2)
+        # All draws share the few records' own mean, which must not count as gain or loss.
+        kept = np.sum((weighted - without) * truth) / np.sum(truth**2)
         print(f"Weighted average, {name}: {saved:.2f} times fewer sweeps, amplitude {kept:.3f}")
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import mne
 import numpy as np
+from real_noise import sham_sweeps
 from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import threadpool_limits
 from timing import seconds
@@ -59,12 +60,12 @@ def bias():
         .filter(0.5, None, picks="all")
         .pick(["Fz", "eog1", "eog2", "eog3"])
     )
-    eeg = mne.make_fixed_length_epochs(raw, 0.3).get_data()
+    eeg = raw.get_data()
     slow = 5e-6 * np.sin(np.linspace(0, 2 * np.pi, 75)) * np.hanning(75)
 
     def on_eeg(seed):
         rng = np.random.default_rng(seed)
-        halves = np.split(rng.permutation(eeg) * rng.choice([-1, 1], (len(eeg), 1, 1)), 2)
+        halves = np.split(rng.permutation(sham_sweeps(eeg, 160, 75, rng)), 2)
         return [half + np.outer([1, 0.1, 0.1, 0.1], slow) for half in halves], slow, slice(None)
 
     def on_model(seed, snr):

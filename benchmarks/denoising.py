@@ -6,6 +6,7 @@ import emd
 import mne
 import numpy as np
 import PyEMD
+from real_noise import draw, mouse_silence
 from scipy import signal
 from timing import seconds
 
@@ -64,9 +65,9 @@ def brainstem():
     ):
         waves = ma.find_waves(evoked, norms="mouse")
         print(f"Wave I, {name}: {1e6 * waves.amplitude['I']:.2f} µV, {waves}")
-    pool = np.concatenate([ma.datasets.abr_mouse(level).get_data() for level in (0, 5)])
+    pool = mouse_silence()
     denoiser.set_params(sfreq=epochs.info["sfreq"])
-    noise = rng.choice([-1, 1], (100, 100)) @ rng.choice(pool[:, 0], 100, replace=False)
+    noise = np.vstack([draw(pool, 100, rng).mean(axis=0) for _ in range(100)])
     white = rng.standard_normal((100, 366))
     for name, x in (("white noise", white), ("averages of real noise", noise)):
         kept = denoiser.fit_transform(x).var(axis=1) / x.var(axis=1)

@@ -4,6 +4,7 @@ import warnings
 
 import mne
 import numpy as np
+from real_noise import draw
 from scipy import signal
 from timing import seconds
 
@@ -86,9 +87,7 @@ def mouse():
         np.any(cleaned != data, axis=2).mean(),
     )
     print(f"Mouse: variance falls {fall:.1f} times; {touched:.0%} of the sweeps are touched")
-    draws = (
-        rng.choice(data, 100, replace=False) * rng.choice([-1, 1], (100, 1, 1)) for _ in range(60)
-    )
+    draws = (draw(data, 100, rng) for _ in range(60))
     p_values = [
         ma.detect_response(x, cleaner=ats, sfreq=ats.sfreq, n_resamples=19).p_value for x in draws
     ]

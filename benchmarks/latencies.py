@@ -4,6 +4,7 @@ import warnings
 
 import mne
 import numpy as np
+from real_noise import MOUSE_SFREQ, draw, mouse_silence, sham_sweeps
 from scipy import signal
 from timing import seconds
 
@@ -12,15 +13,6 @@ import mne_adaptive as ma
 mne.set_log_level("error")
 warnings.simplefilter("ignore")
 rng = np.random.default_rng(0)
-MOUSE_SFREQ = 24414.0625
-
-
-def silence():
-    return np.vstack([ma.datasets.abr_mouse(level).get_data()[:, 0] for level in (0, 5)])
-
-
-def flipped(pool, count):
-    return rng.choice(pool, count, replace=False) * rng.choice([-1, 1], (count, 1))
 
 
 def speed():
@@ -52,9 +44,9 @@ def pairs():
 
 
 def real_sweeps():
-    pool, response = silence(), ma.datasets.abr_mouse(80).average().data[0]
+    pool, response = mouse_silence()[:, 0], ma.datasets.abr_mouse(80).average().data[0]
     times, delays = np.arange(response.size) / MOUSE_SFREQ, rng.normal(0, 1e-4, 1000)
-    sweeps = rng.choice(pool, 1000, replace=False)
+    sweeps = draw(pool, 1000, rng)
     sweeps += [np.interp(times - delay, times, response) for delay in delays]
     for options in ({}, {"spectrum": "cepstrum"}, {"weighting": "plain", "band": None}):
         found = ma.GCC(max_lag=4e-4, sfreq=MOUSE_SFREQ, **options).fit_measure(sweeps[:, None])
@@ -64,15 +56,10 @@ def real_sweeps():
         print(f"Real records, {options}: {1e6 * np.median(errors):.0f} µs, {covered:.0%} covered")
 
 
-def sham_sweeps(raw, count, size):
-    starts = rng.choice(raw.n_times // size, count, replace=False) * size
-    return raw.get_data("TP10")[0][starts[:, None] + np.arange(size)]
-
-
 def filtered_sweeps():
     """Add a P3 at known delays to real EEG at sham triggers, and low-pass it."""
     runs = [ma.datasets.erp_oddball(run).filter(0.5, 40) for run in range(1, 7)]
-    noise = np.vstack([sham_sweeps(raw, 39, 768) for raw in runs])
+    noise = np.vstack([sham_sweeps(raw.get_data("TP10"), 39, 768, rng)[:, 0] for raw in runs])
     times, delays = np.arange(768) / 256 - 1, rng.normal(0, 0.04, len(noise))
     waves = 3 * noise.std() * np.exp(-0.5 * ((times - 0.4 - delays[:, None]) / 0.09) ** 2)
     for high in (30, 12, 8, 4):
@@ -91,7 +78,7 @@ def aligned_noise():
     runs = [ma.datasets.erp_oddball(run).filter(1, 30) for run in range(1, 7)]
     gcc, alarms = ma.GCC(max_lag=0.1, sfreq=256), []
     for i in range(100):
-        noise = sham_sweeps(runs[i % 6], 50, 154)[:, None]
+        noise = sham_sweeps(runs[i % 6].get_data("TP10"), 50, 154, rng)
         naive = ma.detect_response(gcc.fit(noise).align(noise), sfreq=256)
         honest = ma.detect_response(noise, sfreq=256, cleaner=gcc, n_resamples=19)
         alarms.append([naive.p_value <= 0.05, honest.p_value <= 0.05])
@@ -99,10 +86,10 @@ def aligned_noise():
 
 
 def on_noise():
-    pool, info = silence(), mne.create_info(1, MOUSE_SFREQ, "eeg")
+    pool, info = mouse_silence(), mne.create_info(1, MOUSE_SFREQ, "eeg")
 
     def average():
-        return mne.EvokedArray(flipped(pool, 100).mean(axis=0)[None], info)
+        return mne.EvokedArray(draw(pool, 100, rng).mean(axis=0), info)
 
     for count in (1, 2):
         series = {level: [average() for _ in range(count)] for level in range(1000)}

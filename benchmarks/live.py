@@ -4,6 +4,7 @@ import time
 
 import mne
 import numpy as np
+from real_noise import MOUSE_SFREQ, draw, mouse_silence
 
 import mne_adaptive as ma
 
@@ -33,9 +34,9 @@ def callback():
 
 
 def looks():
-    pool = np.concatenate([ma.datasets.abr_mouse(level).get_data() for level in (0, 5)])
-    faint, sfreq = ma.datasets.abr_mouse(30).get_data(), 24414.0625
-    noises = (rng.choice(pool, 500, False) * rng.choice([-1, 1], (500, 1, 1)) for _ in range(200))
+    pool = mouse_silence()
+    faint, sfreq = ma.datasets.abr_mouse(30).get_data(), MOUSE_SFREQ
+    noises = (draw(pool, 500, rng) for _ in range(200))
     alarms = np.mean([ma.RunningAverage(sfreq=sfreq).update(x).detected for x in noises])
     print(f"False alarms over 500 looks: {alarms:.1%}")
     runs = [rng.permutation(faint)[:400] for _ in range(40)]

@@ -4,6 +4,7 @@ import warnings
 
 import mne
 import numpy as np
+from real_noise import MOUSE_SFREQ, draw
 from scipy import signal
 from timing import seconds
 
@@ -77,17 +78,15 @@ def harmonics():
 
 
 def on_noise():
-    pool, sfreq = ma.datasets.abr_mouse(0).filter(100, 3000, method="iir").get_data(), 24414.0625
-
-    def draw(n_sweeps):
-        return rng.choice(pool, n_sweeps, replace=False) * rng.choice([-1, 1], (n_sweeps, 1, 1))
-
-    averages = np.vstack([draw(200).mean(axis=0) for _ in range(400)])
+    pool, sfreq = ma.datasets.abr_mouse(0).filter(100, 3000, method="iir").get_data(), MOUSE_SFREQ
+    averages = np.vstack([draw(pool, 200, rng).mean(axis=0) for _ in range(400)])
     touched = np.any(ma.CANF(2, sfreq=sfreq).fit_transform(averages) != averages, axis=1).mean()
     kept = ma.CANF.for_abr(sfreq).fit_transform(averages).var() / averages.var()
     print(f"CANF changes {touched:.1%} of noise averages; for_abr keeps {kept:.0%} of their power")
     for options in ({"method": "harmonic_f", "f0": 700}, {"method": "frequency_consistency"}):
-        tests = (ma.detect_response(draw(100), sfreq=sfreq, **options) for _ in range(1000))
+        tests = (
+            ma.detect_response(draw(pool, 100, rng), sfreq=sfreq, **options) for _ in range(1000)
+        )
         print(f"False alarms, {options}: {np.mean([test.p_value <= 0.05 for test in tests]):.1%}")
 
 

@@ -4,6 +4,7 @@ import warnings
 
 import mne
 import numpy as np
+from real_noise import draw, sham_sweeps
 
 import mne_adaptive as ma
 
@@ -49,11 +50,11 @@ def single_sweep():
 
 
 def enhanced_noise(rng):
-    noise = cut(noises()["EEG"], 256)
+    eeg = noises()["EEG"]
     timing, rates, left = {"sfreq": 250.0}, [], []
     ale = ma.ALE(n_taps=32, **timing)
     for _ in range(N_NULLS):
-        sweeps = rng.choice(noise, 40, replace=False) * rng.choice([-1, 1], (40, 1, 1))
+        sweeps = sham_sweeps(draw(eeg, 1, rng), 40, 256, rng)
         enhanced = ale.fit_transform(sweeps)
         left.append(enhanced.var() / sweeps.var())
         untagged = ma.detect_response(enhanced, n_resamples=19, **timing)
