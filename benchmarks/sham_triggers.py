@@ -63,7 +63,7 @@ def one_run(sweeps, sfreq, seed):
 
 
 def averages_and_tests(rng):
-    """The true average is flat, so whatever an average holds is its error."""
+    """Take whatever an average holds for its error, since the true one is flat."""
     for name, sfreq, source in sources():
         runs = [one_run(source(rng), sfreq, seed) for seed in range(N_RUNS)]
         alarms, plain, weighted, claimed, warned = np.mean(runs, axis=0)
