@@ -8,7 +8,7 @@ from real_noise import draw, sham_sweeps
 
 import mne_adaptive as ma
 
-N_AFTER, N_TAPS, N_NULLS = 128, 51, 400  # Madhavan's sweep and filter, in samples
+N_AFTER, N_TAPS, N_NULLS = 128, 51, 200  # Madhavan's sweep and filter, in samples
 RESPONSE = ma.simulation.abr(np.arange(N_AFTER) / 10_000)
 
 
