@@ -15,11 +15,12 @@ from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
 from ..dsp.filters.rules import DivergenceError
+from .learning import gather_signals
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
-from .reporting import Verbose, listed, log_level, progress_bar, warn
+from .reporting import Verbose, listed, log_level, progress_bar
 from .tag import add_tag
-from .timing import Prefixes, annotated_samples, sample_weights, spans_between_joins, window_samples
+from .timing import Prefixes, window_samples
 from .validate import Window, check_count
 
 if TYPE_CHECKING:
@@ -194,23 +195,16 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def _signals(
         self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
     ) -> Signals:
-        weights = sample_weights(recording, sample_weight)
-        excluded = bad = annotated_samples(recording, self.skip_by_annotation)
-        if excluded is not None:
-            weights[excluded] = 0.0
-        sweeps = self._find_sweeps(recording, weights)
-        if (outside := self._outside_learning(recording)) is not None:
-            excluded = outside if excluded is None else excluded | outside
-            weights[outside] = 0.0
-        spans = spans_between_joins(recording)
-        data, continuous, n_jobs = recording.data, recording.continuous, self._count_jobs()
-        signals = Signals(
-            data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs, sweeps, bad
+        return gather_signals(
+            recording,
+            rows,
+            ref_rows,
+            sample_weight=sample_weight,
+            skip_by_annotation=self.skip_by_annotation,
+            find_sweeps=self._find_sweeps,
+            outside_learning=self._outside_learning,
+            n_jobs=self._count_jobs(),
         )
-        warn_of_gaps(
-            recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0]
-        )
-        return signals
 
     def _apply(self, recording: Recording, signals: Signals) -> Recording:
         target, name = recording.writable(signals.rows), type(self).__name__
@@ -289,17 +283,3 @@ def diverged(channel: Any, time: str) -> FloatingPointError:
         f"The filter of channel {channel!r} diverged at {time}; the data are unchanged. Use a "
         'longer memory or a smaller step, mark that span BAD, or use algorithm="rls".'
     )
-
-
-def warn_of_gaps(names: list[Any], rows: np.ndarray, ref_rows: np.ndarray) -> None:
-    """Say what becomes of the missing samples in these primaries and references."""
-    if rows.size:
-        warn(
-            f"NaN or infinite samples in {listed([names[row] for row in rows])} are left as "
-            "they are, and nothing is learnt from them."
-        )
-    if ref_rows.size:
-        warn(
-            f"NaN or infinite samples in the reference {listed([names[row] for row in ref_rows])} "
-            "pause adaptation, and the samples within the filter's reach are not cleaned."
-        )

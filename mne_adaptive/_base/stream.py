@@ -9,7 +9,8 @@ from ..dsp.canceller.line_enhancer import LineStreamer
 from ..dsp.canceller.streaming import Streamer, sums_about
 from ..dsp.filters.rules import DivergenceError
 from ..dsp.mains.causal import MainsStreamer
-from .cleaner import diverged, warn_of_gaps
+from .cleaner import diverged
+from .learning import warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights
 
