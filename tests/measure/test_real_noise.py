@@ -17,7 +17,7 @@ METHODS = {
     "fmp": {},
     "variance_ratio": {},
     "replicate_correlation": {},
-    "harmonic_f": {"f0": 12.0},
+    "harmonic_f": {"f0": 20.0},
     "frequency_consistency": {},
 }
 
