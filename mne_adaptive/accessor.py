@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ._base.annotations import Prefixes
 from ._base.picks import Picks
-from ._base.timing import Prefixes
 from ._base.validate import Window, check_option
 from .cancel.anc import ANC
 from .cancel.ats import ATS

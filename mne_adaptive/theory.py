@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import viz
+from ._base.annotations import Prefixes, annotated_samples, spans_between_joins
 from ._base.picks import Picks, find_rows, pick_rows
 from ._base.recording import Recording
 from ._base.reporting import listed
 from ._base.result import Result
 from ._base.sweeps import without_locked_average
-from ._base.timing import Prefixes, annotated_samples, spans_between_joins
 from ._base.validate import check_count, check_positive
 from .dsp.canceller import spectra
 
@@ -368,7 +368,7 @@ def predict_from_data(
     rows = pick_rows(recording, picks, without=[names[row] for row in ref_rows])
     data = without_locked_average(recording, events)
     usable = np.all([np.isfinite(data[:, row]) for row in (*rows, *ref_rows)], axis=0)
-    if (bad := annotated_samples(recording, skip_by_annotation)) is not None:
+    if (bad := annotated_samples(recording, skip_by_annotation, (*rows, *ref_rows))) is not None:
         usable &= ~bad
     spans = spans_between_joins(recording)
     if n_fft is None:

@@ -15,12 +15,13 @@ from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
 from ..dsp.filters.rules import DivergenceError
+from .annotations import Prefixes
 from .learning import gather_signals
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
 from .reporting import Verbose, listed, log_level, progress_bar
 from .tag import add_tag
-from .timing import Prefixes, window_samples
+from .timing import window_samples
 from .validate import Window, check_count
 
 if TYPE_CHECKING:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
+from .annotations import Prefixes, annotated_samples, spans_between_joins
 from .recording import Recording
 from .reporting import listed, warn
-from .timing import Prefixes, annotated_samples, sample_weights, spans_between_joins
+from .timing import sample_weights
 
 
 def gather_signals(
@@ -25,7 +26,7 @@ def gather_signals(
 ) -> Signals:
     """Give the primaries and references, with a weight for each sample."""
     weights = sample_weights(recording, sample_weight)
-    excluded = bad = annotated_samples(recording, skip_by_annotation)
+    excluded = bad = annotated_samples(recording, skip_by_annotation, (*rows, *ref_rows))
     if excluded is not None:
         weights[excluded] = 0.0
     sweeps = find_sweeps(recording, weights)

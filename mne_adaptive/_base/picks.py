@@ -11,6 +11,8 @@ from .reporting import listed
 
 Picks = str | int | slice | Sequence[str] | Sequence[int] | np.ndarray | None
 
+_GROUPS = {"meg": ["mag", "grad"], "eyetrack": ["eyegaze", "pupil"]}
+
 
 def pick_rows(
     recording: Recording, picks: Picks, without: Sequence[Any] = (), bads: bool = False
@@ -24,8 +26,7 @@ def pick_rows(
     elif recording.info is None:
         rows = np.arange(recording.data.shape[1])
     else:
-        found = [rows_of_type(recording.info, kind, bads) for kind in ("data", "emg")]
-        rows = np.setdiff1d(np.concatenate(found), rows_of_type(recording.info, "ref_meg", True))
+        rows = np.union1d(*(rows_of_type(recording.info, kind, bads) for kind in ("data", "emg")))
     names = recording.ch_names
     rows = np.array([row for row in sorted(rows) if names[row] not in without], np.int64)
     if not rows.size:
@@ -103,8 +104,6 @@ def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
     if item in info["ch_names"]:
         return [info["ch_names"].index(item)]
     rows = rows_of_type(info, item, bads)
-    if item != "ref_meg" and item != "all":
-        rows = np.setdiff1d(rows, rows_of_type(info, "ref_meg", True))
     if not rows.size:
         raise ValueError(
             f"{name}={item!r} is neither a channel's name nor the type of a good channel. The "
@@ -115,10 +114,19 @@ def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
 
 
 def rows_of_type(info: mne.Info, kind: str, bads: bool = False) -> np.ndarray:
-    """Give the rows of a channel type, if there is such a type."""
-    try:
-        by_type = mne.channel_indices_by_type(info, kind)
-    except ValueError:  # no such type
-        return np.empty(0, np.int64)
-    rows = np.array(sorted(row for rows in by_type.values() for row in rows), np.int64)
+    """Give the rows of a channel type, or of a group of types such as "meg" or "data".
+
+    MNE's own picking refuses a string that is both a type and a channel's name.
+    """
+    every = np.arange(info["nchan"])
+    types = info.get_channel_types(every)
+    if kind == "all":
+        kinds = types
+    elif kind in ("data", "data_or_ica"):
+        kinds = info.get_channel_types(every, unique=True, only_data_chs=True)
+    elif kind == "fnirs":
+        kinds = [name for name in types if name.startswith(("hb", "fnirs"))]
+    else:
+        kinds = _GROUPS.get(kind, [kind])
+    rows = np.flatnonzero(np.isin(types, kinds))
     return rows if bads else rows[[info["ch_names"][row] not in info["bads"] for row in rows]]

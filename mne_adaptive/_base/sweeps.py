@@ -7,9 +7,10 @@ import numpy as np
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.detection.averaging import SMALLEST_GROUP, group
 from .alternation import alternating_labels
+from .annotations import spans_between_joins
 from .recording import Recording
 from .reporting import listed, warn
-from .timing import event_samples, response_samples, spans_between_joins
+from .timing import event_samples, response_samples
 from .validate import Window, check_option, check_window
 
 _LONGEST_RESPONSE = 1.0  # seconds

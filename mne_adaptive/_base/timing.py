@@ -1,16 +1,11 @@
-"""Times to samples: windows, annotations, events and per-sample weights."""
+"""Times to samples: windows, events and per-sample weights."""
 
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
-import mne
 import numpy as np
 
 from .recording import Recording
 from .validate import Window, check_positive, check_window
-
-Prefixes = str | Sequence[str] | None
 
 
 def window_samples(recording: Recording, window: Window | None, name: str = "window") -> slice:
@@ -42,40 +37,6 @@ def delay_samples(recording: Recording, delay: Any, name: str) -> int:
             f"the data's length ({recording.data.shape[2] / recording.sfreq:g} s)."
         )
     return samples
-
-
-def spans_between_joins(recording: Recording) -> list[tuple[int, int]]:
-    """Give the stretches that were recorded without a break."""
-    n_times = recording.data.shape[2]
-    edges = {0, n_times}
-    if isinstance(recording.inst, mne.io.BaseRaw):
-        for label, start, stop in _raw_annotations(recording):
-            if _is_join(label):
-                edges.add(start)
-            elif label == "bad_acq_skip":  # filled with zeros
-                edges.update((start, stop))
-    return list(pairwise(sorted(edge for edge in edges if 0 <= edge <= n_times)))
-
-
-def annotated_samples(recording: Recording, prefixes: Prefixes) -> np.ndarray | None:
-    """Mark the samples under annotations that start with these prefixes, if there are any."""
-    starts = _check_prefixes(prefixes)
-    marks = np.zeros(recording.data.shape[::2], bool)
-    annotations = getattr(recording.inst, "annotations", None)
-    labels = {label.lower() for label in (() if annotations is None else annotations.description)}
-    if not any(label.startswith(starts) or _is_join(label) for label in labels):
-        return None
-    if recording.continuous:
-        for label, start, stop in _raw_annotations(recording):
-            marks[0, max(start, 0) : max(stop, 0)] |= label.startswith(starts)
-    else:
-        for epoch, found in enumerate(recording.inst.get_annotations_per_epoch()):
-            for onset, duration, label in found:
-                ends = (np.array([onset, onset + duration]) - recording.tmin) * recording.sfreq
-                start, stop = np.maximum(np.round(ends), 0).astype(int)
-                marks[epoch, start:stop] |= label.lower().startswith(starts)
-                marks[epoch] |= _is_join(label.lower()) and start > 0  # two recordings in one
-    return marks if marks.any() else None
 
 
 def samples_outside(recording: Recording, window: Window, events: Any, name: str) -> np.ndarray:
@@ -139,22 +100,3 @@ def check_weights(sample_weight: Any, shape: tuple[int, ...]) -> np.ndarray:
     if not np.all((weights >= 0) & (weights < np.inf)):
         raise ValueError("sample_weight must be finite and not negative; 0 stops learning.")
     return np.array(np.broadcast_to(weights, shape), order="C")
-
-
-def _check_prefixes(prefixes: Any) -> tuple[str, ...]:
-    items = () if prefixes is None else (prefixes,) if isinstance(prefixes, str) else prefixes
-    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
-        raise TypeError(f"skip_by_annotation must be a string or a list of them, got {prefixes!r}.")
-    return tuple(item.lower() for item in items)
-
-
-def _is_join(label: str) -> bool:
-    return label.startswith("edge") or label in ("bad boundary", "boundary")
-
-
-def _raw_annotations(recording: Recording) -> list[tuple[str, int, int]]:
-    annotations = recording.inst.annotations
-    onsets = annotations.onset - recording.inst.first_time
-    ends = np.round(np.array([onsets, onsets + annotations.duration]) * recording.sfreq)
-    labels = [label.lower() for label in annotations.description]
-    return list(zip(labels, *ends.astype(int).tolist(), strict=True))

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.annotations import annotated_samples
 from .._base.picks import match_rows
 from .._base.recording import Recording
 from .._base.reporting import silenced, warn
-from .._base.timing import annotated_samples, event_samples, response_samples
+from .._base.timing import event_samples, response_samples
 from .._base.validate import Window, check_window
 from ..dsp.detection.statistics import pooled_mean
 from ..measure._resampling import steps_of

@@ -8,11 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from .._base.adaptive import AdaptiveCleaner
+from .._base.annotations import Prefixes
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
 from .._base.sweeps import find_sweeps
-from .._base.timing import Prefixes
 from .._base.validate import Window, check_positive
 from ..dsp.canceller.scoring import averaging_score
 from ..dsp.common import fir

@@ -7,10 +7,11 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._base.annotations import annotated_samples, spans_between_joins
 from .._base.picks import match_rows
 from .._base.recording import Recording
 from .._base.sweeps import find_sweeps
-from .._base.timing import annotated_samples, samples_outside, spans_between_joins
+from .._base.timing import samples_outside
 from .._base.validate import Window
 from ..dsp.canceller.subsampling import condensed
 from ..dsp.common import fir
@@ -126,7 +127,7 @@ class TwoStageCleaner(CrosstalkCleaner):
             match_rows(noise, [names[row] for row in group], names)
             for group in (signals.rows, signals.ref_rows)
         )
-        bad = annotated_samples(noise, self.skip_by_annotation)
+        bad = annotated_samples(noise, self.skip_by_annotation, (*rows, *ref_rows))
         weights = np.ones(noise.data.shape[::2]) if bad is None else 1.0 - bad
         spans = spans_between_joins(noise)
         source = Signals(noise.data, rows, ref_rows, weights, spans, noise.continuous, bad)

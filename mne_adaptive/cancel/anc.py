@@ -9,12 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from .._base.adaptive import AdaptiveCleaner
+from .._base.annotations import Prefixes
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
 from .._base.stream import Stream
 from .._base.sweeps import after_stimuli, without_locked_average
-from .._base.timing import Prefixes, delay_samples, samples_outside
+from .._base.timing import delay_samples, samples_outside
 from .._base.validate import Window
 from ..dsp.canceller.models import PastModel, ReferenceModel
 from ..dsp.canceller.streaming import Streamer

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.annotations import Prefixes
 from .._base.picks import Picks
 from .._base.reporting import Verbose
-from .._base.timing import Prefixes
 from .._base.validate import Window, check_count, is_auto
 from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.common.sweeps import Sweeps

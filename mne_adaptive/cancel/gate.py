@@ -8,11 +8,11 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._base.annotations import Prefixes
 from .._base.heart import HEART_RATES
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
-from .._base.timing import Prefixes
 from .._base.validate import Window, check_option, check_positive, check_window, is_auto
 from ..dsp.common.threads import Progress, each
 from ..dsp.ecg import gating

@@ -8,13 +8,14 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
 from .._base.stream import Stream
 from .._base.sweeps import without_locked_average
-from .._base.timing import Prefixes, event_samples
+from .._base.timing import event_samples
 from .._base.validate import check_count, check_flag, check_positive, is_auto
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress

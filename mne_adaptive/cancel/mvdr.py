@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.annotations import Prefixes
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose
-from .._base.timing import Prefixes
 from .._base.validate import Window
 from ..dsp.canceller.subsampling import condensed
 from ..dsp.common.signals import Signals

@@ -8,11 +8,11 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import algorithms, viz
+from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
-from .._base.timing import Prefixes
 from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
 from ..dsp.artifact import estimation, waveform
 from ..dsp.artifact.decay import TailModel

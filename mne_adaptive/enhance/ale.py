@@ -8,11 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from .._base.adaptive import AdaptiveCleaner
+from .._base.annotations import Prefixes
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.stream import Stream
-from .._base.timing import Prefixes, delay_samples
+from .._base.timing import delay_samples
 from .._base.validate import is_auto
 from ..dsp.canceller.line_enhancer import LineModel, LineStreamer, choose_delay
 from ..dsp.common.signals import Signals

@@ -7,11 +7,11 @@ from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
-from .._base.timing import Prefixes
 from .._base.validate import check_count, check_option, check_positive, is_auto
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress, each

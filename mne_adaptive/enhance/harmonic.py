@@ -8,12 +8,13 @@ from scipy import ndimage
 from sklearn.utils.validation import check_is_fitted
 
 from .. import algorithms, viz
+from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks, match_rows
 from .._base.pitch import read_comb, require_cycles
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
-from .._base.timing import Prefixes, response_samples
+from .._base.timing import response_samples
 from .._base.validate import Window, check_count, check_finite, check_level, check_option, is_auto
 from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.common.threads import Progress, each

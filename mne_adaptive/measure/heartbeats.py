@@ -7,12 +7,12 @@ import numpy as np
 from mne.utils import logger
 
 from .. import viz
+from .._base.annotations import Prefixes, annotated_samples, spans_between_joins
 from .._base.heart import HEART_RATES, MOST_SHAPES, lead_rows, lead_search, response_windows
 from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, warn
 from .._base.result import Result
-from .._base.timing import Prefixes, annotated_samples, spans_between_joins
 from .._base.validate import Window
 from ..dsp.common.signals import Signals
 
@@ -129,7 +129,7 @@ def find_heartbeats(
         recording = Recording.of(inst, sfreq, tmin)
         leads = lead_rows(recording, ecg) if picks is None or ecg is not None else np.empty(0, int)
         rows = leads if leads.size else pick_rows(recording, picks)
-        bad = annotated_samples(recording, skip_by_annotation)
+        bad = annotated_samples(recording, skip_by_annotation, rows if rows.size == 1 else ())
         weights = np.ones(recording.data.shape[::2]) if bad is None else 1.0 * ~bad
         sweeps = response_windows(recording, window, events, weights)
         spans = spans_between_joins(recording)

@@ -6,10 +6,11 @@ import mne
 import numpy as np
 from scipy import fft
 
+from .._base.annotations import Prefixes, annotated_samples, spans_between_joins
 from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, warn
-from .._base.timing import Prefixes, annotated_samples, spans_between_joins, window_samples
+from .._base.timing import window_samples
 from .._base.validate import Window, check_finite, check_positive, is_auto
 from ..dsp.common.cepstrum import smooth_periodogram
 from ..dsp.common.segments import find_segments
@@ -111,7 +112,7 @@ def compute_psd(
         length = round(check_positive("duration", duration, "a time in seconds") * recording.sfreq)
     usable, bad = (
         np.zeros(recording.data.shape[::2], bool),
-        annotated_samples(recording, skip_by_annotation),
+        annotated_samples(recording, skip_by_annotation, rows),
     )
     usable[:, part] = True if bad is None else ~bad[:, part]
     spans = [(max(start, part.start), stop) for start, stop in spans_between_joins(recording)]
