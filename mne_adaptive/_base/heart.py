@@ -6,10 +6,12 @@ import numpy as np
 
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
-from ..dsp.ecg.beat_search import LeadSearch
+from ..dsp.ecg.beat_search import DetectedBeats, LeadSearch
 from ..dsp.ecg.beats import Layout
+from ..dsp.ecg.lead_off import Substitution
 from .picks import Picks, find_rows, rows_of_type
 from .recording import Recording
+from .reporting import warn
 from .sweeps import find_sweeps, usual_interval
 from .validate import Window, check_positive
 
@@ -50,8 +52,45 @@ def lead_search(
         signals.sweeps,
         signals.continuous,
     )
-    per_second, dedicated = (rates[0] / 60, rates[1] / 60), signals.ref_rows.size > 0
-    return LeadSearch(signals.data, layout, per_second, most_shapes, dedicated)
+    per_second = rates[0] / 60, rates[1] / 60
+    return LeadSearch(signals.data, layout, per_second, most_shapes, signals.ref_rows)
+
+
+def choose_lead(
+    search: LeadSearch, names: list[Any], leads: np.ndarray, others: np.ndarray
+) -> tuple[int, DetectedBeats | None]:
+    """Give the clearest lead and its beats or, if no lead shows any, the clearest other row's."""
+    others = np.setdiff1d(others, leads)
+    row, detected = search.best(leads if leads.size else others)
+    if detected is not None or not leads.size or not others.size:
+        return row, detected
+    other, detected = search.best(others)
+    if detected is None or detected.is_periodic:
+        return row, None
+    warn(
+        f"The lead {names[row]!r} shows no heartbeat, so the beats are taken from "
+        f"{names[other]!r}. If the lead was off, mark it as bad or leave ecg= out."
+    )
+    return other, detected
+
+
+def warn_of_lead_off(search: LeadSearch, names: list[Any], lead: int, done: Substitution) -> None:
+    """Say for how long the lead showed no beats, and what was done about it."""
+    if not done.stretches.size or (done.row is None and lead not in search.dedicated):
+        return  # a faint heart comes and goes in a channel that is not there for it
+    layout = search.layout
+    epoch, sample = divmod(int(done.stretches[0, 0]), layout.n_times)
+    first = f"at {sample / layout.sfreq:.1f} s" if layout.continuous else f"in epoch {epoch}"
+    remedy = (
+        "No other channel shows them, so any beats there are missed."
+        if done.row is None
+        else f"The beats there are taken from {names[done.row]!r}."
+    )
+    warn(
+        f"The lead {names[lead]!r} shows no heartbeat for "
+        f"{np.diff(done.stretches).sum() / layout.sfreq:.3g} s, first {first}: it may have come "
+        f"off. {remedy}"
+    )
 
 
 def response_windows(

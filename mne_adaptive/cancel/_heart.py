@@ -1,12 +1,19 @@
 """The base of the cleaners that act at heartbeats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._base.cleaner import Cleaner
-from .._base.heart import MOST_SHAPES, lead_rows, lead_search, response_windows
+from .._base.heart import (
+    MOST_SHAPES,
+    choose_lead,
+    lead_rows,
+    lead_search,
+    response_windows,
+    warn_of_lead_off,
+)
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import warn
@@ -15,7 +22,9 @@ from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress, each
 from ..dsp.ecg.beat_search import DetectedBeats, LeadSearch
+from ..dsp.ecg.beats import Beats
 from ..dsp.ecg.clipping import clips_beats
+from ..dsp.ecg.lead_off import Substitution, complete_beats
 from ..dsp.ecg.templates import BeatModel
 
 _BEATS_FOR_A_TEST = 40  # with fewer, a template holds enough noise to bias a detection test
@@ -26,6 +35,7 @@ class HeartSignals(Signals):
     """Signals with the search for their beats, which a fit and its transform share."""
 
     search: LeadSearch = None  # type: ignore[assignment]
+    ch_names: list[Any] = field(default_factory=list)
 
 
 class HeartCleaner(Cleaner):
@@ -67,7 +77,7 @@ class HeartCleaner(Cleaner):
     ) -> HeartSignals:
         signals = super()._signals(recording, rows, ref_rows, sample_weight)
         search = lead_search(recording, signals, self.heart_rates, self._most_shapes())
-        return signals.extended(HeartSignals, search=search)
+        return signals.extended(HeartSignals, search=search, ch_names=recording.ch_names)
 
     def _learn_templates(self, recording: Recording, signals: HeartSignals) -> BeatModel | None:
         """Find the beats, and learn what they look like in the lead and in each channel."""
@@ -77,12 +87,15 @@ class HeartCleaner(Cleaner):
         self.clipped_ = np.zeros(signals.rows.size, bool)
         if detected is None:
             return None
-        heart = BeatModel(
+        own = BeatModel(
             signals.search.layout, detected.beats, detected.frame, len(detected.mean_qrs)
         )
-        rows = np.append(signals.rows, self._lead_row(signals))
-        templates = each(lambda row: heart.learn(signals.data[:, row]), rows, signals.n_jobs)
-        self._templates, self._lead_templates = np.array(templates[:-1]), templates[-1]
+        self._lead_templates = own.learn(signals.data[:, self._lead_row(signals)])
+        heart = replace(own, beats=self._completed(signals, detected.beats, {}).beats)
+        self._known = detected = detected._replace(beats=heart.beats)
+        self._templates = np.array(
+            each(lambda row: heart.learn(signals.data[:, row]), signals.rows, signals.n_jobs)
+        )
         self._times = np.arange(-detected.frame.before, detected.frame.after + 1) / recording.sfreq
         self.clipped_[:] = [
             clips_beats(signals.data[:, row], detected.beats, detected.frame)
@@ -94,10 +107,20 @@ class HeartCleaner(Cleaner):
         """Find the fitted shapes in these data."""
         if self._known is None or not self._lead_templates.any():
             return None
-        beats = signals.search.find_known(
-            self._lead_row(signals), self._known, self._lead_templates
-        )
-        return BeatModel(signals.search.layout, beats, self._known.frame, len(self._lead_templates))
+        search, lead = signals.search, self._lead_row(signals)
+        beats = search.find_known(lead, self._known, self._lead_templates)
+        fitted = dict(zip(signals.rows.tolist(), self._templates, strict=True))
+        done = self._completed(signals, beats, fitted)
+        if done.row is not None or beats.at.size:  # else the warning is that nothing was found
+            warn_of_lead_off(search, signals.ch_names, lead, done)
+        return BeatModel(search.layout, done.beats, self._known.frame, len(self._lead_templates))
+
+    def _completed(
+        self, signals: HeartSignals, beats: Beats, fitted: dict[int, np.ndarray]
+    ) -> Substitution:
+        assert self._known is not None
+        rows, lead = np.append(signals.ref_rows, signals.rows), self._lead_row(signals)
+        return complete_beats(signals.search, lead, beats, self._known, rows, fitted)
 
     def _subtract(self, signals: HeartSignals, out: np.ndarray, progress: Progress) -> np.ndarray:
         """Write the cleaned channels to ``out``, and mark which."""
@@ -113,7 +136,7 @@ class HeartCleaner(Cleaner):
         """Choose the lead, and give its beats."""
         self._require_samples(signals)
         leads = lead_rows(recording, self.ecg)
-        row, detected = signals.search.best(leads if leads.size else signals.rows)
+        row, detected = choose_lead(signals.search, recording.ch_names, leads, signals.rows)
         self.ecg_name_ = recording.ch_names[row]
         self._lead = int(np.flatnonzero(np.append(signals.ref_rows, signals.rows) == row)[0])
         if detected and not leads.size and signals.sweeps is None and detected.is_periodic:

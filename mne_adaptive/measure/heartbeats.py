@@ -8,13 +8,22 @@ from mne.utils import logger
 
 from .. import viz
 from .._base.annotations import Prefixes, annotated_samples, spans_between_joins
-from .._base.heart import HEART_RATES, MOST_SHAPES, lead_rows, lead_search, response_windows
+from .._base.heart import (
+    HEART_RATES,
+    MOST_SHAPES,
+    choose_lead,
+    lead_rows,
+    lead_search,
+    response_windows,
+    warn_of_lead_off,
+)
 from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, warn
 from .._base.result import Result
 from .._base.validate import Window
 from ..dsp.common.signals import Signals
+from ..dsp.ecg.lead_off import complete_beats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,7 +145,9 @@ def find_heartbeats(
         signals = Signals(
             recording.data, rows, leads, weights, spans, recording.continuous, bad, 1, sweeps, bad
         )
-        row, detected = lead_search(recording, signals, heart_rates, MOST_SHAPES).best(rows)
+        search = lead_search(recording, signals, heart_rates, MOST_SHAPES)
+        others = _spare_rows(recording, picks) if leads.size else rows
+        row, detected = choose_lead(search, recording.ch_names, leads, others)
         name, n_times = recording.ch_names[row], recording.data.shape[2]
         at, shapes, epochs = np.empty(0), np.empty(0, int), np.empty(0, int)
         rate, waveforms = 0.0, np.empty((0, 0))
@@ -146,7 +157,11 @@ def find_heartbeats(
                 "as ecg=, give more data, or widen heart_rates."
             )
         else:
-            at, shapes, _, limits = detected.beats.select(detected.beats.inside)
+            done = complete_beats(
+                search, row, detected.beats, detected, np.union1d(rows, others), {}
+            )
+            warn_of_lead_off(search, recording.ch_names, row, done)
+            at, shapes, _, limits = done.beats.select(done.beats.inside)
             epochs, waveforms = limits[:, 0] // n_times, detected.mean_qrs
             interval = weights.size / at.size if np.isnan(detected.interval) else detected.interval
             rate = 60 * recording.sfreq / interval
@@ -155,3 +170,11 @@ def find_heartbeats(
         times = recording.tmin + (at - epochs * n_times) / recording.sfreq
         logger.info(f"Found {at.size} heartbeats in {name!r}, {rate:.0f} a minute")
     return Heartbeats(times, epochs, events, shapes, rate, name, waveforms, recording.sfreq)
+
+
+def _spare_rows(recording: Recording, picks: Picks) -> np.ndarray:
+    """Give the rows that may stand in for a lead; a recording of leads alone has none."""
+    try:
+        return pick_rows(recording, picks)
+    except (TypeError, ValueError):
+        return np.empty(0, np.int64)

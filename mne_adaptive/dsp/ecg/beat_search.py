@@ -48,7 +48,7 @@ class LeadSearch:
     layout: Layout
     rates: Rates
     most_shapes: int
-    dedicated: bool  # whether the lead is there for the heart
+    dedicated: np.ndarray  # the rows that are there for the heart
     _cache: dict[int, DetectedBeats | None] = field(default_factory=dict)
 
     def best(self, rows: np.ndarray) -> tuple[int, DetectedBeats | None]:
@@ -77,7 +77,8 @@ class LeadSearch:
         return fragments.match(self._sweeps(row), templates, known.frame, self.layout.sfreq)
 
     @property
-    def _long(self) -> bool:
+    def shows_rhythm(self) -> bool:
+        """Whether the epochs are long enough for several beats of any heart."""
         return self.layout.continuous or self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq
 
     def _by_rhythm(self, row: int) -> DetectedBeats | None:
@@ -88,14 +89,16 @@ class LeadSearch:
 
     def _detect_by_rhythm(self, row: int) -> DetectedBeats | None:
         layout, sfreq = self.layout, self.layout.sfreq
-        slowest = self.rates[0] if self._long else _BEATS_A_SWEEP * sfreq / layout.n_times
+        slowest = self.rates[0] if self.shows_rhythm else _BEATS_A_SWEEP * sfreq / layout.n_times
         if slowest >= self.rates[1] or not layout.spans.size:
             return None
         lead = _join_spans(self._without_responses(row), layout)
         bands = Bands.of(lead, sfreq)
         if (rhythm := find_rhythm(bands, self.rates)) is None or rhythm.interval * slowest > 1.1:
             return None
-        times, shapes, width = classify_beats(bands, rhythm, self.most_shapes, self.dedicated)
+        times, shapes, width = classify_beats(
+            bands, rhythm, self.most_shapes, row in self.dedicated
+        )
         frame = Frame.of(0.5 * rhythm.interval, 0.9 * rhythm.interval, width, sfreq)
         at = times * sfreq
         limits = layout.spans[np.maximum(np.searchsorted(layout.spans[:, 0], at + 0.5) - 1, 0)]
@@ -111,7 +114,7 @@ class LeadSearch:
 
     def _from_fragments(self, row: int) -> DetectedBeats | None:
         """Detect the beats from their pieces, in sweeps too short to show a rhythm."""
-        if self._long:
+        if self.shows_rhythm:
             return None
         sweeps = self._sweeps(row)
         if (found := fragments.assemble(sweeps, self.layout.sfreq, self.rates)) is None:
@@ -128,7 +131,7 @@ class LeadSearch:
         for start, stop in layout.spans:
             lead[start:stop] = channel[start:stop]
         lead[np.isinf(lead)] = np.nan
-        if self.dedicated:
+        if row in self.dedicated:
             layout = layout.with_short_responses(round(_ARTIFACT * layout.sfreq))
         if (stimuli := layout.stimuli) is None:
             return lead
