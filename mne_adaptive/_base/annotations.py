@@ -45,7 +45,7 @@ def annotated_samples(
             marks[epoch, start:stop] = True
     if not recording.continuous:
         for _, epoch, start, _ in _placed(recording, _JOIN.match):
-            marks[epoch] |= 0 < start < marks.shape[1]  # two recordings in one epoch
+            marks[epoch] |= 0 < start < recording.data.shape[2]  # two recordings in one epoch
     return marks if marks.any() else None
 
 

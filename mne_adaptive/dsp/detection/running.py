@@ -72,7 +72,7 @@ class SumsByNoise:
         departure[:, 0] = 0.0
         noise, power = np.mean(departure[:, 1:] ** 2, axis=1), np.mean(cosines[:, 1:] ** 2, axis=1)
         noise = np.maximum(noise, 1e-26 * power)  # rounding, in noiseless data
-        level: np.ndarray = np.where(_LACKS_RESPONSE * power < noise, power, noise)
+        level = np.asarray(np.where(_LACKS_RESPONSE * power < noise, power, noise))
         live = np.flatnonzero(level > 0)
         self.units = np.where(self.units > 0, self.units, level)
         octaves = np.clip(np.round(np.log2(level[live] / self.units[live])), -_OCTAVES, _OCTAVES)
