@@ -92,7 +92,7 @@ class MainsCanceller(Cleaner):
 
     Notes
     -----
-    Epochs under 3 s are fitted one by one. What all epochs of a type share counts as response,
+    Epochs under 3 s are fitted one by one. What all epochs share counts as response,
     unless the stimuli keep step with the mains. They need half a cycle of the mains, and two
     cycles for its harmonics. Their output is tagged: test it with
     ``detect_response(cleaner=...)``. Cleaning Raw before it is cut removes more.
@@ -228,7 +228,7 @@ class MainsCanceller(Cleaner):
         if signals.found:
             return signals.found[0]
         recording, onsets = signals.recording, None
-        found = estimate_mains(signals, recording.event_codes, self._lines)
+        found = estimate_mains(signals, self._lines)
         if recording.continuous and self.events is not None:
             onsets = event_samples(recording, self.events)[0]
             for _ in range(1 + found.crowded.any()):
@@ -254,10 +254,15 @@ class MainsCanceller(Cleaner):
         """Estimate again, without the stimulus-locked average of what the last estimate left."""
         recording, left = signals.recording, signals.data.copy()
         found.subtract(signals, left)
-        data = without_locked_average(replace(recording, data=left), self.events)
+        events = np.asarray(self.events) * [
+            1,
+            1,
+            0,
+        ]  # an average for each code would mark its trials
+        data = without_locked_average(replace(recording, data=left), events)
         with np.errstate(invalid="ignore"):  # infinite samples
             data += signals.data - left
-        return estimate_mains(replace(signals, data=data), recording.event_codes, self._lines)
+        return estimate_mains(replace(signals, data=data), self._lines)
 
     def _clean(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         changed = self._subtract(signals, out)

@@ -131,8 +131,8 @@ def choose_nominal(signals: Signals, choices: list[Lines]) -> Lines:
     return max(choices, key=lambda lines: prominence(samples, lines)[0])
 
 
-def estimate_mains(signals: Signals, groups: np.ndarray, lines: Lines) -> MainsEstimate:
-    """Estimate the mains in each span. ``groups`` is each epoch's event code."""
+def estimate_mains(signals: Signals, lines: Lines) -> MainsEstimate:
+    """Estimate the mains in each span."""
     estimate, data = MainsEstimate(signals.rows.size, {}, {}), signals.data
     for start, stop in signals.spans:
         usable = signals.weights[:, start:stop] > 0
@@ -144,7 +144,7 @@ def estimate_mains(signals: Signals, groups: np.ndarray, lines: Lines) -> MainsE
                 )
         elif (stop - start) * lines.freq >= FEWEST_CYCLES and stop - start >= 8:
             sweeps = [data[:, row, start:stop] for row in signals.rows]
-            estimate.fits[start, stop] = _fit_sweeps(sweeps, usable, groups, lines, signals.n_jobs)
+            estimate.fits[start, stop] = _fit_sweeps(sweeps, usable, lines, signals.n_jobs)
     return estimate
 
 
@@ -187,13 +187,13 @@ def _sample_segments(signals: Signals, data: np.ndarray, length: int) -> list[np
 
 
 def _fit_sweeps(
-    channels: list[np.ndarray], usable: np.ndarray, groups: np.ndarray, lines: Lines, n_jobs: int
+    channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int
 ) -> tuple[float, list[SweepHum]]:
     samples = [segments(x.ravel(), usable.ravel(), x.shape[1], len(x)) for x in channels]
     freq = best_frequency(samples, lines, prominence(samples, lines)[1])
     fit = SweepFit(usable.shape[1], lines._replace(freq=freq))
 
     def fit_one(channel: int) -> SweepHum:
-        return fit.estimate(channels[channel], usable & np.isfinite(channels[channel]), groups)
+        return fit.estimate(channels[channel], usable & np.isfinite(channels[channel]))
 
     return freq, each(fit_one, np.arange(len(channels)), n_jobs)

@@ -53,24 +53,23 @@ class SweepFit:
                 orders[:, None] * lines.freq + np.r_[-steps, steps] / n_times
             )
 
-    def estimate(self, sweeps: np.ndarray, usable: np.ndarray, groups: np.ndarray) -> SweepHum:
-        """Give the mains in (n_sweeps, n_times), whose ``groups`` each share a response."""
+    def estimate(self, sweeps: np.ndarray, usable: np.ndarray) -> SweepHum:
+        """Give the mains in (n_sweeps, n_times).
+
+        All sweeps count as one condition. If each condition kept its own average at the lines,
+        while its sweeps lost their noise there, that average would mark every one of them.
+        """
         whole = usable.mean(axis=1) > _LEAST_USABLE
         waveforms = np.zeros(sweeps.shape)
         if not whole.any() or not self.orders.size:
             return SweepHum(waveforms, self.orders[:0], False)
         cleaned = self._without_outliers(sweeps[whole], usable[whole])
-        groups = np.unique(groups[whole], return_inverse=True)[1]
-        if np.bincount(groups).min() < 4:
-            groups = 0 * groups
-        members = groups == np.arange(groups.max() + 1)[:, None]
-        means = members / members.sum(axis=1, keepdims=True)
+        average = cleaned.mean(axis=0)
         kept = np.zeros((len(cleaned), len(self.waves)), complex)
         present = np.zeros(self.orders.size, bool)
-        if len(cleaned) > len(means):
-            deviations = cleaned - (means @ cleaned)[groups]
-            kept, present = self._unlocked_amplitudes(deviations, means, groups)
-        common, locked = self._locked_amplitudes(cleaned.mean(axis=0), kept)
+        if len(cleaned) > 1:
+            kept, present = self._unlocked_amplitudes(cleaned - average)
+        common, locked = self._locked_amplitudes(average, kept)
         waveforms[whole] = ((kept + common) @ self.waves).real
         return SweepHum(waveforms, self.orders[present | (common[: self.orders.size] != 0)], locked)
 
@@ -112,12 +111,10 @@ class SweepFit:
             fitted = cleaned @ self._inverse @ self._design
         return cleaned
 
-    def _unlocked_amplitudes(
-        self, deviations: np.ndarray, means: np.ndarray, groups: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _unlocked_amplitudes(self, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the amplitudes whose phase differs between sweeps, and the harmonics with such."""
         amplitudes, n_orders = deviations @ self._analysis, self.orders.size
-        count = len(deviations) - len(means)  # degrees of freedom
+        count = len(deviations) - 1  # degrees of freedom
         power = np.mean(np.abs(amplitudes) ** 2, axis=0) + 1e-300
         # A line's amplitudes lie on a ring, with kurtosis 1; complex noise has 2. That also
         # splits the power into line and noise (the M2M4 estimator).
@@ -134,12 +131,12 @@ class SweepFit:
         gains *= np.tile(gains[:n_orders] > 0, 1 + self._drifts)
         # A ring's centre is the response, and what lies between it and the mean is mains.
         for wave in np.flatnonzero(is_ring & (gains > 0.5)):
-            centres = np.zeros(len(means), complex)
+            centre = 0j
             for _ in range(30):  # a least-squares circle, by fixed-point iteration
-                away = amplitudes[:, wave] - centres[groups]
+                away = amplitudes[:, wave] - centre
                 radius = np.mean(np.abs(away))
-                centres += means @ (away - radius * away / (np.abs(away) + 1e-300))
-            amplitudes[:, wave] -= centres[groups]
+                centre += np.mean(away - radius * away / (np.abs(away) + 1e-300))
+            amplitudes[:, wave] -= centre
         return amplitudes * gains, gains[:n_orders] > 0
 
     def _locked_amplitudes(

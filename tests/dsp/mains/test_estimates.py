@@ -56,5 +56,5 @@ def test_a_response_at_the_mains_frequency_is_told_from_mains_of_uneven_phases(r
     phase = 2 * np.pi * 50 * TIMES[:40]
     hum = np.cos(phase + rng.uniform(0, 1.5 * np.pi, (200, 1)))  # its mean amplitude is 0.3
     sweeps = hum + 0.5 * np.sin(phase) + 0.02 * rng.standard_normal(hum.shape)
-    found = SweepFit(40, LINES).estimate(sweeps, np.ones(hum.shape, bool), np.zeros(200, int))
+    found = SweepFit(40, LINES).estimate(sweeps, np.ones(hum.shape, bool))
     assert_allclose(found.waveforms.mean(axis=0), hum.mean(axis=0), atol=0.02)
