@@ -219,9 +219,11 @@ _MODELS = {
             "orders": ints("n_orders", within=Whole(1, 1024)),
             "min_memory": floats("n_orders", within=NOT_NEGATIVE),
             "memory": Maybe(MEMORY),
+            "folded": Maybe(ints(ANY, within=Whole(1, 1024))),
         },
-        "dsp.mains.tracking.Lines",
+        "dsp.mains.lines.Lines",
         {"rising harmonics": lambda x: x.orders.size and np.all(np.diff(x.orders) > 0)},
+        optional=("folded",),
     ),
     "notch_recursion": Kind(
         {"mirrored": FLAG, "debias": Row(SHARE, SHARE), "step": POSITIVE, "forgetting": SHARE},

@@ -20,23 +20,22 @@ from .._base.validate import check_count, check_flag, check_positive, is_auto
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress
 from ..dsp.mains.causal import MainsStreamer
+from ..dsp.mains.lines import Lines
 from ..dsp.mains.recording import (
     MainsEstimate,
     choose_nominal,
     estimate_mains,
     is_short,
     line_contrast,
+    shows_instead,
     subtract_causally,
 )
-from ..dsp.mains.tracking import Lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AUTO_HARMONICS, _MOST_HARMONICS = 60, 1024
-_NYQUIST_MARGIN = 4.0  # Hz
-_SAME, _NEAR = 1.0, 8.0  # Hz from a protected frequency: a harmonic stays; it is followed slowly
-_PROTECTING_MEMORY = 3  # periods of their difference, which an envelope then cannot follow
+_OTHER_SUPPLY = {50: 60.0, 60: 50.0}  # Hz
 
 
 @dataclass(frozen=True)
@@ -58,13 +57,14 @@ class MainsCanceller(Cleaner):
     ----------
     freq : float | None
         The nominal frequency in Hz; the true one may differ by 2%. None takes
-        ``info["line_freq"]`` or, without it, finds 50 or 60 Hz in the data.
+        ``info["line_freq"]``, unless the data clearly show the other of 50 and 60 Hz; without it,
+        it finds one of these. Give a stimulator's rate to remove its artifact instead.
     protect : float | list of float | None
         Frequencies of a steady response, in Hz. A harmonic within 1 Hz of one stays in the data,
         and one within 8 Hz is followed too slowly to take it along.
     n_harmonics : int | "auto"
-        The highest harmonic to look for, counting the fundamental as 1. ``"auto"`` is 60, or as
-        many as the sample rate allows.
+        The highest harmonic to look for, counting the fundamental as 1. ``"auto"`` is 60. Those
+        past the Nyquist frequency are sought where they fold to, offline and in 7 s or more.
     memory : float | "auto"
         The time in seconds over which each line's amplitude is followed. ``"auto"`` takes the
         likeliest for each.
@@ -82,7 +82,7 @@ class MainsCanceller(Cleaner):
     freq_ : float
         The mean frequency of the fitted data's mains in Hz; the nominal one if there is none.
     harmonics_ : list of array
-        For each channel, the harmonics that were found.
+        For each channel, the harmonics that were found, folded ones included.
     removed_db_ : array, shape (n_channels,)
         By how much each fitted channel's power falls.
     ch_names_ : list
@@ -187,6 +187,8 @@ class MainsCanceller(Cleaner):
                 "Check sfreq and freq."
             )
         self._lines = choose_nominal(signals, choices)
+        if freq is not None:
+            self._check_supply(signals, nominal[0], sfreq)
         found = self._estimate(signals)
         self.harmonics_, self.removed_db_ = found.orders, found.removed_db(signals)
         self._track = recording.tmin + found.samples / sfreq, found.freqs * sfreq
@@ -214,15 +216,27 @@ class MainsCanceller(Cleaner):
             memory = sfreq * check_positive("memory", self.memory, meaning, infinite=True)
         given = [] if self.protect is None else np.ravel(self.protect).tolist()
         protected = [check_positive("protect", one, "frequencies in Hz") for one in given]
-        orders = np.arange(1, count + 1)
-        orders = orders[(orders == 1) | (orders * freq < sfreq / 2 - _NYQUIST_MARGIN)]
-        distances = np.abs(orders[:, None] * freq - protected).min(axis=1, initial=np.inf)
-        if not (kept := distances >= _SAME).any():
+        lines = Lines.of(freq, sfreq, count, protected, memory)
+        if not lines.orders.size:
             raise ValueError("protect covers every harmonic, so nothing could be removed.")
-        min_memory = np.where(
-            distances[kept] < _NEAR, _PROTECTING_MEMORY * sfreq / distances[kept], 0.0
+        return lines
+
+    def _check_supply(self, signals: Signals, freq: float, sfreq: float) -> None:
+        """Notice 50 Hz stated for 60, or the reverse. The data overrule the info, not the user."""
+        other = _OTHER_SUPPLY.get(round(freq))
+        if other is None or 1.02 * other >= sfreq / 2 or self.protect is not None:
+            return
+        if not shows_instead(signals, self._lines, lines := self._choose_lines(other, sfreq)):
+            return
+        seen = f"but the data show a line at {other:g} Hz and none at {freq:g}"
+        if self.freq is not None:
+            warn(f"freq is {freq:g}, {seen}. If that line is the mains, give freq={other:g}.")
+            return
+        self._lines = lines
+        warn(
+            f'info["line_freq"] is {freq:g}, {seen}, so {other:g} Hz is taken for the mains. '
+            f"Correct the info, or give freq={freq:g} if that line must stay."
         )
-        return Lines(freq / sfreq, orders[kept], min_memory, memory)
 
     def _estimate(self, signals: _MainsSignals) -> MainsEstimate:
         if signals.found:
@@ -233,6 +247,18 @@ class MainsCanceller(Cleaner):
             onsets = event_samples(recording, self.events)[0]
             for _ in range(1 + found.crowded.any()):
                 found = self._estimate_without_responses(signals, found)
+        if (
+            self._lines.orders[0] == 1
+            and not found.crowded.any()
+            and (order := found.lone_harmonic())
+        ):
+            line = order * np.mean(found.freqs) * recording.sfreq
+            found = MainsEstimate(signals.rows.size, {}, {}, spared=True)
+            warn(
+                f"The steady line at {line:.1f} Hz comes without the mains' fundamental, so it is "
+                f"taken for a response or a stimulator, and stays. To remove it, give "
+                f"freq={line:.1f}."
+            )
         if found.is_locked(onsets):
             warn(
                 "The stimuli keep step with the mains, so it does not average out, and the "
@@ -242,8 +268,13 @@ class MainsCanceller(Cleaner):
         if found.crowded.any():
             names = [recording.ch_names[row] for row in signals.rows[found.crowded]]
             warn(
-                f"Some harmonics stay in {listed(names)}, since other lines lie around them, as a "
-                "repeated stimulus gives. Pass events= to set the responses aside."
+                f"Some harmonics stay in {listed(names)}, since they belong to a row of evenly "
+                "spaced lines, as a repeated stimulus gives. "
+                + (
+                    "Pass events= to set the responses aside."
+                    if onsets is None and recording.continuous
+                    else "If a stimulator causes them, remove them first, with its rate as freq=."
+                )
             )
         signals.found.append(found)
         return found
@@ -267,7 +298,8 @@ class MainsCanceller(Cleaner):
     def _clean(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         changed = self._subtract(signals, out)
         progress(signals.weights.size * signals.rows.size)
-        if (idle := ~changed & (signals.missing < 1)).any():
+        explained = any(found.spared for found in signals.found)
+        if (idle := ~changed & (signals.missing < 1)).any() and not explained:
             short = signals.data.shape[2] * self._lines.freq < 3
             warn(
                 f"MainsCanceller found no mains near {self.freq_:.0f} Hz in {self._named(idle)}, "

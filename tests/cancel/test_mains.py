@@ -39,10 +39,23 @@ def test_the_mains_is_found_and_only_its_harmonics_go(noise, freq):
 
 
 def test_the_infos_line_frequency_is_taken(noise):
-    raw = raw_of(noise + 10 * mains(60, 1000, random_state=0))
+    raw = raw_of(
+        noise + 10 * mains(60, 1000, random_state=0) + mains(60, 1000, freq=60, random_state=1)
+    )
     raw.info["line_freq"] = 60
-    with pytest.warns(RuntimeWarning, match="no mains near 60"):
-        raw.adaptive.remove_mains()
+    assert round(ma.MainsCanceller().fit(raw).freq_) == 60
+
+
+@pytest.mark.parametrize("n_times", [45, 150, 60_000])
+def test_the_data_overrule_a_wrong_line_frequency_but_not_the_user(noise, n_times):
+    data = (noise + 10 * mains(60, 1000, freq=60, random_state=0))[0, : 60_000 // n_times * n_times]
+    epochs = mne.EpochsArray(data.reshape(-1, 1, n_times), mne.create_info(1, 1000.0, "eeg"))
+    epochs.info["line_freq"] = 50
+    with pytest.warns(RuntimeWarning, match="60 Hz is taken"):
+        assert ma.MainsCanceller().fit(epochs).removed_db_[0] > 15
+    with pytest.warns(RuntimeWarning) as caught:
+        assert ma.MainsCanceller(50).fit(epochs).freq_ < 52
+    assert "give freq=60" in str(caught[0].message)
 
 
 def test_a_strong_channel_lends_its_frequency_to_a_weak_one(rng):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.jit import kernel
 from .envelopes import limit_outliers
-from .tracking import Lines
+from .lines import Lines
 
 _MEMORIES = np.array([1.5, 3.0, 6.0, 12.0, 25.0, 60.0])  # in hops
 _SMOOTHING = 1 / 40  # a hop's share in the running noise levels
@@ -108,7 +108,7 @@ class MainsStreamer:
         """Give the last frame's amplitudes, and the inverse of its noise power."""
         hop, residuals = self.lines.hop, frame.x - frame.hum
         powers = np.array(
-            [limit_outliers(row, np.isfinite(row), hop)[0].sum() for row in residuals]
+            [limit_outliers(row, np.isfinite(row), hop, 0.0)[0].sum() for row in residuals]
         )
         usable = (powers > 0) & (powers < np.inf)
         samples = np.add(residuals, frame.hum, out=residuals)

@@ -12,6 +12,8 @@ from ..common.jit import kernel
 _MEMORIES = np.append(2.0 ** np.arange(0, 10.5, 0.75), np.inf)  # in frames
 _OUTLIER = 5.0  # standard deviations, past which a sample belongs to a transient
 _SAMPLES_FOR_A_MEDIAN = 24  # of each hop; sorting them all would cost too much
+_PAIRS = 32  # of cycles that are searched for pulses, a quarter of which must show them
+_SHORTEST_PULSED = 6  # samples a period; in fewer, a pulse in each is too common for an outlier
 _IQR = 1.349  # of unit Gaussian noise
 _GOLDEN_RATIO = 0.6180339887  # its multiples spread evenly, and never repeat
 
@@ -93,24 +95,25 @@ def _negative_log_likelihoods(
 def smooth(series: np.ndarray, weights: np.ndarray, rate: SmoothingRate) -> np.ndarray:
     """Whittaker's smoother: least squares with a penalty on first or second differences.
 
-    Takes (n_frames,) and gives one more frame at either end.
+    Takes (..., n_frames), with weights (n_frames,), and gives one more frame at either end.
     """
     from scipy.linalg import solveh_banded
 
-    series, weights = np.pad(series, 1), np.pad(weights, 1)
-    mean = np.average(series, weights=weights) if weights.any() else 0.0
+    size, mean = weights.size + 2, (series @ weights / (weights.sum() + 1e-300))[..., None]
     if not any(rate) or np.count_nonzero(weights) < 3:
-        return np.full(series.size, mean)
+        return np.repeat(mean, size, axis=-1)
     stencil = np.array([1.0, -2.0, 1.0] if rate.slope else [1.0, -1.0]) / np.sqrt(sum(rate))
-    bands, rows = np.zeros((stencil.size, series.size)), np.ones(series.size - stencil.size + 1)
+    bands, n_rows = np.zeros((stencil.size, size)), size - stencil.size + 1
     for lag in range(stencil.size):
-        bands[lag, : series.size - lag] = np.convolve(
-            rows, stencil[lag:] * stencil[: stencil.size - lag]
-        )
-    bands[0] += weights
-    return np.asarray(
-        mean + solveh_banded(bands, weights * (series - mean), lower=True, check_finite=False)
-    )
+        for tap in range(stencil.size - lag):
+            bands[lag, tap : tap + n_rows] += stencil[tap] * stencil[tap + lag]
+    bands[0, 1:-1] += weights
+    # A complex right side would make LAPACK factor the matrix in complex numbers too.
+    weighted, sides = weights * (series - mean), np.zeros((2, *series.shape[:-1], size))
+    sides[..., 1:-1] = weighted.real, weighted.imag
+    solved = solveh_banded(bands, sides.reshape(-1, size).T, lower=True, check_finite=False)
+    real, imag = solved.T.reshape(sides.shape)
+    return np.asarray(mean + (real + 1j * imag if np.iscomplexobj(series) else real))
 
 
 @kernel
@@ -175,12 +178,31 @@ def synthesise(
     return out
 
 
+def pulse_limit(x: np.ndarray, period: float) -> float:
+    """Give a size that holds the pulses which come once a period, or 0 if there are none.
+
+    A stimulator's pulses would otherwise pass for outliers.
+    """
+    if (length := int(np.ceil(period))) < _SHORTEST_PULSED:
+        return 0.0
+    starts = np.linspace(0, max(x.size - 2 * length, 0), _PAIRS).astype(int)
+    pairs = x.take(starts[:, None] + np.arange(2 * length), mode="clip")
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    sizes = np.abs(pairs - np.sort(pairs)[:, length, None])
+    spreads, cycles = np.sort(sizes)[:, length] * 2 / _IQR, sizes.reshape(-1, 2, length)
+    peaks, lags = cycles.max(axis=2), np.diff(cycles.argmax(axis=2))[:, 0]
+    pulsed = (peaks.min(axis=1) > _OUTLIER * spreads) & (np.abs(lags) <= 1 + 0.05 * period)
+    return 2 * float(np.quantile(peaks[pulsed], 0.9)) if 4 * pulsed.sum() > _PAIRS else 0.0
+
+
 @kernel
-def limit_outliers(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray, bool]:
+def limit_outliers(
+    residual: np.ndarray, usable: np.ndarray, hop: int, least: float = 0.0
+) -> tuple[np.ndarray, bool]:
     """Subtract the local median in place, and zero the outliers and the unusable samples.
 
     Gives the variance of each hop's mean times its length, infinite where half of it is zeroed,
-    and whether any sample was.
+    and whether any sample was. Nothing within ``least`` of the median is an outlier.
     """
     n_hops = max(residual.size // hop, 1)
     levels, stds = np.full(n_hops, np.nan), np.zeros(n_hops)
@@ -206,7 +228,7 @@ def limit_outliers(residual: np.ndarray, usable: np.ndarray, hop: int) -> tuple[
     for block in range(n_hops):
         stop = (block + 1) * hop if block < n_hops - 1 else residual.size
         x, good = residual[block * hop : stop], usable[block * hop : stop]
-        limit = _OUTLIER * stds[max(block - 1, 0) : block + 2].max()
+        limit = max(_OUTLIER * stds[max(block - 1, 0) : block + 2].max(), least)
         before, level, after = levels[block : block + 3]
         energy, count = 0.0, 0
         for t in range(x.size):

@@ -10,11 +10,13 @@ from scipy import fft
 from ..common.signals import Signals
 from ..common.threads import each
 from .causal import MainsStreamer
+from .lines import FEW_SEGMENTS, SEGMENT_HOPS, Lines, Spectra, segments
 from .short_epochs import FEWEST_CYCLES, SweepFit, SweepHum, best_frequency, explained_power
-from .tracking import SEGMENT_HOPS, Lines, Track, carrier_of, prominence, segments, track_mains
+from .tracking import Track, carrier_of, track_mains
 
 _FEWEST_HOPS = 30  # to follow the mains: 3 s at 50 Hz
 _CHUNK = 2**14  # samples
+_RESOLVING_CYCLES = 6  # in fewer, a spectrum does not tell 50 from 60 Hz
 _IN_STEP = 0.98  # the mean cosine of the mains' phase from one stimulus to the next
 
 
@@ -25,6 +27,7 @@ class MainsEstimate:
     n_channels: int
     tracks: dict[tuple[int, int, int], Track]  # by epoch, start and stop
     fits: dict[tuple[int, int], tuple[float, list[SweepHum]]]  # by start and stop
+    spared: bool = False  # whether lines were found, and all were left as not the mains'
 
     @property
     def orders(self) -> list[np.ndarray]:
@@ -38,7 +41,7 @@ class MainsEstimate:
 
     @property
     def crowded(self) -> np.ndarray:
-        """Which channels keep a harmonic because other lines lie around it."""
+        """Which channels keep a harmonic because it is one of a comb of lines."""
         marks = [[hum.crowded for hum in track.hums] for track in self.tracks.values()]
         return np.asarray(np.reshape(marks, (-1, self.n_channels)).any(axis=0))
 
@@ -61,6 +64,12 @@ class MainsEstimate:
             parts.append(np.array([middles, freqs]))
         table = np.hstack([np.empty((2, 0)), *parts])
         return table[:, np.argsort(table[0], kind="stable")]
+
+    def lone_harmonic(self) -> int | None:
+        """Give the harmonic of which all lines are multiples, unless it wanders as mains does."""
+        order = int(np.gcd.reduce(np.concatenate(self.orders)))
+        steady = all(track.is_steady(order) for track in self.tracks.values())
+        return order if order > 1 and steady else None
 
     def is_locked(self, onsets: np.ndarray | None) -> bool:
         """Tell whether a harmonic that is present meets the stimuli in one phase."""
@@ -125,10 +134,22 @@ def choose_nominal(signals: Signals, choices: list[Lines]) -> Lines:
     """Give the nominal frequency at which the data show the clearest line."""
     if len(choices) == 1:
         return choices[0]
-    samples = _sample_segments(signals, signals.data, SEGMENT_HOPS * choices[0].hop)
-    if samples[0].shape[1] * choices[0].freq < 6:  # a spectrum would not tell them apart
+    samples = _sample_segments(signals, signals.data, choices[0], SEGMENT_HOPS)
+    if samples[0].shape[1] * choices[0].freq < _RESOLVING_CYCLES:
         return max(choices, key=lambda lines: explained_power(samples, lines, lines.freq))
-    return max(choices, key=lambda lines: prominence(samples, lines)[0])
+    spectra = Spectra.of(samples)
+    # Harmonics decide only where no fundamental shows, since a stimulator may lie on one.
+    return max(choices, key=lambda lines: (spectra.shows(lines.freq), spectra.clearest(lines)[0]))
+
+
+def shows_instead(signals: Signals, stated: Lines, other: Lines) -> bool:
+    """Tell whether the data clearly hold another fundamental, and not the stated one."""
+    samples = _sample_segments(signals, signals.data, stated, SEGMENT_HOPS, FEW_SEGMENTS)
+    if samples[0].shape[1] * stated.freq < _RESOLVING_CYCLES:
+        ours, theirs = (explained_power(samples, lines, lines.freq) for lines in (stated, other))
+        return bool(theirs - ours > len(samples) * np.log(2))  # it leaves half as much
+    spectra = Spectra.of(samples)
+    return spectra.shows(other.freq) and not spectra.shows(stated.freq)
 
 
 def estimate_mains(signals: Signals, lines: Lines) -> MainsEstimate:
@@ -165,7 +186,7 @@ def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray
 
 def line_contrast(signals: Signals, data: np.ndarray, lines: Lines) -> float:
     """Give the mean dB by which the spectrum at the first harmonics differs from its sides."""
-    samples, ratios = _sample_segments(signals, data, 40 * lines.hop), []
+    samples, ratios = _sample_segments(signals, data, lines, 2 * SEGMENT_HOPS), []
     n_times = samples[0].shape[1]
     freqs = fft.rfftfreq(4 * n_times)
     for x in samples:
@@ -178,19 +199,26 @@ def line_contrast(signals: Signals, data: np.ndarray, lines: Lines) -> float:
     return float(np.mean(np.abs(10 * np.log10(ratios))))
 
 
-def _sample_segments(signals: Signals, data: np.ndarray, length: int) -> list[np.ndarray]:
+def _sample_segments(
+    signals: Signals, data: np.ndarray, lines: Lines, n_hops: int, most: int = 64
+) -> list[np.ndarray]:
     """Give some stretches of each channel, none of which crosses from one epoch to the next."""
-    length = min(length, n_times := data.shape[2])
+    length = min(n_hops * lines.hop, n_times := data.shape[2])
     whole = slice(0, n_times // length * length)
     usable = signals.weights[:, whole].ravel() > 0
-    return [segments(data[:, row, whole].ravel(), usable, length) for row in signals.rows]
+    return [
+        segments(data[:, row, whole].ravel(), usable, length, 1 / lines.freq, most)
+        for row in signals.rows
+    ]
 
 
 def _fit_sweeps(
     channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int
 ) -> tuple[float, list[SweepHum]]:
-    samples = [segments(x.ravel(), usable.ravel(), x.shape[1], len(x)) for x in channels]
-    freq = best_frequency(samples, lines, prominence(samples, lines)[1])
+    samples = [
+        segments(x.ravel(), usable.ravel(), x.shape[1], 1 / lines.freq, len(x)) for x in channels
+    ]
+    freq = best_frequency(samples, lines, Spectra.of(samples).clearest(lines)[1])
     fit = SweepFit(usable.shape[1], lines._replace(freq=freq))
 
     def fit_one(channel: int) -> SweepHum:

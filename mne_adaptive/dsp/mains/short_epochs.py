@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .envelopes import limit_outliers
-from .tracking import Lines
+from .lines import Lines
 
 FEWEST_CYCLES = 0.5  # in less, the mains looks like drift
 _FALSE_ALARM_RATE = 1e-4  # the chance of taking noise for a line
@@ -102,7 +102,7 @@ class SweepFit:
             residual = sweeps - fitted
             kept = residual.copy()
             replaced = [
-                limit_outliers(row, good, row.size)[1]
+                limit_outliers(row, good, row.size, 0.0)[1]
                 for row, good in zip(kept, usable, strict=True)
             ]
             cleaned = fitted + kept + np.median(residual - kept, axis=1, keepdims=True)
