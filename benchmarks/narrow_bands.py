@@ -49,6 +49,19 @@ def mains_error():
         )
 
 
+def stimulation():
+    raw = ma.datasets.dbs()
+    canceller = ma.MainsCanceller(130)
+    cleaned = canceller.fit_transform(raw)
+    (freqs, before), (_, after) = (
+        signal.welch(inst.get_data(), 1000, nperseg=4000) for inst in (raw, cleaned)
+    )
+    lines = np.abs(freqs[:, None] - canceller.freq_ * np.arange(1, 4)).min(axis=1) < 1
+    for name, band in (("at the three lines", lines), ("13-30 Hz", (freqs > 13) & (freqs < 30))):
+        fall = 10 * np.log10(before[:, band].sum(axis=1) / after[:, band].sum(axis=1))
+        print(f"Deep brain stimulation, dB removed {name}:", fall.round(2))
+
+
 def eeg_like(*shape):
     white = rng.standard_normal((*shape[:-1], shape[-1] + 400))
     band = signal.butter(2, [30, 1000], "band", fs=3202, output="sos")
@@ -91,5 +104,5 @@ def on_noise():
 
 
 if __name__ == "__main__":
-    for measure in (mains_speed, mains_error, harmonics, on_noise):
+    for measure in (mains_speed, mains_error, stimulation, harmonics, on_noise):
         measure()

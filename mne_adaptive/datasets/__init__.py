@@ -7,6 +7,7 @@ variable ``MNE_ADAPTIVE_DATA`` names, which may be read-only if it holds the fil
 from ._audio import SpeechResponses, ffr_speech, mains, speech
 from ._recordings import (
     abr_mouse,
+    dbs,
     ecg_mitdb,
     eeg_eog_ecg,
     emg_ecg_resp,
@@ -23,6 +24,7 @@ __all__ = [
     "abr_epl",
     "abr_human",
     "abr_mouse",
+    "dbs",
     "ecg_mitdb",
     "eeg_eog_ecg",
     "emg_ecg_resp",

@@ -59,6 +59,27 @@ def abr_mouse(
     return mne.EpochsArray(sweeps[:, None], info, event_id={f"{level:g} dB": 1}, verbose=False)
 
 
+def dbs(*, path: Folder = None, download: bool = True, verbose: Verbose = None) -> mne.io.BaseRaw:
+    """Load a minute of deep brain stimulation at about 130 Hz (Binns and Merk, PyPARRM; MIT).
+
+    The file states no units. Its numbers are taken for millivolts, as the source plots them.
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        ``"ECoG"`` from the cortex and ``"LFP"`` from the subthalamic nucleus, at 1000 Hz, in volts.
+    """
+    with log_level(verbose):
+        data = np.load(fetch("dbs/ecog_lfp_data.npy", path, download))
+    info = mne.create_info(["ECoG", "LFP"], 1000.0, ["ecog", "dbs"])
+    return mne.io.RawArray(1e-3 * data, info, verbose=False)
+
+
 def ecg_mitdb(
     record: int = 100, *, path: Folder = None, download: bool = True, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
