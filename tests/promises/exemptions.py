@@ -26,6 +26,11 @@ NEED_SWEEPS = ("mvdr", "cranc", "ecranc", "mcranc", "constrained")
 EVOKED = ("kind", "evoked")
 
 EXEMPTIONS = [
+    Exemption(
+        "test_random_codes_do_not_separate_cleaned_epochs",
+        ("mcranc",),
+        "it averages neighbouring sweeps of one event type, which then share noise",
+    ),
     *(Exemption(test, NEED_SWEEPS, "an average has no sweeps to fit", EVOKED) for test in KINDS),
     *(Exemption(test, ("ats", "gate"), "an average shows no beats", EVOKED) for test in KINDS),
     *(
