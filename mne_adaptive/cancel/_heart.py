@@ -70,7 +70,9 @@ class HeartCleaner(Cleaner):
         return leads[~np.array(picked, bool)]
 
     def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
-        return response_windows(recording, self.window, self.events, weights)
+        sweeps = response_windows(recording, self.window, self.events, weights)
+        # One response for all: an average set aside for each event code would mark its trials.
+        return None if sweeps is None else sweeps._replace(groups=0 * sweeps.groups)
 
     def _signals(
         self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any

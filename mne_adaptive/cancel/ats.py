@@ -38,8 +38,8 @@ class ATS(HeartCleaner):
         None takes an ECG channel or, without one, the picked channel in which the heart is
         clearest. An ECG channel is cleaned too if ``picks`` names it.
     events : array of int, shape (n_events, 3) | None
-        The stimuli of continuous data. What is locked to each type of them, as to each type of
-        epoch, is kept out of the templates and stays in the data.
+        The stimuli of continuous data. What is locked to them, or shared by all epochs, whatever
+        their codes, is kept out of the templates and stays in the data.
     window : tuple of float | None
         The seconds after a stimulus that hold the response. By default the whole epoch, or all
         the way to the next event, up to 1 s.
