@@ -29,15 +29,22 @@ class AdaptiveCleaner(Cleaner):
         causal, n_taps = check_flag("causal", self.causal), self._check_taps(n_refs)
         memory, make_rule = self._check_memory(sfreq)
         try:
-            yield Recipe(n_taps, memory, causal, make_rule)
+            yield Recipe(n_taps, memory, causal, make_rule, sfreq)
         except fitting.TooFewSamplesError as error:
+            fewer = " or fewer n_taps" if (n_taps or 1) > 1 else ""
+            bad = "BAD annotations (see skip_by_annotation), " if self.skip_by_annotation else ""
             raise ValueError(
                 f"Only {error.n_samples} samples can be learnt from, too few for "
-                f"{error.n_weights} filter weights. Use more data or fewer n_taps, check that "
-                "times are in seconds, or look at what "
-                "leaves samples out: BAD annotations (see skip_by_annotation), zero weights in "
-                f"sample_weight, {advice}."
+                f"{error.n_weights} filter weights. Use more data{fewer}, or look at what leaves "
+                f"samples out: {bad}flat or zeroed stretches, samples of zero weight, {advice}."
             ) from None
+
+    def _slower_tracking(self) -> str:
+        """Name the change that makes this call's filters adapt more slowly."""
+        own = algorithms._resolve(self.algorithm)._rate_parameter()
+        if not own:
+            return 'a longer memory, or leave it "auto"'
+        return f"a {'larger' if 'forget' in own else 'smaller'} {own}, or leave it None"
 
     def _stream_rows(self, names: list[Any], canceller: fitting.Canceller) -> np.ndarray:
         """Find fitted channels in a stream's chunks."""
@@ -50,10 +57,12 @@ class AdaptiveCleaner(Cleaner):
             None if is_auto(self.n_taps) else check_count("n_taps", self.n_taps, 1, '"auto" or ')
         )
         if (n_taps or 1) * n_refs > fitting.MAX_WEIGHTS:
+            remedy = "fewer references"
+            if (n_taps or 1) > 1:
+                remedy = "fewer taps, for which the data may be resampled to a lower rate"
             raise ValueError(
                 f"n_taps={self.n_taps!r} on {n_refs} references passes the limit of "
-                f"{fitting.MAX_WEIGHTS} filter weights. Use fewer taps or references, or "
-                "resample the data to a lower rate."
+                f"{fitting.MAX_WEIGHTS} filter weights. Use {remedy}."
             )
         return n_taps
 

@@ -131,6 +131,9 @@ _CANCELLERS = {
         },
         "dsp.canceller.offsets.FittedOffsets",
     ),
+    "drift": Kind(
+        {"step": Whole(1), "cutoff": SHARE, "ref_cutoff": SHARE}, "dsp.canceller.drift.Drift"
+    ),
     "canceller": Kind(
         {
             "framing": Part("framing"),
@@ -139,6 +142,7 @@ _CANCELLERS = {
             "offsets": Part("offsets"),
             "coupled": flags(CHANNELS),
             "tracks_the_signal": FLAG,
+            "drift": Maybe(Part("drift")),
         },
         "dsp.canceller.fitting.Canceller",
         {
@@ -146,6 +150,7 @@ _CANCELLERS = {
                 len(x.solution.gram) == x.framing.n_taps * x.solution.n_refs
             )
         },
+        optional=("drift",),
     ),
     "reference_model": Kind(
         {"canceller": Part("canceller")}, "dsp.canceller.models.ReferenceModel"
@@ -566,8 +571,11 @@ _LIVE = {
             "offsets": Maybe(Row(floats(ANY, ANY), floats(ANY, ANY))),
             "tail": Maybe(Instance(np.ndarray)),
             "watched": Many(Row(Instance(np.ndarray), Instance(np.ndarray)), container=tuple),
+            "trends": Maybe(Instance(np.ndarray)),
+            "slow_tail": Maybe(Instance(np.ndarray)),
         },
         "dsp.canceller.streaming.StreamState",
+        optional=("trends", "slow_tail"),
     ),
     "line_stream": _live(
         _ROWS | {"model": Part("line_model")}, "dsp.canceller.line_enhancer.LineStreamer"

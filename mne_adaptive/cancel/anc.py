@@ -95,8 +95,11 @@ class ANC(AdaptiveCleaner):
 
     Notes
     -----
-    ``score`` is the dB of power removed, averaged over channels. Each block of samples is
-    cleaned by filters that did not adapt on it, and the stimulus-locked average is set aside.
+    The data need no high-pass filter first. Where slow drift outweighs what the references leave,
+    the filters learn above it. Each channel keeps its own drift, and gets none of the references'.
+
+    ``score`` is the dB of power removed, averaged over channels. Each block of samples is cleaned
+    by filters that did not adapt on it. Drift and the stimulus-locked average are set aside.
     So the score cannot see a response being subtracted through a reference that holds it.
     ``fit`` warns of that where it knows the stimuli: on Epochs, or with ``events``.
 
@@ -228,7 +231,8 @@ class ANC(AdaptiveCleaner):
 
     def _fit(self, recording: Recording, signals: Signals) -> None:
         n_refs, delay = max(signals.ref_rows.size, 1), 0
-        advice = "adapt_window, ref_delay, and NaN in a reference"
+        given = [name for name in ("adapt_window", "ref_delay") if getattr(self, name) is not None]
+        advice = "".join(f"{name} (in seconds), " for name in given) + "and NaN in a reference"
         with self._fitting(recording.sfreq, n_refs, advice) as recipe:
             if self._is_prestimulus:
                 delay = self._delay(recording)
@@ -243,8 +247,8 @@ class ANC(AdaptiveCleaner):
         if n_found and isinstance(model, ReferenceModel) and model.canceller.tracks_the_signal:
             warn(
                 "The filter adapts faster than the references change, so it will follow the "
-                "signal too, and erase some of it. Give a longer memory or a smaller step; score "
-                "shows what is gained."
+                f"signal too, and erase some of it. Give {self._slower_tracking()}; score shows "
+                "what is gained."
             )
         longest = max((canceller.framing for canceller in model.cancellers), key=lambda f: f.n_taps)
         self._model, self.n_taps_ = model, longest.n_taps
@@ -258,6 +262,8 @@ class ANC(AdaptiveCleaner):
             f"ANC: {self.n_taps_} taps on each of {n_refs} references, memory "
             f"{self.memory_:.3g} s; noise found in {n_found} of {signals.rows.size} channels"
         )
+        if (drift := model.cancellers[0].drift) is not None and drift.cutoff:
+            logger.info(f"ANC: drift found; learning above {drift.cutoff * recording.sfreq:.2g} Hz")
 
     def _clean(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
         def warn_of(idle: np.ndarray) -> None:
@@ -265,7 +271,7 @@ class ANC(AdaptiveCleaner):
             advice = "Check that they hear the noise; if these are not the fitted data, fit again."
             if not self.ref_names_:
                 source = f"from {self._named(idle)} by its past"
-                advice = "Only rhythmic noise stays predictable for as long as ref_delay."
+                advice = "Only rhythmic noise stays predictable for as long as a response lasts."
             elif not any(levels.variance.any() for levels in signals.ref_levels):
                 advice = "They are flat: choose others."
             warn(f"ANC found nothing to remove {source}, so the data pass unchanged. {advice}")

@@ -1,5 +1,6 @@
 """Cleaning signals with a fitted canceller."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from ..common.threads import Progress, count_parts, share_out
 from ..filters.block_update import GROUP
 from ..filters.moments import Solution, least_squares
 from ..filters.passes import located, share_gains, subtract
-from ..filters.regressors import Batch
+from ..filters.regressors import Batch, delay_lines, fill_gaps
 from ..filters.rules import Rule, Tracker
 from ..filters.state import Pass
+from .drift import choose_ref_cutoff
 from .fitting import Canceller
 from .framing import Frame
 from .held_out import n_learnt
+from .screening import Screened, as_fitted, screen
 
 _SHORT_EPOCH = 1000  # samples; up to here an epoch starts from the fitted state
 _SAMPLES_PER_WEIGHT = 10  # that a segment needs to warm up on itself
@@ -34,9 +37,21 @@ class _Task(NamedTuple):
     starts: tuple[Solution, ...]  # forward, then backward if there is such a pass
 
 
-def frame(canceller: Canceller, signals: Signals) -> list[Frame]:
-    """Frame each span about the offsets that suit its length."""
-    frames, fitted = [], canceller.offsets
+class Frames(list[Frame]):
+    """The frame of each span, with the screened signals that they are cut from."""
+
+    def __init__(self, screened: Screened) -> None:
+        super().__init__()
+        self.signals, self.drift, self.spline = screened
+
+
+def frame(canceller: Canceller, signals: Signals) -> Frames:
+    """Screen the signals, and frame each span about the offsets that suit its length."""
+    if canceller.drift is not None and _judges_afresh(canceller, signals):
+        frames = Frames(screen(signals, canceller.drift))
+    else:
+        frames = Frames(as_fitted(signals, canceller.drift, canceller.framing.causal))
+    signals, fitted = frames.signals, canceller.offsets
     for span, (start, stop) in enumerate(signals.spans):
         if canceller.framing.causal:
             first = signals.data[:, :, start]
@@ -58,7 +73,7 @@ def can_relearn(canceller: Canceller, signals: Signals) -> bool:
 def cancel(
     canceller: Canceller,
     signals: Signals,
-    frames: list[Frame],
+    frames: Frames,
     out: np.ndarray,
     progress: Progress = lambda count: None,
     forward_only: bool = False,
@@ -67,6 +82,65 @@ def cancel(
 
     ``forward_only`` makes one pass from the fitted filters, even offline.
     """
+    fast, drift, framing = frames.signals, frames.drift, canceller.framing
+    if drift is None or frames.spline is None:
+        _subtract(canceller, fast, frames, out, progress, forward_only)
+        return
+    weights, signals = canceller.solution.weights, frames.spline.signals
+    if _judges_afresh(canceller, signals) and not forward_only:
+        own = least_squares([batch for batch, _ in frames], np.flatnonzero(fast.missing))
+        weights = canceller.rule.steady_state(own).weights
+        drift = replace(
+            drift, ref_cutoff=choose_ref_cutoff(frames.spline, framing.dc_gains(weights))
+        )
+    refs = drift.split_causally(signals)[1] if framing.causal else drift.shared_references(signals)
+    cleaned = np.empty_like(fast.data)
+    _subtract(canceller, fast, frames, cleaned, progress, forward_only)
+    solution = canceller.solution._replace(weights=weights)
+    with np.errstate(invalid="ignore"):
+        refs -= fast.data[:, fast.ref_rows]
+    rows, centre = np.arange(refs.shape[1]), np.zeros(refs.shape[:2])
+    for span in signals.spans:
+        lines = delay_lines(
+            refs, rows, span, centre, framing.scales, framing.n_taps, framing.causal
+        )
+        subtract_slow(solution, lines, signals.rows, *span, cleaned)
+    restore_drift(signals, fast.data, cleaned, out)
+
+
+def restore_drift(signals: Signals, fast: np.ndarray, cleaned: np.ndarray, out: np.ndarray) -> None:
+    """Take from the primaries what cleaning took from their fast part."""
+    for row in signals.rows:
+        known = np.isfinite(fast[:, row])
+        noise = np.subtract(fast[:, row], cleaned[:, row], np.zeros(known.shape), where=known)
+        np.subtract(signals.data[:, row], noise, out[:, row])
+
+
+def subtract_slow(
+    solution: Solution, lines: np.ndarray, rows: np.ndarray, start: int, stop: int, out: np.ndarray
+) -> None:
+    """Subtract from a span of ``out`` what fixed filters make of the references' slow part."""
+    gaps = fill_gaps(lines, lines.shape[1] - (stop - start) + 1)
+    offsets, weights = np.zeros((len(out), rows.size)), np.zeros((len(out), stop - start))
+    batch = Batch(out, rows, start, offsets, lines, weights)
+    place = _places(batch, weights > 0 if gaps is None else gaps)
+    untouched = out[place]
+    Rule().start(solution).run(batch, Pass(out), np.full(rows.size, np.inf))
+    out[place] = untouched
+
+
+def _judges_afresh(canceller: Canceller, signals: Signals) -> bool:
+    return not canceller.framing.causal and can_relearn(canceller, signals)
+
+
+def _subtract(
+    canceller: Canceller,
+    signals: Signals,
+    frames: Frames,
+    out: np.ndarray,
+    progress: Progress,
+    forward_only: bool,
+) -> None:
     if forward_only:
         tasks = [_Task(batch, 0, (canceller.solution,)) for batch, _ in frames]
     else:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.signals import Signals, pool
+from ..common.signals import Signals
 from ..filters.moments import Solution, least_squares
 from ..filters.regressors import Batch, tap_lags
 from ..filters.rules import Rule
+from .drift import Drift, choose_ref_cutoff
 from .framing import Framing
 from .held_out import Blocks, count_blocks, n_learnt, shortest_block, split
 from .offsets import FittedOffsets
+from .screening import Screened, reference_scales, screen
 from .selection import choose_memory, choose_taps, coupled_channels, predicted_channels
 
 MAX_WEIGHTS = 1024  # taps times references
@@ -46,6 +48,7 @@ class Canceller:
     offsets: FittedOffsets
     coupled: np.ndarray  # the primaries in which the references' noise was found
     tracks_the_signal: bool  # whether it adapts within a few of the references' correlation times
+    drift: Drift | None = None  # None where the reference is the primary's past, drift and all
 
     @property
     def limits(self) -> np.ndarray:
@@ -66,10 +69,14 @@ def fit(
     memory: float | None,
     causal: bool,
     make_rule: MakeRule,
-    own_past: bool = False,
+    drift: Drift | None,
 ) -> Canceller:
-    """Learn from the signals; what is None is chosen on held-out blocks."""
-    framing = Framing(n_taps or 1, causal, _scales(signals), own_past)
+    """Learn from the signals; what is None is chosen on held-out blocks.
+
+    Without a ``drift`` to look for, the reference is the primary's own past.
+    """
+    signals, drift, spline = Screened(signals) if drift is None else screen(signals, drift, causal)
+    framing = Framing(n_taps or 1, causal, reference_scales(signals), drift is None)
     if n_taps is None:
         framing = _with_best_taps(signals, framing, np.inf, memory or np.inf)
     batches, blocks = fine_blocks(signals, framing)
@@ -88,14 +95,19 @@ def fit(
     if not coupled.any():  # start from nothing, and learn at once if a coupling appears
         mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
         solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)
+    shortest = shortest_block(batches) if np.isfinite(rule.memory) else 0
+    shortfall = shortest / rule.shortest_time_constant(solution)
+    if memory is None and shortfall > 1 and not framing.own_past:
+        rule = make_rule(rule.memory * shortfall, framing.n_weights)
+    tracks_the_signal = memory is not None and bool(shortfall > 1)
     rule.check(solution)
     solution = rule.steady_state(solution)
-    tracks_the_signal = np.isfinite(rule.memory) and (
-        rule.shortest_time_constant(solution) < shortest_block(batches)
-    )
-    offsets = FittedOffsets.learn(signals, framing.dc_gains(solution.weights), causal)
+    dc_gains = framing.dc_gains(solution.weights)
+    offsets = FittedOffsets.learn(signals, dc_gains, causal)
+    if drift is not None and spline is not None:
+        drift = replace(drift, ref_cutoff=choose_ref_cutoff(spline, dc_gains))
     framing = replace(framing, gram=solution.gram)
-    return Canceller(framing, solution, rule, offsets, coupled, tracks_the_signal)
+    return Canceller(framing, solution, rule, offsets, coupled, tracks_the_signal, drift)
 
 
 def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks]:
@@ -111,12 +123,6 @@ def _learnable(signals: Signals, framing: Framing) -> list[Batch]:
     if n_learnt(batches) <= framing.n_weights:
         raise TooFewSamplesError(n_learnt(batches), framing.n_weights)
     return batches
-
-
-def _scales(signals: Signals) -> np.ndarray:
-    """Give one over each reference's size; a flat one may wake up as large as the primaries."""
-    sizes = pool(signals.ref_levels)[1]
-    return 1 / np.where(sizes > 0, sizes, pool(signals.levels)[1].max() or 1.0)
 
 
 def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: float) -> Framing:

@@ -11,7 +11,7 @@ from ..common.signals import Signals
 from ..common.threads import Progress, each
 from ..filters.passes import located
 from . import cancelling, fitting, scoring
-from .framing import Frame
+from .drift import Drift
 from .outliers import is_robust, without_outliers
 
 OnIdle = Callable[[np.ndarray], None]  # told which primaries will be left alone, before any write
@@ -25,10 +25,12 @@ class Recipe:
     memory: float | None  # samples
     causal: bool
     make_rule: fitting.MakeRule
+    sfreq: float
 
     def fit(self, signals: Signals, own_past: bool = False) -> fitting.Canceller:
         """Fit a canceller, and once more without the outliers if its rule asks for that."""
-        options = self.n_taps, self.memory, self.causal, self.make_rule, own_past
+        drift = None if own_past else Drift.at(self.sfreq)
+        options = self.n_taps, self.memory, self.causal, self.make_rule, drift
         canceller = fitting.fit(signals, *options)
         if is_robust(canceller):
             canceller = fitting.fit(without_outliers(canceller, signals), *options)
@@ -135,7 +137,7 @@ def cancel_all(
     progress: Progress,
     on_idle: OnIdle,
     forward_only: bool = False,
-) -> list[Frame] | None:
+) -> cancelling.Frames | None:
     """Write every cleaned primary and give the frames; or, if that would not help, neither."""
     frames = cancelling.frame(canceller, signals)
     if not scoring.helps(canceller, signals, frames):

@@ -7,10 +7,11 @@ import numpy as np
 from ..common.signals import Signals
 from ..common.sweeps import Sweeps
 from ..filters.moments import Moments, block_moments
-from .cancelling import can_relearn, cancel, frame
+from .cancelling import Frames, can_relearn, cancel, frame
 from .fitting import Canceller, TooFewSamplesError, fine_blocks
 from .framing import Frame
 from .held_out import shortest_block
+from .screening import Screened, as_fitted, screen
 from .selection import coupled_channels, predicted_channels
 
 _SPOT_CHECKS, _SPOT_SAMPLES, _SPOT_CHANNELS = 8, 512, 8  # a cost that no data's size raises
@@ -20,7 +21,7 @@ _MIN_HELD_OUT = 16  # samples in a block, however white the references
 _LEAST_LEFT = 1e-30  # of the power, so that perfect cancelling scores a finite 300 dB
 
 
-def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
+def helps(canceller: Canceller, signals: Signals, frames: Frames) -> bool:
     """Tell whether these signals hold noise that the canceller would remove.
 
     Fitted filters stand unless the data speak against them. Applying them only where they
@@ -30,7 +31,7 @@ def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
     if coupled.size and _passes_spot_check(canceller, frames, coupled[:_SPOT_CHANNELS]):
         return True
     try:
-        _, blocks = fine_blocks(signals, canceller.framing)
+        _, blocks = fine_blocks(frames.signals, canceller.framing)
     except TooFewSamplesError:
         return bool(coupled.size)
     gains = _shares_removed(blocks.moments, canceller.solution.weights)[:, coupled].sum(axis=1)
@@ -43,8 +44,15 @@ def helps(canceller: Canceller, signals: Signals, frames: list[Frame]) -> bool:
 
 
 def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarray) -> float:
-    """Give the mean dB removed from the ``counted`` samples, each cleaned without its block."""
-    length = max(shortest_block(canceller.framing.centred(signals)), _MIN_HELD_OUT)
+    """Give the mean dB removed from the ``counted`` samples, each cleaned without its block.
+
+    Power is measured without the drift, of which unrelated references always explain some.
+    """
+    screened, drift, _ = (
+        Screened(signals) if canceller.drift is None else screen(signals, canceller.drift)
+    )
+    counted = counted & ((screened.weights > 0) | (signals.weights == 0))  # no outlying block
+    length = max(shortest_block(canceller.framing.centred(screened)), _MIN_HELD_OUT)
     fixed = np.isinf(canceller.rule.memory) and not can_relearn(canceller, signals)
     folds = np.arange(counted.shape[1]) // length % (1 if fixed else _FOLDS)
     cleaned = signals.data.copy()
@@ -55,7 +63,10 @@ def held_out_reduction(canceller: Canceller, signals: Signals, counted: np.ndarr
         cancel(canceller, blind, frame(canceller, blind), out)
         np.copyto(cleaned, out, where=held_out)
     measured = replace(signals, weights=counted.astype(float))
-    before, after = _energy(measured), _energy(replace(measured, data=cleaned))
+    before, after = (
+        _energy(as_fitted(replace(measured, data=data), drift, False).signals)
+        for data in (signals.data, cleaned)
+    )
     ratios = before[before > 0] / np.maximum(after, _LEAST_LEFT * before)[before > 0]
     return float(np.mean(10 * np.log10(ratios))) if ratios.size else 0.0
 

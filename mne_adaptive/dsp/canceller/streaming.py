@@ -11,6 +11,7 @@ from ..filters.passes import located
 from ..filters.regressors import Batch, delay_lines, fill_gaps
 from ..filters.rules import Tracker
 from ..filters.state import Pass
+from .cancelling import restore_drift, subtract_slow
 from .fitting import Canceller, TooFewSamplesError, fine_blocks
 from .selection import coupled_channels
 
@@ -27,6 +28,8 @@ class StreamState(NamedTuple):
     offsets: tuple[np.ndarray, np.ndarray] | None = None  # of references and primaries
     tail: np.ndarray | None = None  # the end of the delay lines, gaps included
     watched: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # an idle stream's data and weights
+    trends: np.ndarray | None = None  # the state of the drift's trackers
+    slow_tail: np.ndarray | None = None  # the end of the references' shared slow part
 
 
 class Streamer(NamedTuple):
@@ -45,6 +48,25 @@ class Streamer(NamedTuple):
 
     def advance(self, state: StreamState, data: np.ndarray, weights: np.ndarray) -> StreamState:
         """Clean ``data``, of shape (1, n_channels, n_times), in place."""
+        drift, framing, n_times = self.canceller.drift, self.canceller.framing, data.shape[2]
+        if drift is None or not drift.cutoff or not n_times:
+            return self._advance(state, data, weights)
+        signals = Signals(data, self.rows, self.ref_rows, weights, [(0, n_times)], True)
+        n_rows = self.rows.size + self.ref_rows.size
+        trends = drift.start(1, n_rows) if state.trends is None else state.trends.copy()
+        fast, refs = drift.split_causally(signals, trends)
+        cleaned = fast.copy()
+        advanced = self._advance(state, cleaned, weights)
+        with np.errstate(invalid="ignore"):
+            slow = refs - fast[:, self.ref_rows]
+        tail = slow[..., :1].repeat(framing.past, 2) if state.slow_tail is None else state.slow_tail
+        slow = np.concatenate([tail, slow], axis=2)
+        lines = np.ascontiguousarray(slow.transpose(0, 2, 1) * framing.scales)
+        subtract_slow(self.canceller.solution, lines, self.rows, 0, n_times, cleaned)
+        restore_drift(signals, fast, cleaned, data)
+        return advanced._replace(trends=trends, slow_tail=slow[..., n_times:].copy())
+
+    def _advance(self, state: StreamState, data: np.ndarray, weights: np.ndarray) -> StreamState:
         done, n_times = 0, data.shape[2]
         # Tests fall on fixed sample counts, so that the chunking cannot matter.
         period = max(_PERIOD, _PERIOD_PER_WEIGHT * self.canceller.framing.n_weights)
