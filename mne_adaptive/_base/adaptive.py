@@ -32,11 +32,15 @@ class AdaptiveCleaner(Cleaner):
             yield Recipe(n_taps, memory, causal, make_rule, sfreq)
         except fitting.TooFewSamplesError as error:
             fewer = " or fewer n_taps" if (n_taps or 1) > 1 else ""
-            bad = "BAD annotations (see skip_by_annotation), " if self.skip_by_annotation else ""
+            causes = ""
+            if error.excluded and self.skip_by_annotation:
+                causes += "BAD annotations (see skip_by_annotation), "
+            if error.unweighted:
+                causes += "zeros in any sample_weight, "
             raise ValueError(
                 f"Only {error.n_samples} samples can be learnt from, too few for "
                 f"{error.n_weights} filter weights. Use more data{fewer}, or look at what leaves "
-                f"samples out: {bad}flat or zeroed stretches, samples of zero weight, {advice}."
+                f"samples out: {causes}flat or zeroed stretches, {advice}."
             ) from None
 
     def _slower_tracking(self) -> str:

@@ -19,7 +19,7 @@ _FASTEST = 1.0  # Hz; sweat and settling lie below it, and most of a blink above
 _KNOTS_PER_CYCLE = 8  # of the fastest cutoff; lines between them then miss under 1% of a sweat wave
 _MIN_STEP = 8  # samples between knots, however low the sample rate
 _MOST_OCTAVES = 8  # slower splines would be lost in rounding
-_SLOW_SHARE = 0.4  # of the power up to the knots' rate; noise with a flat spectrum has 0.2
+_SLOW_SHARE = 0.4  # of the power that the knots can follow; a flat spectrum has 0.28
 _PILOT_WEIGHTS = 9  # enough for a first look at the coupling
 # Times the least ratio of what is left to what is removed: where drift begins to count, and what
 # may stay of it. A lower cutoff keeps more of a blink within the filters' tracking.
@@ -74,12 +74,14 @@ class Drift:
 
     def shared_references(self, signals: Signals) -> np.ndarray:
         """Give the references without their own drift: (n_epochs, n_refs, n_times)."""
-        refs, rows = np.take(signals.data, signals.ref_rows, 1), np.arange(signals.ref_rows.size)
-        spline = Spline(
-            Signals(refs, rows[:0], rows, _sound(signals), signals.spans, signals.continuous),
-            self.step,
-        )
-        return spline.residuals(spline.fit(self.ref_cutoff) if self.ref_cutoff else 0 * spline.sums)
+        return self.above(self.ref_cutoff, np.take(signals.data, signals.ref_rows, 1), signals)
+
+    def above(self, cutoff: float, data: np.ndarray, signals: Signals) -> np.ndarray:
+        """Give all rows of data that run beside the signals, less their mean and slower waves."""
+        rows = np.arange(data.shape[1])
+        own = Signals(data, rows[:0], rows, _sound(signals), signals.spans, signals.continuous)
+        spline = Spline(own, self.step)
+        return spline.residuals(spline.fit(cutoff) if cutoff else 0 * spline.sums)
 
 
 def choose_cutoff(spline: Spline, scales: np.ndarray) -> float:
@@ -88,8 +90,9 @@ def choose_cutoff(spline: Spline, scales: np.ndarray) -> float:
     if max(spline.counts) < 3 or not signals.weights.any():  # no segment is long enough
         return 0.0
     slow = spline.fit(cutoffs[0])
-    whole = np.sum(spline.sums**2 / np.maximum(spline.mass, _TINY), axis=1)
-    if not np.any(slow**2 @ spline.mass > _SLOW_SHARE * whole):
+    below, whole = (np.sum(x * spline.sums, axis=1) for x in (slow, spline.fit(1 / spline.step)))
+    # One of a segment's values is its slope, which is always slow.
+    if not np.any(below > (_SLOW_SHARE + (1 - _SLOW_SHARE) / (max(spline.counts) - 1)) * whole):
         return 0.0
     left, removed = _left_and_removed(spline, slow, scales)
     ratios = left / (removed + _LEAST_REMOVED * left[0])

@@ -33,9 +33,10 @@ MakeRule = Callable[[float, int], Rule]  # from a memory in samples and a number
 class TooFewSamplesError(ValueError):
     """Fewer samples may be learnt from than there are weights to learn."""
 
-    def __init__(self, n_samples: int, n_weights: int) -> None:
-        super().__init__(n_samples, n_weights)
+    def __init__(self, n_samples: int, n_weights: int, excluded: bool, unweighted: bool) -> None:
+        super().__init__(n_samples, n_weights, excluded, unweighted)
         self.n_samples, self.n_weights = n_samples, n_weights
+        self.excluded, self.unweighted = excluded, unweighted  # whether there are such samples
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,9 @@ def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks
 def _learnable(signals: Signals, framing: Framing) -> list[Batch]:
     batches = framing.centred(signals)
     if n_learnt(batches) <= framing.n_weights:
-        raise TooFewSamplesError(n_learnt(batches), framing.n_weights)
+        excluded = np.asarray(False if signals.excluded is None else signals.excluded)
+        causes = bool(excluded.any()), bool(np.any((signals.weights == 0) & ~excluded))
+        raise TooFewSamplesError(n_learnt(batches), framing.n_weights, *causes)
     return batches
 
 

@@ -25,6 +25,7 @@ _TELLING = 0.5  # ... this share of what all ordinary blocks leave together
 _UNEXPLAINED = 0.5  # of a block's own power
 _OVERWHELMING = 10.0  # times all ordinary blocks' power: an error that counts, however explained
 _EVENT = 0.02  # of a recording, to either side: blocks so near may hold the same trouble
+_CENTRED = 2048  # samples, whose median is then exact to 3% of the noise
 _ROUNDS = 3  # a glitch of volts hides lesser trouble
 _MOST_DROPPED = 0.1  # of the blocks; what happens more often is part of the signal
 
@@ -39,6 +40,13 @@ class Screened(NamedTuple):
 
 def screen(signals: Signals, drift: Drift, causal: bool = False) -> Screened:
     """Look for drift and outlying blocks. Where no drift shows, the given cutoff stands."""
+    # Kept with the signals, as their levels are, so that fit_transform looks only once.
+    cache, key = vars(signals).setdefault("_screenings", {}), (drift.step, causal)
+    if key in cache:
+        weights, cutoff = cache[key]
+        if weights is not signals.weights:
+            signals = replace(signals, weights=weights)
+        return as_fitted(signals, replace(drift, cutoff=cutoff or drift.cutoff), causal)
     screened, spline = _without_drift(signals, drift, causal)
     for _ in range(_ROUNDS):
         suspect = screened.spline is not None or _has_burst(spline)
@@ -46,6 +54,8 @@ def screen(signals: Signals, drift: Drift, causal: bool = False) -> Screened:
             break
         signals = replace(signals, weights=signals.weights * ~marks)
         screened, spline = _without_drift(signals, drift, causal)
+    if not drift.cutoff and screened.drift is not None:
+        cache[key] = signals.weights, screened.drift.cutoff
     return screened
 
 
@@ -87,7 +97,10 @@ def _has_burst(spline: Spline) -> bool:
 def _outlying_samples(signals: Signals) -> np.ndarray | None:
     """Mark the blocks that neither the other blocks' filters predict, nor the typical block's."""
     n_taps = max(_WEIGHTS // signals.ref_rows.size, 1)
-    batches = Framing(n_taps, False, reference_scales(signals), False).centred(signals)
+    framing = Framing(n_taps, False, reference_scales(signals), False)
+    batches = [
+        framing.frame(signals, i, *_centres(signals, i)).batch for i in range(len(signals.spans))
+    ]
     length, tables, n_blocks = max(signals.weights.size // _BLOCKS, _MIN_BLOCK), [], 0
     for batch in batches:
         edges = np.linspace(0, batch.n_times, max(batch.n_times // length, 1) + 1).astype(np.int64)
@@ -107,6 +120,18 @@ def _outlying_samples(signals: Signals) -> np.ndarray | None:
         for epoch, start, stop, _ in table[np.isin(table[:, 3], outlying)]:
             marks[epoch, batch.start + start : batch.start + stop] = True
     return np.asarray(ndimage.maximum_filter1d(marks, length))  # the flanks of a pop go with it
+
+
+def _centres(signals: Signals, span: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the offsets of references and primaries; a mean would put a glitch into every block."""
+    start, stop = signals.spans[span]
+    learnt = start + np.flatnonzero(signals.weights[0, start:stop])
+    means = signals.ref_levels[span].mean, signals.levels[span].mean
+    if not signals.continuous or not learnt.size:
+        return means
+    medians = np.median(signals.data[..., learnt[:: 1 + learnt.size // _CENTRED]], axis=2)
+    refs, own = medians[:, signals.ref_rows], medians[:, signals.rows]
+    return np.where(np.isfinite(refs), refs, means[0]), np.where(np.isfinite(own), own, means[1])
 
 
 def _outlying_blocks(blocks: Moments, reach: int) -> np.ndarray:
