@@ -12,7 +12,6 @@ from scipy import ndimage
 
 from ..canceller import cancelling
 from ..canceller.fitting import Canceller
-from ..canceller.framing import Frame
 from ..canceller.models import OnIdle, cancel_all
 from ..canceller.outliers import without_outliers
 from ..canceller.selection import growing_order
@@ -147,14 +146,18 @@ def recursion(first: np.ndarray, crosstalk: np.ndarray) -> np.ndarray:
     return taps[None, taps.size // 2 - reach : taps.size // 2 + reach + 1]
 
 
-def _error_signal(cleaned: np.ndarray, signals: Signals, frames: list[Frame]) -> np.ndarray:
-    """Take the offset from a primary's first-stage output, and make gaps and bad spans NaN."""
+def _error_signal(cleaned: np.ndarray, signals: Signals, frames: cancelling.Frames) -> np.ndarray:
+    """Take offset and drift from a primary's first-stage output; make gaps and bad spans NaN."""
     error = np.where(np.isfinite(cleaned), cleaned, np.nan)
     for (_, gaps), (start, stop) in zip(frames, signals.spans, strict=True):
         if gaps is not None:
             error[:, start:stop][gaps] = np.nan
     if signals.annotated is not None:
         error[ndimage.maximum_filter1d(signals.annotated, frames[0].batch.n_taps + 1)] = np.nan
+    if (drift := frames.drift) is not None and drift.cutoff:  # the second stage would amplify it
+        # In an epoch the response would pass for a trend, so that is fitted outside it.
+        known = signals if signals.continuous else replace(signals, excluded=None)
+        error = drift.above(drift.cutoff, error[:, None], known)[:, 0]
     rows = np.arange(1)
     alone = Signals(error[:, None], rows, rows[:0], signals.weights, signals.spans, False)
     for levels, (start, stop) in zip(alone.levels, signals.spans, strict=True):
