@@ -26,6 +26,7 @@ _PILOT_WEIGHTS = 9  # enough for a first look at the coupling
 _DRIFTING, _TOLERATED = 2.0, 1.2
 _LEAST_REMOVED = 0.05  # of what is left: so much counts as removed even without a coupling
 _LEAST_KEPT = 0.25  # of the removable noise, which must stay above the cutoff
+_MISMATCH = 0.2  # of an octave's predicted power: a delay or a changing coupling may leave as much
 _MIN_VALUES = 6  # independent ones in an octave; fewer agree by chance even when held out
 _EVIDENCE = 2.0  # in log-likelihood, for or against an octave's being shared
 _MOST_GAIN = 1.5  # times the fitted one, in an octave that is shared
@@ -87,12 +88,13 @@ class Drift:
 def choose_cutoff(spline: Spline, scales: np.ndarray) -> float:
     """Give the lowest cutoff above which no primary is ruled by drift, or 0 if none is needed."""
     signals, cutoffs = spline.signals, _cutoffs(spline)
-    if max(spline.counts) < 3 or not signals.weights.any():  # no segment is long enough
+    n_segments = max(np.count_nonzero(np.hstack([own.mass.any(1) for own in signals.levels])), 1)
+    if (n_values := np.count_nonzero(spline.mass) / n_segments - 1) <= 1:  # too short to tell
         return 0.0
     slow = spline.fit(cutoffs[0])
     below, whole = (np.sum(x * spline.sums, axis=1) for x in (slow, spline.fit(1 / spline.step)))
-    # One of a segment's values is its slope, which is always slow.
-    if not np.any(below > (_SLOW_SHARE + (1 - _SLOW_SHARE) / (max(spline.counts) - 1)) * whole):
+    # Each segment has a slope, which is slow whatever the spectrum.
+    if not np.any(below > (_SLOW_SHARE + (1 - _SLOW_SHARE) / max(n_values, 2)) * whole):
         return 0.0
     left, removed = _left_and_removed(spline, slow, scales)
     ratios = left / (removed + _LEAST_REMOVED * left[0])
@@ -124,7 +126,8 @@ def _left_and_removed(
     for band, count, cutoff in zip(bands[1:], counts[1:], cutoffs, strict=True):
         halves = _moments_of_halves(band[:n], band[n:] * scales[:, None])
         both = halves.total()
-        error = np.maximum(both.power - both.removed(gains), 0)
+        predicted = np.sum(gains * (both.gram @ gains), axis=0)
+        error = np.maximum(both.power - both.removed(gains) - _MISMATCH * predicted, 0)
         # Trends, with under a cycle in a segment, agree by chance even over many epochs.
         telling = count >= _MIN_VALUES and cutoff * max(spline.counts) * spline.step > 2
         if telling:
@@ -143,7 +146,9 @@ def choose_ref_cutoff(spline: Spline, gains: np.ndarray) -> float:
     An octave is shared if subtracting it clearly lowers the primaries' power. Where their drift
     hides that, it is taken to be shared unless it stands out of the references' spectrum.
     """
-    cutoffs, n = _cutoffs(spline), spline.signals.rows.size
+    if (signals := spline.signals).excluded is not None:  # the drift goes on where none is learnt
+        spline = Spline(replace(signals, weights=_sound(signals)), spline.step)
+    cutoffs, n = _cutoffs(spline), signals.rows.size
     bands, counts = _octaves(spline, cutoffs)
     usual = np.sum(bands[0][n:] ** 2, axis=1) / counts[0]
 
@@ -179,10 +184,10 @@ def _octaves(spline: Spline, cutoffs: np.ndarray) -> tuple[list[np.ndarray], np.
 
     They are weighted so that their squares add up to energies.
     """
-    slow = [spline.sums / np.maximum(spline.mass, _TINY), *map(spline.fit, cutoffs)]
+    slow = [spline.fit(cutoff) for cutoff in (1 / spline.step, *cutoffs)]
     pairs = zip(slow, [*slow[1:], 0.0], strict=True)
     widths = np.r_[_TOP_WIDTH * cutoffs[0], _OCTAVE_WIDTH * cutoffs[:-1], cutoffs[-1] / 2]
-    bands = [(upper - lower) * np.sqrt(spline.mass) for upper, lower in pairs]
+    bands = [spline.weighted(upper - lower) for upper, lower in pairs]
     return bands, 2 * widths * spline.mass.sum()
 
 

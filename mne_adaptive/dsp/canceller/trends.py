@@ -48,6 +48,11 @@ class Spline:
             values[i] = solve(self._gram(weights), self.sums[i])
         return values
 
+    def weighted(self, values: np.ndarray) -> np.ndarray:
+        """Mix the values so that their products add up as those of the learnt samples would."""
+        factor = linalg.cholesky_banded(self.gram[:2] + [[_RIDGE * self.step], [0]], lower=True)
+        return np.asarray(factor[0] * values + factor[1] * np.roll(values, -1, axis=1))
+
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Give a copy of the data, less each segment's mean and these values."""
         data, first = self.signals.data.copy(), 0
