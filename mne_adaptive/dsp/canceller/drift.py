@@ -90,11 +90,14 @@ def choose_cutoff(spline: Spline, scales: np.ndarray) -> float:
     signals, cutoffs = spline.signals, _cutoffs(spline)
     n_segments = max(np.count_nonzero(np.hstack([own.mass.any(1) for own in signals.levels])), 1)
     if (n_values := np.count_nonzero(spline.mass) / n_segments - 1) <= 1:  # too short to tell
-        return 0.0
+        if signals.excluded is None:
+            return 0.0
+        whole = replace(signals, weights=_sound(signals), excluded=None)
+        return choose_cutoff(Spline(whole, spline.step), scales)
     slow = spline.fit(cutoffs[0])
-    below, whole = (np.sum(x * spline.sums, axis=1) for x in (slow, spline.fit(1 / spline.step)))
+    below, total = (np.sum(x * spline.sums, axis=1) for x in (slow, spline.fit(1 / spline.step)))
     # Each segment has a slope, which is slow whatever the spectrum.
-    if not np.any(below > (_SLOW_SHARE + (1 - _SLOW_SHARE) / max(n_values, 2)) * whole):
+    if not np.any(below > (_SLOW_SHARE + (1 - _SLOW_SHARE) / max(n_values, 2)) * total):
         return 0.0
     left, removed = _left_and_removed(spline, slow, scales)
     ratios = left / (removed + _LEAST_REMOVED * left[0])

@@ -26,6 +26,7 @@ _UNEXPLAINED = 0.5  # of a block's own power
 _OVERWHELMING = 10.0  # times all ordinary blocks' power: an error that counts, however explained
 _EVENT = 0.02  # of a recording, to either side: blocks so near may hold the same trouble
 _CENTRED = 2048  # samples, whose median is then exact to 3% of the noise
+_RINGING = 24  # knots, over which the fastest spline swings about a step
 _ROUNDS = 3  # a glitch of volts hides lesser trouble
 _MOST_DROPPED = 0.1  # of the blocks; what happens more often is part of the signal
 
@@ -52,6 +53,8 @@ def screen(signals: Signals, drift: Drift, causal: bool = False) -> Screened:
         suspect = screened.spline is not None or _has_burst(spline)
         if not suspect or (marks := _outlying_samples(screened.signals)) is None:
             break
+        if screened.spline is not None and signals.continuous:
+            marks = ndimage.maximum_filter1d(marks, _RINGING * drift.step)
         signals = replace(signals, weights=signals.weights * ~marks)
         screened, spline = _without_drift(signals, drift, causal)
     if not drift.cutoff and screened.drift is not None:

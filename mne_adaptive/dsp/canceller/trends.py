@@ -50,7 +50,8 @@ class Spline:
 
     def weighted(self, values: np.ndarray) -> np.ndarray:
         """Mix the values so that their products add up as those of the learnt samples would."""
-        factor = linalg.cholesky_banded(self.gram[:2] + [[_RIDGE * self.step], [0]], lower=True)
+        ridge = np.array([[_RIDGE * self.step], [0]])
+        factor = linalg.cholesky_banded(self.gram[:2] + ridge, lower=True)
         return np.asarray(factor[0] * values + factor[1] * np.roll(values, -1, axis=1))
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
