@@ -155,9 +155,10 @@ def _error_signal(cleaned: np.ndarray, signals: Signals, frames: cancelling.Fram
     if signals.annotated is not None:
         error[ndimage.maximum_filter1d(signals.annotated, frames[0].batch.n_taps + 1)] = np.nan
     if (drift := frames.drift) is not None and drift.cutoff:  # the second stage would amplify it
-        # In an epoch the response would pass for a trend, so that is fitted outside it.
-        known = signals if signals.continuous else replace(signals, excluded=None)
-        error = drift.above(drift.cutoff, error[:, None], known)[:, 0]
+        slow = error - drift.above(drift.cutoff, error[:, None], signals)[:, 0]
+        if not signals.continuous:  # the trend that all epochs share may be the response's
+            slow -= np.ma.masked_invalid(slow).mean(axis=0).filled(0.0)
+        error -= slow
     rows = np.arange(1)
     alone = Signals(error[:, None], rows, rows[:0], signals.weights, signals.spans, False)
     for levels, (start, stop) in zip(alone.levels, signals.spans, strict=True):
