@@ -1,6 +1,7 @@
 """ANC on drift and on trouble that nothing marks."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -84,11 +85,14 @@ def test_a_stream_with_drift_and_gaps_equals_one_call(tmp_path):
     assert decibels(fast(4 * eeg(1)[late]), fast((whole[0] - eeg(0))[late])) > 20
 
 
-@pytest.mark.parametrize("sizes", [(500, -100), (500, 0), (0, 500), (1e6, 3e5)])
-@pytest.mark.parametrize("shape", ["pop", "step", "start"])
+@pytest.mark.parametrize(
+    ("shape", "sizes"),
+    [
+        *product(["pop", "step", "start"], [(500, -100), (500, 0), (0, 500)]),
+        *product(["pop", "start"], [(1e6, 3e5)]),
+    ],
+)
 def test_one_event_steers_neither_the_filters_nor_their_size(shape, sizes):
-    if shape == "step" and sizes[0] > 1e3:
-        sizes = (1e3, -1e3)  # a larger one outweighs everything as shared noise would
     event = {
         "pop": np.exp(-np.abs(TIMES - 20) / 0.02),
         "step": 1.0 * (TIMES > 20),

@@ -49,6 +49,11 @@ class Drift:
         """Give no drift yet, at this sample rate."""
         return cls(max(round(sfreq / _FASTEST / _KNOTS_PER_CYCLE), _MIN_STEP))
 
+    @property
+    def fastest(self) -> float:
+        """The highest cutoff."""
+        return 1 / (_KNOTS_PER_CYCLE * self.step)
+
     def start(self, n_epochs: int, n_rows: int) -> np.ndarray:
         """Give the state of ``split_causally`` before the first sample."""
         return np.zeros((3, n_epochs, n_rows, 4))
@@ -65,7 +70,7 @@ class Drift:
         # All rows must pause together, or their coupling would change.
         weights = signals.weights * np.isfinite(refs).all(axis=1)
         sound, cutoff = _sound(signals), _CAUSAL_MARGIN * self.cutoff
-        ref_cutoff = self.ref_cutoff or 0.5**_MOST_OCTAVES / (_KNOTS_PER_CYCLE * self.step)
+        ref_cutoff = self.ref_cutoff or 0.5**_MOST_OCTAVES * self.fastest
         for span in signals.spans:
             *stages, own = self.start(len(fast), rows.size) if state is None else state
             for stage in stages:
@@ -88,7 +93,7 @@ class Drift:
 def choose_cutoff(spline: Spline, scales: np.ndarray) -> float:
     """Give the lowest cutoff above which no primary is ruled by drift, or 0 if none is needed."""
     signals, cutoffs = spline.signals, _cutoffs(spline)
-    n_segments = max(np.count_nonzero(np.hstack([own.mass.any(1) for own in signals.levels])), 1)
+    n_segments = sum(int(own.mass.any(axis=1).sum()) for own in signals.levels) or 1
     if (n_values := np.count_nonzero(spline.mass) / n_segments - 1) <= 1:  # too short to tell
         if signals.excluded is None:
             return 0.0

@@ -27,6 +27,7 @@ _OVERWHELMING = 10.0  # times all ordinary blocks' power: an error that counts, 
 _EVENT = 0.02  # of a recording, to either side: blocks so near may hold the same trouble
 _CENTRED = 2048  # samples, whose median is then exact to 3% of the noise
 _RINGING = 24  # knots, over which the fastest spline swings about a step
+_STEADY = 0.05  # of a channel's energy, in its changes between knots: it lies under 0.3 Hz
 _ROUNDS = 3  # a glitch of volts hides lesser trouble
 _MOST_DROPPED = 0.1  # of the blocks; what happens more often is part of the signal
 
@@ -50,10 +51,13 @@ def screen(signals: Signals, drift: Drift, causal: bool = False) -> Screened:
         return as_fitted(signals, replace(drift, cutoff=cutoff or drift.cutoff), causal)
     screened, spline = _without_drift(signals, drift, causal)
     for _ in range(_ROUNDS):
-        suspect = screened.spline is not None or _has_burst(spline)
-        if not suspect or (marks := _outlying_samples(screened.signals)) is None:
+        tested, slow = screened.signals, signals.continuous and _is_mostly_slow(spline)
+        if slow:  # the two sides of a step would vouch for each other
+            tested = replace(signals, data=spline.residuals(spline.fit(drift.fastest)))
+        suspect = slow or screened.spline is not None or _has_burst(spline)
+        if not suspect or (marks := _outlying_samples(tested)) is None:
             break
-        if screened.spline is not None and signals.continuous:
+        if slow:
             marks = ndimage.maximum_filter1d(marks, _RINGING * drift.step)
         signals = replace(signals, weights=signals.weights * ~marks)
         screened, spline = _without_drift(signals, drift, causal)
@@ -88,6 +92,14 @@ def _above_cutoff(spline: Spline, drift: Drift, causal: bool) -> Screened:
         drift.split_causally(signals)[0] if causal else spline.residuals(spline.fit(drift.cutoff))
     )
     return Screened(replace(signals, data=fast), drift, spline)
+
+
+def _is_mostly_slow(spline: Spline) -> bool:
+    """Tell whether some channel barely changes from one knot to the next, for its size."""
+    energy = spline.energy.sum(axis=1)
+    changes = np.sum(np.diff(spline.sums, axis=1) ** 2, axis=1) / spline.step
+    held = np.sum(spline.sums**2, axis=1) / spline.step
+    return bool(np.any((held > energy / 2) & (changes < _STEADY * held)))
 
 
 def _has_burst(spline: Spline) -> bool:
