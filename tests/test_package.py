@@ -38,6 +38,7 @@ FAMILIES = {
     "filters": set(),
     "mains": set(),
     "narrowband": set(),
+    "trouble": set(),
 }
 MOST_MODULES = 20  # in one folder
 

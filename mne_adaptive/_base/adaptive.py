@@ -23,6 +23,8 @@ class AdaptiveCleaner(Cleaner):
     adapt: bool
     causal: bool
 
+    _has_delay_lines = True
+
     @contextmanager
     def _fitting(self, sfreq: float, n_refs: int, advice: str) -> Iterator[Recipe]:
         """Give what to fit; ``advice`` names the method's own causes of too few samples."""

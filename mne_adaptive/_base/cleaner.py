@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
 from ..dsp.filters.rules import DivergenceError
+from ..dsp.trouble.hiding import clean_around
 from .annotations import Prefixes
 from .learning import gather_signals
 from .picks import Picks, find_rows, match_rows, pick_rows
@@ -39,6 +42,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     verbose: Verbose
 
     _breaks_null: ClassVar[bool] = False  # True tags the output, which detection then refuses
+    _has_delay_lines: ClassVar[bool] = False  # True bridges trouble, since a gap would spread
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from the data.
@@ -91,7 +95,8 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         with log_level(self.verbose):
             recording = self._open(X)
             with self._explained(recording):
-                return self._score(recording, self._fitted_signals(recording, sample_weight))
+                signals = self._fitted_signals(recording, sample_weight)
+                return self._score(replace(recording, data=signals.data), signals)
 
     def get_noise(self, X: Any, sample_weight: Any = None) -> Any:
         """Give what ``transform`` subtracts, as data of the same kind and shape.
@@ -177,7 +182,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         signals = self._signals(recording, rows, ref_rows, sample_weight)
         before = dict(vars(self))
         try:
-            self._fit(recording, signals)
+            self._fit(replace(recording, data=signals.data), signals)
         except BaseException:  # half of a new fit would not agree with the rest of the old one
             self.__dict__ = before
             raise
@@ -205,13 +210,17 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             find_sweeps=self._find_sweeps,
             outside_learning=self._outside_learning,
             n_jobs=self._count_jobs(),
+            events=getattr(self, "events", None),
+            causal=getattr(self, "causal", False) is True,
+            bridge=self._has_delay_lines,
         )
 
     def _apply(self, recording: Recording, signals: Signals) -> Recording:
         target, name = recording.writable(signals.rows), type(self).__name__
         total = signals.weights.size * signals.rows.size
         with self._explained(recording), progress_bar(total, name) as progress:
-            changed = self._clean(signals, target.data, progress)
+            clean = partial(self._clean, signals, progress=progress)
+            changed = clean_around(clean, signals, recording.data, target.data)
         if target is not recording:
             for row in signals.rows[~changed]:
                 target.data[:, row] = recording.data[:, row]

@@ -123,7 +123,7 @@ class EMDDenoiser(Cleaner):
         signals, denoiser = self._fitted_signals(recording, None), self._denoiser
         n_epochs, _, n_times = signals.data.shape
         modes = np.zeros((n_epochs, signals.rows.size, denoiser.n_modes + 1, n_times))
-        modes[:, :, -1] = signals.data[:, signals.rows]
+        modes[:, :, -1] = recording.data[:, signals.rows]
         for i, row in enumerate(signals.rows):
             for epoch, _, part in denoiser.good_runs(signals, row):
                 x = signals.data[epoch, row, part]

@@ -24,7 +24,7 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True)
 class Signals:
-    """Primary and reference channels inside one array, which is never copied."""
+    """Primary and reference channels inside one array, which is copied only to hide trouble."""
 
     data: np.ndarray  # (n_epochs, n_channels, n_times), C-contiguous float64
     rows: np.ndarray  # the primaries
@@ -36,6 +36,7 @@ class Signals:
     n_jobs: int = 1  # the threads that may work on them
     sweeps: Sweeps | None = None
     annotated: np.ndarray | None = None  # the excluded samples that are bad, not just set aside
+    hidden: dict[int, np.ndarray] | None = None  # by row, the samples taken out of ``data``
 
     def extended(self, kind: type[_Kind], **more: Any) -> _Kind:
         """Give the same signals as a subclass, with the fields that it adds."""

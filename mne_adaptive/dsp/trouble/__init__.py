@@ -1,0 +1,7 @@
+"""Finding trouble that no annotation marks.
+
+``search`` leads each channel through the rest. ``blocks`` reads it once, which settles most
+channels. ``flats`` finds lost packets, padding, rails and dead electrodes, and ``transients``
+finds pops, glitches and steps. ``explained`` spares the transients that a reference explains.
+``hiding`` then takes what was found out of a copy of the data.
+"""

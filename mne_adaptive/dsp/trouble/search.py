@@ -1,0 +1,90 @@
+"""The search for trouble in all the channels of a cleaner."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.signals import Signals
+from .blocks import Grid, Ranges, runs
+from .explained import TrialFit
+from .flats import find_flats
+from .transients import RAISED, Stretch, find_transients, steps_across
+
+# What is rare comes less often than the slowest heartbeats and, in the long run, than blinks.
+_SLOWEST_BEAT, _BLINK_INTERVAL = 2.5, 10.0  # seconds
+_FEW = 4  # that are rare in any recording that is long enough for the first limit
+
+
+class Trouble(NamedTuple):
+    """What was found."""
+
+    marks: dict[int, np.ndarray]  # by row, of shape (n_epochs, n_times)
+    steps: list[int]  # the samples of continuous data from which some channel has a new level
+
+
+def find_trouble(
+    signals: Signals, searched: np.ndarray, sfreq: float, onsets: np.ndarray, causal: bool
+) -> Trouble:
+    """Look at the ``searched`` samples. ``onsets`` are the stimuli, counted through epochs."""
+    grid = Grid.of(~searched, signals.spans, sfreq)
+    duration, n_times = signals.weights.size / sfreq, signals.weights.shape[1]
+    most = int(min(duration / _SLOWEST_BEAT, _FEW + duration / _BLINK_INTERVAL))
+    if onsets.size:  # what comes with half of the stimuli is their artifact or response
+        most = min(most, (onsets.size - 1) // 2)
+    flats, transients, raised = {}, {}, {}
+    for row in np.append(signals.rows, signals.ref_rows).tolist():
+        x = signals.data[:, row].ravel()
+        ranges = Ranges.of(x, grid)
+        if np.isinf(ranges.usual):
+            continue
+        stretches = find_flats(x, ranges, grid, onsets, most)
+        for first, last in grid.holding(stretches):
+            for values in (ranges.lows, ranges.highs, ranges.sizes):
+                values[first : last + 1] = np.nan
+        flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in stretches]
+        transients[row] = find_transients(x, ranges, grid, most, causal)
+        raised[row] = ranges.sizes > RAISED * ranges.usual
+    if signals.ref_rows.size and any(transients.values()):
+        _spare_explained(signals, grid, flats, transients, raised)
+    trouble = Trouble({}, [])
+    for row in flats:
+        for start, stop, steps in flats[row] + transients[row]:
+            if steps and signals.continuous:
+                trouble.steps.append(stop)
+            elif steps:  # epochs have no joins
+                start, stop = start - start % n_times, stop + -stop % n_times
+            if row not in trouble.marks:
+                trouble.marks[row] = np.zeros(signals.weights.shape, bool)
+            trouble.marks[row].ravel()[start:stop] = True
+    return trouble
+
+
+def _spare_explained(
+    signals: Signals,
+    grid: Grid,
+    flats: dict[int, list[Stretch]],
+    transients: dict[int, list[Stretch]],
+    raised: dict[int, np.ndarray],
+) -> None:
+    """Drop the transients that a reference shows, if more primaries gain by them than lose."""
+    size = signals.weights.size
+    sudden, troubled = _covered(transients, size), _covered(flats, size)
+    troubled |= sudden | np.repeat(grid.ignored, np.diff(grid.edges))
+    trial = TrialFit(signals.data, signals.rows, signals.ref_rows, troubled)
+    for start, stop in runs(sudden).tolist():
+        first, last = grid.holding(np.array([start, stop - 1]))
+        showing = [row for row, marks in raised.items() if marks[first : last + 1].any()]
+        if not np.isin(signals.ref_rows, showing).any():
+            continue
+        spoilt = trial.spoilt_by(start, stop)
+        if np.sum(np.isin(signals.rows, showing) & ~spoilt) >= max(spoilt.sum(), 1):
+            for row in set(showing) - set(signals.rows[spoilt].tolist()):
+                transients[row] = [one for one in transients[row] if not start <= one.start < stop]
+
+
+def _covered(stretches: dict[int, list[Stretch]], size: int) -> np.ndarray:
+    marks = np.zeros(size, bool)
+    for own in stretches.values():
+        for start, stop, _ in own:
+            marks[start:stop] = True
+    return marks
