@@ -11,7 +11,7 @@ from ..common.segments import reached
 _REACH = 2  # samples that the trial filter reaches both ways
 _MOST_REFS = 16  # with more, it has a single tap
 _N_PIECES, _PIECE = 32, 128  # of the rest; so few samples that a transient outweighs them
-_SPOILT = 4  # times the power that is left in the rest; a blink's filter leaves less
+_SPOILT = 2  # times the power that is left in the rest; a blink's filter leaves less
 _RIDGE = 1e-9  # of each regressor's power
 
 

@@ -62,7 +62,7 @@ def _held(x: np.ndarray, ranges: Ranges, grid: Grid, most: int) -> np.ndarray:
 
 
 def _jump(x: np.ndarray, zeros: np.ndarray) -> np.ndarray:
-    """Give the distance from each run of zeros to its nearer neighbour; 0 if they differ in sign."""
+    """Give the distance from each run of zeros to its nearer neighbour; 0 at a crossing."""
     before = x[np.where(zeros[:, 0] > 0, zeros[:, 0] - 1, zeros[:, 1] % x.size)]
     after = np.where(zeros[:, 1] < x.size, x[zeros[:, 1] % x.size], before)
     return np.where(np.sign(before) == np.sign(after), np.minimum(abs(before), abs(after)), 0.0)

@@ -74,7 +74,8 @@ def _spare_explained(
     for start, stop in runs(sudden).tolist():
         first, last = grid.holding(np.array([start, stop - 1]))
         showing = [row for row, marks in raised.items() if marks[first : last + 1].any()]
-        if not np.isin(signals.ref_rows, showing).any():
+        # An amplifier's start-up shows in all channels, but is not the noise that they share.
+        if start == 0 or not np.isin(signals.ref_rows, showing).any():
             continue
         spoilt = trial.spoilt_by(start, stop)
         if np.sum(np.isin(signals.rows, showing) & ~spoilt) >= max(spoilt.sum(), 1):
