@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,10 +58,7 @@ def gather_signals(
         _log(recording, trouble)
     for row, found in trouble.marks.items():
         marks[row] = found | marks.get(row, False)
-    if not marks:
-        return signals
-    edges = sorted({*np.ravel(spans).tolist(), *trouble.steps})
-    return hide(replace(signals, spans=list(pairwise(edges))), marks, bridge)
+    return hide(signals, marks, trouble.steps, bridge) if marks else signals
 
 
 def warn_of_gaps(names: list[Any], rows: np.ndarray, ref_rows: np.ndarray) -> None:

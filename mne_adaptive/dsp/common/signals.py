@@ -22,6 +22,15 @@ class Levels(NamedTuple):
     n_missing: np.ndarray
 
 
+class Step(NamedTuple):
+    """A change in one row's level that lasts to a segment's end. Samples count through epochs."""
+
+    row: int
+    start: int
+    stop: int
+    size: float
+
+
 @dataclass(frozen=True)
 class Signals:
     """Primary and reference channels inside one array, which is copied only to hide trouble."""
@@ -37,6 +46,7 @@ class Signals:
     sweeps: Sweeps | None = None
     annotated: np.ndarray | None = None  # the excluded samples that are bad, not just set aside
     hidden: dict[int, np.ndarray] | None = None  # by row, the samples taken out of ``data``
+    steps: tuple[Step, ...] = ()  # likewise taken out
 
     def extended(self, kind: type[_Kind], **more: Any) -> _Kind:
         """Give the same signals as a subclass, with the fields that it adds."""

@@ -3,5 +3,6 @@
 ``search`` leads each channel through the rest. ``blocks`` reads it once, which settles most
 channels. ``flats`` finds lost packets, padding, rails and dead electrodes, and ``transients``
 finds pops, glitches and steps. ``explained`` spares the transients that a reference explains.
-``hiding`` then takes what was found out of a copy of the data.
+``steps`` measures each change of level, and ``hiding`` takes what was found out of a copy of
+the data.
 """

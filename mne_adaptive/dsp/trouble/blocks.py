@@ -8,6 +8,8 @@ from ..common.jit import kernel
 
 _BLOCK = 0.03  # seconds: a pop rises within one block, and a blink takes several
 _FEWEST_SAMPLES = 4  # in a block
+BUSY_SHARE = 0.2  # of the blocks; what fills more is the recording itself
+_STEADY_SPREAD = 1.5  # times the usual size: more than the busy size of steady noise
 _PROBED = 512  # blocks; their median is then known to a few percent
 
 
@@ -53,6 +55,7 @@ class Ranges(NamedTuple):
     highs: np.ndarray
     sizes: np.ndarray  # peak to peak
     usual: float  # the median size of the blocks that are not flat; infinite without any
+    busy: float  # the size that BUSY_SHARE of them pass
     longest_flat: int  # the most equal samples in a row
 
     @classmethod
@@ -62,8 +65,15 @@ class Ranges(NamedTuple):
         sizes = highs - lows
         live = sizes[sizes > 0]
         probed = np.sort(live[:: live.size // _PROBED + 1])
-        usual = float(probed[probed.size // 2]) if probed.size else np.inf
-        return cls(lows, highs, sizes, usual, longest_flat)
+        if not probed.size:
+            return cls(lows, highs, sizes, np.inf, np.inf, longest_flat)
+        usual, busy = probed[probed.size // 2], probed[int((1 - BUSY_SHARE) * probed.size)]
+        return cls(lows, highs, sizes, usual, busy, longest_flat)
+
+    @property
+    def scale(self) -> float:
+        """The size against which transients count, which dense pulses raise above the usual."""
+        return max(self.usual, self.busy / _STEADY_SPREAD)
 
 
 def runs(marks: np.ndarray) -> np.ndarray:

@@ -1,11 +1,11 @@
 """Taking marked samples out of a copy of the data, and putting them back after cleaning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..common.signals import Signals
+from ..common.signals import Signals, Step
 from .blocks import runs
 
 _MOSTLY = 0.75  # of the time: a reference that is dead so long must not stop all learning
@@ -13,13 +13,16 @@ _FEWEST_BESIDE = 8  # samples, to tell their spread
 _PLAUSIBLE = 2  # standard deviations of the samples beside a flat stretch
 
 
-def hide(signals: Signals, marks: dict[int, np.ndarray], bridge: bool) -> Signals:
-    """Make the marked samples of each row missing, which costs the other rows nothing.
+def hide(
+    signals: Signals, marks: dict[int, np.ndarray], steps: list[Step], bridge: bool
+) -> Signals:
+    """Undo the steps, and make the marked samples missing, which costs the other rows nothing.
 
     A gap in a delay line would leave a filter's length uncleaned. So with ``bridge``, where no
     channel can learn anyway, learning pauses and a straight line takes the samples' place.
     """
     data, paused = signals.data.copy(), np.zeros(signals.weights.shape, bool)
+    _add_steps(data, steps, -1)
     if bridge:
         if all(row in marks for row in signals.rows):
             paused = np.all([marks[row] for row in signals.rows], axis=0)
@@ -33,7 +36,7 @@ def hide(signals: Signals, marks: dict[int, np.ndarray], bridge: bool) -> Signal
             for start, stop in signals.spans:
                 part = np.s_[epoch, start:stop]
                 _bridge(data[:, row][part], signals.data[:, row][part], marked[part], bridged[part])
-    signals = replace(signals, data=data, hidden=marks)
+    signals = replace(signals, data=data, hidden=marks, steps=tuple(steps))
     if not paused.any():
         return signals
     excluded, annotated = (
@@ -55,9 +58,16 @@ def clean_around(
     if not signals.hidden:
         return clean(out)
     changed = clean(signals.data)  # a copy, so that a failure leaves the given data unchanged
+    _add_steps(signals.data, signals.steps, 1)
     for row in signals.rows[changed]:
         out[:, row] = np.where(signals.hidden.get(row, False), given[:, row], signals.data[:, row])
     return changed
+
+
+def _add_steps(data: np.ndarray, steps: Sequence[Step], sign: int) -> None:
+    for row, start, stop, size in steps:
+        epoch, first = divmod(start, data.shape[2])
+        data[epoch, row, first : first + stop - start] += sign * size
 
 
 def _bridge(x: np.ndarray, given: np.ndarray, marked: np.ndarray, bridged: np.ndarray) -> None:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.signals import Signals
+from ..common.signals import Signals, Step
 from .blocks import Grid, Ranges, runs
 from .explained import TrialFit
 from .flats import find_flats
+from .steps import measure_steps
 from .transients import RAISED, Stretch, find_transients, steps_across
 
 # What is rare comes less often than the slowest heartbeats and, in the long run, than blinks.
@@ -19,7 +20,7 @@ class Trouble(NamedTuple):
     """What was found."""
 
     marks: dict[int, np.ndarray]  # by row, of shape (n_epochs, n_times)
-    steps: list[int]  # the samples of continuous data from which some channel has a new level
+    steps: list[Step]
 
 
 def find_trouble(
@@ -27,7 +28,7 @@ def find_trouble(
 ) -> Trouble:
     """Look at the ``searched`` samples. ``onsets`` are the stimuli, counted through epochs."""
     grid = Grid.of(~searched, signals.spans, sfreq)
-    duration, n_times = signals.weights.size / sfreq, signals.weights.shape[1]
+    duration = searched.size / sfreq
     most = int(min(duration / _SLOWEST_BEAT, _FEW + duration / _BLINK_INTERVAL))
     if onsets.size:  # what comes with half of the stimuli is their artifact or response
         most = min(most, (onsets.size - 1) // 2)
@@ -37,25 +38,25 @@ def find_trouble(
         ranges = Ranges.of(x, grid)
         if np.isinf(ranges.usual):
             continue
-        stretches = find_flats(x, ranges, grid, onsets, most)
-        for first, last in grid.holding(stretches):
+        found = find_flats(x, ranges, grid, onsets, most)
+        for first, last in grid.holding(found):
             for values in (ranges.lows, ranges.highs, ranges.sizes):
                 values[first : last + 1] = np.nan
-        flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in stretches]
+        flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in found]
         transients[row] = find_transients(x, ranges, grid, most, causal)
-        raised[row] = ranges.sizes > RAISED * ranges.usual
+        raised[row] = ranges.sizes > RAISED * ranges.scale
     if signals.ref_rows.size and any(transients.values()):
         _spare_explained(signals, grid, flats, transients, raised)
     trouble = Trouble({}, [])
     for row in flats:
-        for start, stop, steps in flats[row] + transients[row]:
-            if steps and signals.continuous:
-                trouble.steps.append(stop)
-            elif steps:  # epochs have no joins
-                start, stop = start - start % n_times, stop + -stop % n_times
+        stretches = sorted(flats[row] + transients[row])
+        for start, stop, _ in stretches:
             if row not in trouble.marks:
                 trouble.marks[row] = np.zeros(signals.weights.shape, bool)
             trouble.marks[row].ravel()[start:stop] = True
+        if jumps := [(start, stop) for start, stop, steps in stretches if steps]:
+            x = np.where(searched & ~trouble.marks[row], signals.data[:, row], np.nan).ravel()
+            trouble.steps.extend(measure_steps(x, row, jumps, grid))
     return trouble
 
 

@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import Grid, Ranges, runs
+from .blocks import BUSY_SHARE, Grid, Ranges, runs
 
 LARGE = 12  # usual ranges, or about 30 standard deviations
 RAISED = 3  # usual ranges, which steady noise hardly ever reaches
 _ABOVE_RECURRING = 4  # times; ectopic beats and the largest blinks stay under this
 _GIGANTIC = 1000  # usual ranges: no signal is so large, whatever its shape
-_GIGANTIC_SHARE = 0.2  # of the data; what lasts longer is the recording itself
 _ABRUPT = 0.5  # of its whole range within one block; blinks rise more slowly
 _MOST_SWINGS = 8  # times its range, travelled up and down; a burst or a tone travels further
 _PAUSE = 3  # blocks; a shorter lull does not end a transient
 _NEAR = 8  # blocks, whose median is the level beside a stretch
+_HIDDEN_TAIL = 2  # times its visible fall: an exponential is then 40 dB under the noise
+_LONGEST_HIDDEN_TAIL = 0.5  # seconds
 _LONGEST_TAIL = 3.0  # seconds; a level that is not back by then has stepped
 
 
@@ -30,15 +31,15 @@ def find_transients(
     x: np.ndarray, ranges: Ranges, grid: Grid, most: int, causal: bool
 ) -> list[Stretch]:
     """Find up to ``most``. Causally, none starts before the sample that gives it away."""
-    if not most or not np.any(ranges.sizes > LARGE * ranges.usual):
+    if not most or not np.any(ranges.sizes > LARGE * ranges.scale):
         return []
-    raised = runs(ranges.sizes > RAISED * ranges.usual)
+    raised = runs(ranges.sizes > RAISED * ranges.scale)
     apart = raised[1:, 0] - raised[:-1, 1] > _PAUSE
     apart |= grid.segments[raised[1:, 0]] != grid.segments[raised[:-1, 1] - 1]
     events = np.column_stack([raised[np.r_[True, apart], 0], raised[np.r_[apart, True], 1]])
     peaks = np.fmax.reduceat(ranges.sizes, events[:, 0])
     recurring = np.sort(peaks)[-most - 1] if peaks.size > most else 0.0
-    least = max(LARGE * ranges.usual, _ABOVE_RECURRING * recurring)
+    least = max(LARGE * ranges.scale, _ABOVE_RECURRING * recurring)
     levels, found = (ranges.lows + ranges.highs) / 2, []
     for first, stop in events[peaks > least].tolist():
         if np.isnan(levels[first:stop]).all() or not _is_glitch(x, ranges, grid, first, stop):
@@ -47,9 +48,12 @@ def find_transients(
         start = int(grid.edges[max(first - 2, begin)])
         if causal:
             rise = np.abs(x[start : grid.edges[stop]] - x[start])
-            start += int(np.argmax(rise > RAISED * ranges.usual)) if first > begin else 0
+            start += int(np.argmax(rise > RAISED * ranges.scale)) if first > begin else 0
         before = _known(levels[begin:first])[-_NEAR:]
-        tail, steps = _tail(before, levels[stop:end], ranges.usual, grid.count(_LONGEST_TAIL))
+        tail, steps = _tail(before, levels[stop:end], ranges.scale, grid.count(_LONGEST_TAIL))
+        if not steps:  # a tail goes on under the noise, at the pace at which it fell
+            fall = tail + int(np.argmax(ranges.sizes[first:stop][::-1] > LARGE * ranges.scale))
+            tail += min(round(_HIDDEN_TAIL * fall), grid.count(_LONGEST_HIDDEN_TAIL))
         stop = min(stop + tail + 1, end)
         levels[first:stop] = np.nan
         found.append(Stretch(start, int(grid.edges[stop]), steps))
@@ -68,13 +72,13 @@ def steps_across(ranges: Ranges, grid: Grid, start: int, stop: int) -> bool:
     )
     if not (before.size and after.size):
         return False
-    return bool(abs(np.median(before[-_NEAR:]) - np.median(after[:_NEAR])) > LARGE * ranges.usual)
+    return bool(abs(np.median(before[-_NEAR:]) - np.median(after[:_NEAR])) > LARGE * ranges.scale)
 
 
 def _is_glitch(x: np.ndarray, ranges: Ranges, grid: Grid, first: int, stop: int) -> bool:
     """Tell a glitch from a blink, which is slower, and from a burst, which oscillates."""
     peak = np.nanmax(ranges.sizes[first:stop])
-    if peak > _GIGANTIC * ranges.usual and stop - first < _GIGANTIC_SHARE * ranges.sizes.size:
+    if peak > _GIGANTIC * ranges.scale and stop - first < BUSY_SHARE * ranges.sizes.size:
         return True
     whole = np.nanmax(ranges.highs[first:stop]) - np.nanmin(ranges.lows[first:stop])
     start, end = grid.edges[first], grid.edges[stop]
@@ -91,10 +95,9 @@ def _tail(before: np.ndarray, after: np.ndarray, usual: float, longest: int) -> 
     if not level.size or not after.size:
         return 0, False
     distance = np.abs(after[:longest] - np.median(level))
-    if not np.any(distance[:2] > RAISED * usual):
-        return 0, False
-    back = np.flatnonzero(distance < usual)
-    return (int(back[0]), False) if back.size else (0, bool(before.size))
+    far = bool(np.any(distance[:2] > RAISED * usual))
+    back = np.flatnonzero(distance[: None if far else _NEAR] < usual / 2)
+    return (int(back[0]), False) if back.size else (0, far and bool(before.size))
 
 
 def _known(values: np.ndarray) -> np.ndarray:
