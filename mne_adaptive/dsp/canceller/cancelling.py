@@ -8,7 +8,7 @@ import numpy as np
 from ..common.signals import Signals
 from ..common.threads import Progress, count_parts, share_out
 from ..filters.block_update import GROUP
-from ..filters.moments import Solution, least_squares
+from ..filters.moments import Solution, least_squares, without_gaps
 from ..filters.passes import located, share_gains, subtract
 from ..filters.regressors import Batch, delay_lines, fill_gaps
 from ..filters.rules import Rule, Tracker
@@ -190,11 +190,22 @@ def _plan(canceller: Canceller, signals: Signals, batch: Batch) -> list[_Task]:
         elif np.isinf(rule.memory):
             starts = (rule.steady_state(least_squares([segment], incomplete)),)
         else:
-            ends = (_warm_up_data(segment, rule.memory, last) for last in (False, True))
-            own = (rule.steady_state(least_squares([end], incomplete)) for end in ends)
+            ends = (_warm_up(segment, rule.memory, last, incomplete) for last in (False, True))
+            own = (rule.steady_state(end) for end in ends)
             starts = tuple(solution.with_prior(fitted, _FITTED_SHARE) for solution in own)
         tasks.append(_Task(segment, epoch, starts))
     return tasks
+
+
+def _warm_up(segment: Batch, memory: float, last: bool, incomplete: np.ndarray) -> Solution:
+    """Solve at one end of a segment; a primary with gaps ends where its own samples do."""
+    solution = least_squares([_warm_up_data(segment, memory, last)], incomplete[:0])
+    for channel in incomplete:
+        alone = without_gaps(segment.channels(slice(channel, channel + 1)))
+        if alone.weights.any():
+            own = least_squares([_warm_up_data(alone, memory, last)], incomplete[:0])
+            solution.weights[channel], solution.errors[channel] = own.weights[0], own.errors[0]
+    return solution
 
 
 def _warm_up_data(segment: Batch, memory: float, last: bool) -> Batch:

@@ -23,6 +23,15 @@ class Blocks(NamedTuple):
     segments: np.ndarray  # blocks of one segment follow each other in time
     length: float  # the samples learnt from, in each
     shortest: float = 0.0  # below this length, neighbours predict each other's signal
+    whole: np.ndarray | None = None  # the primaries whose gaps, if any, were skipped
+
+    def without_gappy(self) -> "Blocks":
+        """Leave out the other primaries, whose gaps would pass for a changing coupling."""
+        if self.whole is None or self.whole.all():
+            return self
+        gram, cross, power, mass = self.moments
+        moments = Moments(gram, cross.compress(self.whole, 2), power.compress(self.whole, 1), mass)
+        return self._replace(moments=moments, whole=None)
 
 
 def n_learnt(batches: list[Batch]) -> int:
@@ -62,10 +71,11 @@ def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
         pieces, segments = _group_segments(batches, n_blocks)
     else:
         pieces, segments = _cut_segments(batches, length)
-    patchy = np.flatnonzero((missing > 0) & (missing < _SMALL_GAPS))
+    whole = (missing < _SMALL_GAPS) | (missing == missing.min())
+    patchy = np.flatnonzero(whole & (missing > 0) & (missing < 1))
     if patchy.size:
         batches = [without_gaps(batch, patchy) for batch in batches]
-    return Blocks(block_moments(batches, pieces, segments.size), segments, length)
+    return Blocks(block_moments(batches, pieces, segments.size), segments, length, 0.0, whole)
 
 
 def _group_segments(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.ndarray]:

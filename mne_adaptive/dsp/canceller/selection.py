@@ -26,6 +26,7 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     Where a signal is predicted from its own past, most of the error cannot be removed, and a
     small change in it is a large change in the noise that the prediction carries.
     """
+    blocks = blocks.without_gappy()
     held_out, training = blocks.moments, _training(blocks, memory, causal)
     n_refs = held_out.gram.shape[1] // lags.size
     # In this order every shorter filter is a leading part, so one Cholesky factor serves all.
@@ -54,6 +55,7 @@ def choose_memory(blocks: Blocks, causal: bool) -> float:
 
     Erring long is safer: a short memory also follows the signal, which held-out blocks hide.
     """
+    blocks = blocks.without_gappy()
     longest = np.bincount(blocks.segments).max()
     if longest < MIN_BLOCKS or blocks.length < blocks.shortest / 2:
         return np.inf
