@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from mne.utils import logger
 
 from .._saving.mixins import VersionedPickle
 from ..dsp.canceller.line_enhancer import LineStreamer
 from ..dsp.canceller.streaming import Streamer, sums_about
 from ..dsp.filters.rules import DivergenceError
 from ..dsp.mains.causal import MainsStreamer
+from ..dsp.trouble.packets import find_lost_packets
 from .cleaner import diverged
 from .learning import warn_of_gaps
 from .reporting import listed, warn
@@ -22,6 +24,7 @@ class Stream(VersionedPickle):
     """A causal cleaner that is fed a chunk at a time. Make one with ``stream()``.
 
     How the data are cut into chunks does not change the result, and a stream can be pickled.
+    Samples that are zero in all channels count as lost: they stay zero, and teach nothing.
 
     Attributes
     ----------
@@ -31,13 +34,15 @@ class Stream(VersionedPickle):
         The sample rate in Hz.
     """
 
+    _zero_counts = 0, 0  # the values seen outside lost packets, and the zeros among them
+
     def __init__(
         self, streamer: Streamer | LineStreamer | MainsStreamer, ch_names: list[Any], sfreq: float
     ) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
         self._streamer = streamer
         self._state: Any = streamer.begin()
-        self._n_watched = 0
+        self._n_watched, self._zero_counts = 0, (0, 0)
         self._sums = np.zeros((2, 2, streamer.rows.size))  # (values, squares) by (before, after)
 
     def __repr__(self) -> str:
@@ -75,12 +80,19 @@ class Stream(VersionedPickle):
         rows, ref_rows, gappy = self._streamer.rows, self._streamer.ref_rows, ~np.isfinite(data)
         if gappy.any():
             warn_of_gaps(self.ch_names, rows[gappy[rows].any(1)], ref_rows[gappy[ref_rows].any(1)])
+        lost, *counts = find_lost_packets(data, np.append(rows, ref_rows), *self._zero_counts)
+        if lost.any():
+            data[:, lost] = np.nan
+        given = data.copy()
         try:
             state = self._streamer.advance(self._state, data[None], weights)
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
-        self._check_power(np.require(chunk, float, ["C", "A", "W", "E"]), data)
-        self._state = state
+        self._check_power(given, data)
+        self._state, self._zero_counts = state, tuple(counts)
+        if lost.any():
+            data[:, lost] = np.asarray(chunk)[:, lost]
+            logger.info(f"{lost.sum()} samples are zero in all channels, and are taken as lost.")
         return data
 
     def _check_power(self, before: np.ndarray, after: np.ndarray) -> None:

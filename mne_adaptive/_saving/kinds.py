@@ -622,10 +622,11 @@ _LIVE = {
             "_n_watched": Whole(0),
             "_origin": floats(CHANNELS, 1),
             "_streamer": Part("canceller_stream", "line_stream", "mains_stream"),
+            "_zero_counts": Row(Whole(0), Whole(0)),
             "_state": Part("canceller_stream_state", "line_stream_state", "mains_stream_state"),
         },
         "_base.stream.Stream",
-        optional=("_origin",),
+        optional=("_origin", "_zero_counts"),
     ),
     "LSLCallback": _live(
         {

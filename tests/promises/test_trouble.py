@@ -9,6 +9,7 @@ from scipy import ndimage
 
 N_TIMES = 12_000
 AWAY = 150  # samples from the trouble: past every filter's length
+NEGLIGIBLE = 0.01  # of the power that stays; smaller errors vary by several dB between fits
 OFFSETS = 1e-3 * np.array([[3.0], [-2.0], [1.0], [-4.0], [0.0]])
 ALL = slice(0, REF + 1)
 
@@ -65,9 +66,11 @@ def _errors(scene, cleaned, marks):
         pieces, count = ndimage.label(~ndimage.maximum_filter1d(own | marks[REF], 2 * AWAY))
         parts = [error[pieces == piece + 1] for piece in range(count)]  # a step keeps its offset
         powers.append(np.mean(np.concatenate([part - part.mean() for part in parts]) ** 2))
-    return np.array(powers)
+    return np.array(powers) + NEGLIGIBLE * scene.truth.var(axis=1)
 
 
+# The heart's cleaners may say that a lead is off, or that a broken beat is left in.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(shows no heartbeat|resemble no template)")
 TROUBLES = packets, padding, start_up, pop, rail, step, dead_electrode
 
 
@@ -129,3 +132,18 @@ def test_a_join_may_be_marked_a_few_samples_off(case, error):
     raw = shifted.raw().set_annotations(mne.Annotations(5 + error / 1000, 0, "EDGE boundary"))
     cleaned = case.make().fit_transform(raw)
     assert scene.gain(cleaned, slice(4800)) > case.floor
+
+
+def test_a_stream_learns_nothing_from_lost_packets(streaming):
+    scene = streaming.scene(N_TIMES)
+    scene.data += OFFSETS
+    size = {"n_taps": 32} if hasattr(streaming.estimator, "n_taps") else {"freq": 50.6}
+    fitted = streaming.for_arrays(causal=True, memory=1.0, **size).fit(scene.data)
+    troubled = scene.data.copy()
+    marks = packets(troubled, np.random.default_rng(0))
+    plain, cleaned = (fitted.stream().process(data) for data in (scene.data, troubled))
+    assert np.all(_errors(scene, cleaned, marks) < 2 * _errors(scene, plain, marks))
+    assert not cleaned[marks].any()
+    stream = fitted.stream()
+    chunks = [stream.process(chunk) for chunk in np.array_split(troubled, 97, axis=1)]
+    assert_allclose(np.hstack(chunks), cleaned, atol=1e-12)

@@ -10,6 +10,7 @@ from ..filters.regressors import Batch
 MIN_BLOCKS = 8
 _MAX_VALUES = 2**22  # in the moments of all blocks together
 _SMALL_GAPS = 0.2  # of a primary; skipping more would cost the other channels too much data
+_LITTLE_LEFT = 0.9  # of a primary missing: the rest fills too few blocks to choose by
 _CORRELATION_TIMES = 4  # in a block, so that its neighbours cannot predict its signal
 _DECORRELATED = 0.5  # the autocorrelation that marks one correlation time
 # An autocorrelation needs no more samples than these, in a lone segment and in all epochs.
@@ -23,15 +24,9 @@ class Blocks(NamedTuple):
     segments: np.ndarray  # blocks of one segment follow each other in time
     length: float  # the samples learnt from, in each
     shortest: float = 0.0  # below this length, neighbours predict each other's signal
-    whole: np.ndarray | None = None  # the primaries whose gaps, if any, were skipped
-
-    def without_gappy(self) -> "Blocks":
-        """Leave out the other primaries, whose gaps would pass for a changing coupling."""
-        if self.whole is None or self.whole.all():
-            return self
-        gram, cross, power, mass = self.moments
-        moments = Moments(gram, cross.compress(self.whole, 2), power.compress(self.whole, 1), mass)
-        return self._replace(moments=moments, whole=None)
+    # Long gaps would pass for a changing coupling. So, for choices, the moments of the primaries
+    # without them come first, and then each other's, over its own samples.
+    apart: tuple[Moments, ...] = ()
 
 
 def n_learnt(batches: list[Batch]) -> int:
@@ -75,7 +70,15 @@ def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
     patchy = np.flatnonzero(whole & (missing > 0) & (missing < 1))
     if patchy.size:
         batches = [without_gaps(batch, patchy) for batch in batches]
-    return Blocks(block_moments(batches, pieces, segments.size), segments, length, 0.0, whole)
+    moments = block_moments(batches, pieces, segments.size)
+    if whole.all():
+        return Blocks(moments, segments, length)
+    cross, power = moments.cross.compress(whole, 2), moments.power.compress(whole, 1)
+    apart = [moments._replace(cross=cross, power=power)]
+    for channel in np.flatnonzero(~whole & (missing < _LITTLE_LEFT)):
+        alone = [without_gaps(batch.channels(slice(channel, channel + 1))) for batch in batches]
+        apart.append(block_moments(alone, pieces, segments.size))
+    return Blocks(moments, segments, length, apart=tuple(apart))
 
 
 def _group_segments(batches: list[Batch], n_blocks: int) -> tuple[list[np.ndarray], np.ndarray]:

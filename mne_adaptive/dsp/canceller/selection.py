@@ -26,7 +26,9 @@ def choose_taps(blocks: Blocks, lags: np.ndarray, memory: float, causal: bool, b
     Where a signal is predicted from its own past, most of the error cannot be removed, and a
     small change in it is a large change in the noise that the prediction carries.
     """
-    blocks = blocks.without_gappy()
+    if blocks.apart:
+        parts = (blocks._replace(moments=moments, apart=()) for moments in blocks.apart)
+        return max(choose_taps(part, lags, memory, causal, best) for part in parts)
     held_out, training = blocks.moments, _training(blocks, memory, causal)
     n_refs = held_out.gram.shape[1] // lags.size
     # In this order every shorter filter is a leading part, so one Cholesky factor serves all.
@@ -55,7 +57,8 @@ def choose_memory(blocks: Blocks, causal: bool) -> float:
 
     Erring long is safer: a short memory also follows the signal, which held-out blocks hide.
     """
-    blocks = blocks.without_gappy()
+    if blocks.apart:
+        blocks = blocks._replace(moments=blocks.apart[0])
     longest = np.bincount(blocks.segments).max()
     if longest < MIN_BLOCKS or blocks.length < blocks.shortest / 2:
         return np.inf

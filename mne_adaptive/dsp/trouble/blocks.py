@@ -9,7 +9,7 @@ from ..common.jit import kernel
 _BLOCK = 0.03  # seconds: a pop rises within one block, and a blink takes several
 _FEWEST_SAMPLES = 4  # in a block
 BUSY_SHARE = 0.2  # of the blocks; what fills more is the recording itself
-_STEADY_SPREAD = 1.5  # times the usual size: more than the busy size of steady noise
+_STEADY_SPREAD = 1.5  # times the usual size: under BUSY_SHARE of steady noise passes it
 _PROBED = 512  # blocks; their median is then known to a few percent
 
 
@@ -54,8 +54,11 @@ class Ranges(NamedTuple):
     lows: np.ndarray
     highs: np.ndarray
     sizes: np.ndarray  # peak to peak
-    usual: float  # the median size of the blocks that are not flat; infinite without any
-    busy: float  # the size that BUSY_SHARE of them pass
+    # The sizes of the blocks that are not flat; all are zero without any.
+    smallest: float
+    usual: float  # the median
+    scale: float  # against which transients count; dense pulses raise it above the median
+    largest: float
     longest_flat: int  # the most equal samples in a row
 
     @classmethod
@@ -63,17 +66,12 @@ class Ranges(NamedTuple):
         """Read a channel."""
         lows, highs, longest_flat = _extremes(x, grid.edges, grid.segments, grid.ignored)
         sizes = highs - lows
-        live = sizes[sizes > 0]
+        if not (live := sizes[sizes > 0]).size:
+            return cls(lows, highs, sizes, 0.0, 0.0, 0.0, 0.0, longest_flat)
         probed = np.sort(live[:: live.size // _PROBED + 1])
-        if not probed.size:
-            return cls(lows, highs, sizes, np.inf, np.inf, longest_flat)
         usual, busy = probed[probed.size // 2], probed[int((1 - BUSY_SHARE) * probed.size)]
-        return cls(lows, highs, sizes, usual, busy, longest_flat)
-
-    @property
-    def scale(self) -> float:
-        """The size against which transients count, which dense pulses raise above the usual."""
-        return max(self.usual, self.busy / _STEADY_SPREAD)
+        scale = max(usual, busy / _STEADY_SPREAD)
+        return cls(lows, highs, sizes, live.min(), usual, scale, live.max(), longest_flat)
 
 
 def runs(marks: np.ndarray) -> np.ndarray:

@@ -22,11 +22,12 @@ def find_flats(
     found = [np.empty((0, 2), int)]
     if ranges.longest_flat >= _SHORTEST:
         found.append(_held(x, ranges, grid, most))
-    jumps = ranges.sizes > _JUMP * ranges.usual
-    if np.any(ranges.lows[jumps] * ranges.highs[jumps] == 0):
+    if ranges.largest > _JUMP * ranges.usual and _touches_zero(ranges):
         zeros = runs(x == 0)
-        found.append(zeros[_jump(x, zeros) > _JUMP * ranges.usual])
-    if (faint := (ranges.sizes < _FAINT * ranges.usual) & (ranges.sizes > 0)).any():
+        if not _is_pulsed(zeros, x.size, grid.sfreq):
+            found.append(zeros[_jump(x, zeros) > _JUMP * ranges.usual])
+    if ranges.smallest < _FAINT * ranges.usual:
+        faint = (ranges.sizes < _FAINT * ranges.usual) & (ranges.sizes > 0)
         blocks = runs(faint)
         blocks = blocks[np.diff(blocks)[:, 0] >= grid.count(_LONG)]
         if len(blocks) <= most:  # the electrode died within the block before
@@ -45,10 +46,8 @@ def _held(x: np.ndarray, ranges: Ranges, grid: Grid, most: int) -> np.ndarray:
     held = runs(repeats) + np.array([0, 1])
     held = held[np.diff(held)[:, 0] >= _SHORTEST]
     lengths = np.diff(held)[:, 0]
-    if lengths.sum() > _OFTEN_FLAT * x.size:
-        live = np.diff(np.r_[0, held.ravel(), x.size])[::2]
-        if live.max() < min(_LONGEST_PULSE * grid.sfreq, _OFTEN_FLAT * x.size):
-            return held[:0]
+    if _is_pulsed(held, x.size, grid.sfreq):
+        return held[:0]
     steps = np.arange(1, _NEIGHBOURS + 1)
     around = np.hstack([held[:, :1] - steps, held[:, 1:] + steps - 2])
     inside = (around >= 0) & (around < repeats.size)
@@ -59,6 +58,18 @@ def _held(x: np.ndarray, ranges: Ranges, grid: Grid, most: int) -> np.ndarray:
     extreme = (values <= np.nanmin(ranges.lows)) | (values >= np.nanmax(ranges.highs))
     clipped = extreme & (lengths < _LONG * grid.sfreq)
     return np.asarray(held[unlikely & ~(clipped & (clipped.sum() > most))])
+
+
+def _is_pulsed(flats: np.ndarray, n_times: int, sfreq: float) -> bool:
+    """Tell whether these flat stretches are the silence between brief pulses."""
+    live = np.diff(np.r_[0, flats.ravel(), n_times])[::2]
+    brief = live.max() < min(_LONGEST_PULSE * sfreq, _OFTEN_FLAT * n_times)
+    return bool(brief and live.sum() < (1 - _OFTEN_FLAT) * n_times)
+
+
+def _touches_zero(ranges: Ranges) -> bool:
+    jumps = ranges.sizes > _JUMP * ranges.usual
+    return not (ranges.lows[jumps].all() and ranges.highs[jumps].all())
 
 
 def _jump(x: np.ndarray, zeros: np.ndarray) -> np.ndarray:

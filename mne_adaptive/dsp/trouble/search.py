@@ -36,13 +36,13 @@ def find_trouble(
     for row in np.append(signals.rows, signals.ref_rows).tolist():
         x = signals.data[:, row].ravel()
         ranges = Ranges.of(x, grid)
-        if np.isinf(ranges.usual):
+        if not ranges.usual:
             continue
         found = find_flats(x, ranges, grid, onsets, most)
-        for first, last in grid.holding(found):
+        for first, last in grid.holding(found) if found.size else ():
             for values in (ranges.lows, ranges.highs, ranges.sizes):
                 values[first : last + 1] = np.nan
-        flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in found]
+        flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in found.tolist()]
         transients[row] = find_transients(x, ranges, grid, most, causal)
         raised[row] = ranges.sizes > RAISED * ranges.scale
     if signals.ref_rows.size and any(transients.values()):

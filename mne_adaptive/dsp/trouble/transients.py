@@ -31,7 +31,9 @@ def find_transients(
     x: np.ndarray, ranges: Ranges, grid: Grid, most: int, causal: bool
 ) -> list[Stretch]:
     """Find up to ``most``. Causally, none starts before the sample that gives it away."""
-    if not most or not np.any(ranges.sizes > LARGE * ranges.scale):
+    if not most or ranges.largest <= LARGE * ranges.scale:
+        return []
+    if not np.any(ranges.sizes > LARGE * ranges.scale):  # outside the flat stretches
         return []
     raised = runs(ranges.sizes > RAISED * ranges.scale)
     apart = raised[1:, 0] - raised[:-1, 1] > _PAUSE
