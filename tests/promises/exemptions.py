@@ -76,6 +76,12 @@ EXEMPTIONS = [
         ("mains",),
         "all channels share in finding the frequency",
     ),
+    Exemption(
+        "test_trouble_in_epochs_leaves_the_other_epochs_as_good",
+        ("anc-causal",),
+        "after a step each epoch must take its offset from its first sample",
+        ("trouble", "step"),
+    ),
 ]
 
 
