@@ -43,6 +43,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
 
     _breaks_null: ClassVar[bool] = False  # True tags the output, which detection then refuses
     _has_delay_lines: ClassVar[bool] = False  # True bridges trouble, since a gap would spread
+    _withstands_pops: ClassVar[bool] = False  # True cleans through pops instead of hiding them
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from the data.
@@ -213,6 +214,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             events=getattr(self, "events", None),
             causal=getattr(self, "causal", False) is True,
             bridge=self._has_delay_lines,
+            pops=not self._withstands_pops,
         )
 
     def _apply(self, recording: Recording, signals: Signals) -> Recording:

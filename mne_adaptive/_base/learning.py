@@ -33,6 +33,7 @@ def gather_signals(
     events: Any,
     causal: bool,
     bridge: bool,
+    pops: bool,
 ) -> Signals:
     """Give the primaries and references, with a weight for each sample.
 
@@ -53,7 +54,8 @@ def gather_signals(
         data, rows, ref_rows, weights, spans, continuous, excluded, n_jobs, sweeps, bad
     )
     warn_of_gaps(recording.ch_names, rows[signals.missing > 0], ref_rows[signals.ref_missing > 0])
-    trouble = find_trouble(signals, searched, recording.sfreq, _onsets(recording, events), causal)
+    onsets = _onsets(recording, events)
+    trouble = find_trouble(signals, searched, recording.sfreq, onsets, causal, pops)
     if trouble.marks:
         _log(recording, trouble)
     for row, found in trouble.marks.items():
@@ -108,7 +110,8 @@ def _either(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | No
 def _onsets(recording: Recording, events: Any) -> np.ndarray:
     """Give the stimuli, or where each epoch starts, in samples counted through all epochs."""
     n_epochs, _, n_times = recording.data.shape
-    if not recording.continuous:
+    one_sweep = events is None and recording.tmin < 0  # an array with a time zero
+    if one_sweep or not recording.continuous:
         return n_times * np.arange(n_epochs)
     if events is not None:
         with suppress(ValueError):  # a cleaner that needs them says what is wrong

@@ -112,6 +112,8 @@ class MainsCanceller(Cleaner):
     (60, True)
     """
 
+    _withstands_pops = True
+
     def __init__(
         self,
         freq: float | None = None,

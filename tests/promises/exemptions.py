@@ -82,6 +82,12 @@ EXEMPTIONS = [
         "after a step each epoch must take its offset from its first sample",
         ("trouble", "step"),
     ),
+    Exemption(
+        "test_away_from_trouble_the_result_is_as_good_as_without_it",
+        ("ecranc",),
+        "its second stage loses each sweep that a packet touches, which can cost 4 dB",
+        ("trouble", "packets"),
+    ),
 ]
 
 

@@ -24,9 +24,17 @@ class Trouble(NamedTuple):
 
 
 def find_trouble(
-    signals: Signals, searched: np.ndarray, sfreq: float, onsets: np.ndarray, causal: bool
+    signals: Signals,
+    searched: np.ndarray,
+    sfreq: float,
+    onsets: np.ndarray,
+    causal: bool,
+    pops: bool = True,
 ) -> Trouble:
-    """Look at the ``searched`` samples. ``onsets`` are the stimuli, counted through epochs."""
+    """Look at the ``searched`` samples. ``onsets`` are the stimuli, counted through epochs.
+
+    Without ``pops``, the only transients are steps and a glitch at the start.
+    """
     grid = Grid.of(~searched, signals.spans, sfreq)
     duration = searched.size / sfreq
     most = int(min(duration / _SLOWEST_BEAT, _FEW + duration / _BLINK_INTERVAL))
@@ -43,7 +51,8 @@ def find_trouble(
             for values in (ranges.lows, ranges.highs, ranges.sizes):
                 values[first : last + 1] = np.nan
         flats[row] = [Stretch(a, b, steps_across(ranges, grid, a, b)) for a, b in found.tolist()]
-        transients[row] = find_transients(x, ranges, grid, most, causal)
+        sudden = find_transients(x, ranges, grid, most, causal)
+        transients[row] = [one for one in sudden if pops or one.steps or one.start == 0]
         raised[row] = ranges.sizes > RAISED * ranges.scale
     if signals.ref_rows.size and any(transients.values()):
         _spare_explained(signals, grid, flats, transients, raised)
