@@ -89,7 +89,7 @@ class Stream(VersionedPickle):
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
         self._check_power(given, data)
-        self._state, self._zero_counts = state, tuple(counts)
+        self._state, self._zero_counts = state, (counts[0], counts[1])
         if lost.any():
             data[:, lost] = np.asarray(chunk)[:, lost]
             logger.info(f"{lost.sum()} samples are zero in all channels, and are taken as lost.")
