@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from .._saving.mixins import Savable
+from ..dsp.common.band_power import Rise
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
@@ -22,7 +23,10 @@ from .annotations import Prefixes
 from .learning import gather_signals
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
-from .reporting import Verbose, listed, log_level, progress_bar
+from .reporting import Verbose, listed, log_level, progress_bar, warn
+from .safeguards.harm import HarmCheck
+from .safeguards.originals import keep_originals
+from .safeguards.projections import ProjectionKeeper
 from .tag import add_tag
 from .timing import window_samples
 from .validate import Window, check_count
@@ -220,17 +224,48 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def _apply(self, recording: Recording, signals: Signals) -> Recording:
         target, name = recording.writable(signals.rows), type(self).__name__
         total = signals.weights.size * signals.rows.size
-        with self._explained(recording), progress_bar(total, name) as progress:
-            clean = partial(self._clean, signals, progress=progress)
-            changed = clean_around(clean, signals, recording.data, target.data)
-        if target is not recording:
-            for row in signals.rows[~changed]:
-                target.data[:, row] = recording.data[:, row]
-        if changed.any():
-            target.write_back(signals.rows[changed])
+        harm, keeper = (
+            HarmCheck(signals, recording.sfreq),
+            ProjectionKeeper(recording, signals.rows),
+        )
+        with keep_originals(recording.data, signals.rows, target.data) as originals:
+            with self._explained(recording), progress_bar(total, name) as progress:
+                clean = partial(self._clean, signals, progress=progress)
+                changed = signals.rows[clean_around(clean, signals, recording.data, target.data)]
+            rises = harm.rises(target.data, changed, originals)
+            changed = np.setdiff1d(changed, list(rises))
+            for row in rises if target is recording else np.setdiff1d(signals.rows, changed):
+                target.data[:, row] = originals(row)
+        if rises:
+            self._warn_of_harm(recording, signals, rises)
+        if changed.size:
+            target.write_back(keeper.restore(target.data, changed, name))
             if self._tags(recording) and target.info is not None:
                 add_tag(target.info, name)
         return target
+
+    def _warn_of_harm(self, recording: Recording, signals: Signals, rises: dict[int, Rise]) -> None:
+        row = max(rises, key=rises.__getitem__)
+        ratio, low, high = rises[row]
+        warn(
+            f"{type(self).__name__} would add noise to "
+            f"{listed([recording.ch_names[row] for row in rises])} (up to {ratio:.1f} times the "
+            f"power, at {low * recording.sfreq:.0f} to {high * recording.sfreq:.0f} Hz), so those "
+            f"data pass unchanged. {self._explain_harm(signals, row)}"
+        )
+
+    def _explain_harm(self, signals: Signals, row: int) -> str:
+        """Give the cause of the noise that would be added to this row, and a remedy."""
+        causes = ["What it subtracts does not match the noise there."]
+        if getattr(self, "memory", "auto") not in ("auto", None, np.inf):
+            causes.append("A short memory adds noise of its own: try a longer one.")
+        if self.ref_names_:
+            more_taps = 'try n_taps="auto", or ' * (getattr(self, "n_taps", "auto") != "auto")
+            causes.append(
+                f"If {listed(self.ref_names_)} holds noise of its own in that band, {more_taps}"
+                "filter that out first."
+            )
+        return " ".join([*causes, "If these are not the fitted data, fit again."])
 
     def _require_samples(self, signals: Signals) -> None:
         if not signals.weights.any():

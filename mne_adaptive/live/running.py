@@ -1,6 +1,7 @@
 """An average and a test that follow the sweeps as they come."""
 
 from collections import deque
+from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,6 +13,7 @@ from .._base.joining import start_at
 from .._base.picks import Picks, match_rows, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import listed, warn
+from .._base.safeguards.projections import projected, projector
 from .._base.sweeps import read_sweeps, warn_of_one_sided_noise
 from .._base.tag import read_tags
 from .._base.timing import response_samples
@@ -119,6 +121,7 @@ class RunningAverage(VersionedPickle):
             )
         if doubtful.any():
             warn_of_one_sided_noise(list(compress(self._names, doubtful)))
+        data = self._projected(data)
         if self._first.info is None:
             return data
         info = mne.pick_info(self._first.info, self._rows.tolist())
@@ -156,6 +159,20 @@ class RunningAverage(VersionedPickle):
         return viz.plot_running(
             self._first.times, data, self._names, self.p_values, self.alpha, show
         )
+
+    def _projected(self, average: np.ndarray) -> np.ndarray:
+        """Apply the average reference or projections that the sweeps obey."""
+        sums = self._sums_by_noise
+        counts, total = sums.counts.sum(axis=0), np.zeros(self._first.data.shape)
+        noise = sums.total_noise / np.where(counts > 0, counts, np.nan)
+        total[0, self._rows] = sums.sums.sum(axis=0)
+        # The plain sum shows them unless a channel missed a sweep; the first, unless it was dead.
+        for data in (total, self._first.data):
+            if (
+                matrix := projector(replace(self._first, data=data), self._rows, noise)
+            ) is not None:
+                return projected(matrix, average)
+        return average
 
     def _begin(self, recording: Recording) -> None:
         self._part = response_samples(recording, self.window)

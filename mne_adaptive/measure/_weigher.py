@@ -8,6 +8,7 @@ from scipy import fft
 
 from .._base.recording import Recording
 from .._base.reporting import listed
+from .._base.safeguards.projections import projected, projector
 from .._base.timing import window_samples
 from ..dsp.detection import averaging, one_sided
 from ..dsp.detection.dead_sweeps import usable_sweeps
@@ -69,10 +70,15 @@ class Weigher:
         residual = variance + self._back_off(rows, weights, data, skewed & good, per_channel)
         counts = usable.sum(axis=1)
         mean_noise = np.nansum(noise, axis=0) / np.maximum(counts, 1)
-        nave = np.divide(mean_noise, residual, out=counts.astype(float), where=residual != 0)
         noisy = good & (variance > 0)
         whitened = self._whitened_nave(rows[noisy], weights[:, noisy], variance[noisy])
         is_doubtful = residual > one_sided.DOUBTFUL * variance
+        # Shared out by each channel's noise, this is a step that whitening takes anyway.
+        shares = np.where(counts > 0, mean_noise, np.nan)
+        if per_channel and (matrix := projector(self.recording, rows, shares)) is not None:
+            data = projected(matrix, data)
+            residual = self._projected_noise(matrix, rows, weights, residual)
+        nave = np.divide(mean_noise, residual, out=counts.astype(float), where=residual != 0)
         return Averages(data, weights, noise, residual, nave, is_doubtful, whitened)
 
     def _shared_weights(self, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -122,6 +128,28 @@ class Weigher:
     def _whitened_nave(self, rows: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> float:
         if rows.size < 2:
             return np.inf
+        residuals = self._residuals(rows, weights)
+        varies = residuals.any(axis=(1, 2))
+        if varies.sum() < 2:
+            return np.inf
+        return averaging.whitened_nave(residuals[varies], weights.T[varies], variances[varies])
+
+    def _projected_noise(
+        self, matrix: np.ndarray, rows: np.ndarray, weights: np.ndarray, variances: np.ndarray
+    ) -> np.ndarray:
+        """Give the variances of the averages once ``matrix`` has mixed them."""
+        noisy, mixed = variances > 0, variances.copy()
+        if noisy.any():
+            terms = self._residuals(rows[noisy], weights[:, noisy]) * weights.T[noisy, :, None]
+            terms = terms.reshape(len(terms), -1)
+            sizes = np.linalg.norm(terms, axis=1)
+            terms *= (np.sqrt(variances[noisy]) / np.where(sizes > 0, sizes, np.inf))[:, None]
+            part = matrix[np.ix_(noisy, noisy)]
+            mixed[noisy] = np.sum(part @ (terms @ terms.T) * part, axis=1)
+        return mixed
+
+    def _residuals(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Give some samples of each sweep's noise, as (n_channels, n_epochs, n_samples)."""
         n_epochs, n_times = len(weights), self.window.stop - self.window.start
         step = -(-n_epochs * n_times // _COVARIANCE_SAMPLES)
         samples = np.arange(0, n_times, min(step, n_times))
@@ -129,10 +157,7 @@ class Weigher:
         for i, (row, kept) in enumerate(zip(rows, weights.T > 0, strict=True)):
             sweeps, groups = self.recording.data[kept, row, self.window], self._groups(kept)[0]
             residuals[i, kept] = averaging.departures(sweeps, groups, weights[kept, i])[:, samples]
-        varies = residuals.any(axis=(1, 2))
-        if varies.sum() < 2:
-            return np.inf
-        return averaging.whitened_nave(residuals[varies], weights.T[varies], variances[varies])
+        return residuals
 
     def _groups(self, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         groups, shares = averaging.group(self.labels[kept], self.balanced)

@@ -32,7 +32,7 @@ class AverageDetails(Result):
         The averaged channels.
     weights : array, shape (n_epochs, n_channels)
         The weight of each sweep; each channel's sum to 1. With one-sided noise, the slowest waves
-        are weighted more evenly.
+        are weighted more evenly. An average reference or a projection is applied after them.
     sweep_noise : array, shape (n_epochs, n_channels)
         The RMS noise of each sweep in the data's units; NaN where it was left out.
     residual_noise : array, shape (n_channels,)
@@ -102,8 +102,9 @@ def weighted_average(
         artifact which follows them cancels. With None, each event type keeps the share that it
         has in a plain mean.
     per_channel : bool
-        True weighs each channel's sweeps by its own noise. False gives all channels the same
-        weights, which keeps an average reference or a projection exact.
+        True weighs each channel's sweeps by its own noise; an average reference or a projection
+        that the sweeps obey is then applied to the result. False gives all channels the same
+        weights, which keeps every linear relation between them.
     sfreq : float | None
         The sample rate of an array, in Hz.
     tmin : float

@@ -1,0 +1,134 @@
+"""Comparing a channel's power before and after cleaning, octave by octave."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import fft
+
+_FEWEST_BLOCKS = 32  # into which a short recording is cut, so that a glitch spoils few
+_SHORTEST_BLOCK = 16  # samples; it holds two bands
+_FIRST_OCTAVE = 4  # bins; those below form one band, since the taper blurs them
+_GLITCHES = 0.03  # the share of blocks that is set aside; blinks come more often
+_BAND_LIMIT = 2.0  # the power ratio that one band may reach, as the price of gains in others
+_TOTAL_LIMIT = 1.03  # the same for all bands together; fitting weights to noise costs less
+_CHANCE = 25.0  # a squared z-score: in few samples, noise may happen to cancel the signal
+_EMPTY = 1e-2  # of a strong band's power; what stays under it lies in a filter's stop band
+
+
+class Rise(NamedTuple):
+    """A band in which the power rose."""
+
+    ratio: float
+    low: float  # cycles a sample
+    high: float
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Pieces of one length. Its methods take one channel, of shape (n_epochs, n_times)."""
+
+    epochs: np.ndarray
+    starts: np.ndarray
+    length: int
+
+    @classmethod
+    def covering(cls, spans: list[tuple[int, int]], good: np.ndarray, longest: float) -> Self:
+        """Cut the spans of each epoch into blocks, and keep those whose samples are all good."""
+        room = max(stop - start for start, stop in spans)
+        wanted = min(room, longest, max(good.size / _FEWEST_BLOCKS, 4 * _SHORTEST_BLOCK))
+        length = max(int(wanted), _SHORTEST_BLOCK)
+        while fft.next_fast_len(length, real=True) != length:
+            length -= 1
+        # Blocks overlap where they must, so that they reach each span's end.
+        firsts = [
+            np.linspace(start, stop - length, int(np.ceil((stop - start) / length - 0.1)))
+            for start, stop in spans
+            if stop - start >= length
+        ]
+        starts = np.concatenate([[], *firsts]).astype(np.int64)
+        epochs = np.repeat(np.arange(len(good)), starts.size)
+        blocks = cls(epochs, np.tile(starts, len(good)), length)
+        return blocks._select(blocks._cut(good).all(axis=1)) if starts.size else blocks
+
+    def some(self, count: int) -> Self:
+        """Keep so many, in no step with anything that repeats."""
+        return self._select(np.sort(np.random.default_rng(0).permutation(self.starts.size)[:count]))
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The first bin of each band, and the end of the last."""
+        n_bins = self.length // 2 + 1
+        n_octaves = round(np.log2(n_bins / _FIRST_OCTAVE))
+        return np.array([1, *(_FIRST_OCTAVE * 2 ** np.arange(n_octaves)), n_bins])
+
+    def powers(self, channel: np.ndarray) -> np.ndarray:
+        """Give the power about a straight line, (n_blocks, n_bands); NaN in blocks with gaps."""
+        x = self._cut(channel)
+        with np.errstate(invalid="ignore", over="ignore"):
+            x -= (x @ self._lines.T) @ self._lines
+            x *= self._taper
+            parts = fft.rfft(x).view(float)
+            return np.add.reduceat(np.square(parts, out=parts), 2 * self.edges[:-1], axis=1)
+
+    def may_have_risen(self, before: np.ndarray, after: np.ndarray) -> bool:
+        """Tell from the powers of some blocks whether all are worth looking at."""
+        known = np.isfinite(before + after).all(axis=1)
+        before, after = before[known], after[known]
+        usual = np.argsort(after.sum(axis=1))[: -self._count_glitches(len(after))]
+        for kept in (slice(None), usual):
+            old, new = before[kept].sum(axis=0), after[kept].sum(axis=0)
+            if (
+                np.any(new > np.sqrt(_BAND_LIMIT) * old)
+                or new.sum() > _TOTAL_LIMIT**0.5 * old.sum()
+            ):
+                return True
+        return False
+
+    def worst_rise(self, before: np.ndarray, after: np.ndarray) -> Rise | None:
+        """Give the band whose power rose most, if some band or their sum clearly did."""
+        known = np.isfinite(before + after).all(axis=1)
+        before, after = (np.column_stack([x[known], x[known].sum(axis=1)]) for x in (before, after))
+        # A glitch is loud afterwards, whichever channel it came from. A removed artifact is not.
+        usual = np.argsort(after, axis=0)[: -self._count_glitches(len(after))]
+        old, new = (np.take_along_axis(x, usual, axis=0).sum(axis=0) for x in (before, after))
+        if not np.all(old > 0):
+            return None
+        widths = np.append(np.diff(self.edges), 0.0)
+        widths[-1] = new[-1] ** 2 / max(np.sum(new[:-1] ** 2 / widths[:-1]), np.finfo(float).tiny)
+        with np.errstate(divide="ignore"):
+            surely = new * np.maximum(1 - _CHANCE / (2 * len(usual) * widths), 0)
+        floor = _EMPTY * np.quantile(np.minimum(old, new)[:-1], 0.75)
+        ratios = surely[:-1] / np.maximum(old[:-1], floor)
+        if ratios.max() > _BAND_LIMIT:
+            band = int(ratios.argmax())
+        elif surely[-1] > _TOTAL_LIMIT * old[-1]:
+            band = int(np.argmax((new - old)[:-1]))
+        else:
+            return None
+        low, high = np.minimum(self.edges[band : band + 2] / self.length, 0.5)
+        return Rise(float(new[band] / old[band]), low, high)
+
+    @staticmethod
+    def _count_glitches(n_blocks: int) -> int:
+        return max(2, int(np.ceil(_GLITCHES * n_blocks)))
+
+    @cached_property
+    def _lines(self) -> np.ndarray:
+        """An orthonormal offset and slope."""
+        lines = np.array([np.ones(self.length), np.linspace(-1, 1, self.length)])
+        return np.asarray(lines / np.linalg.norm(lines, axis=1, keepdims=True))
+
+    @cached_property
+    def _taper(self) -> np.ndarray:
+        """Tukey's window, flat over the middle half."""
+        inward = 1 - np.abs(np.linspace(-1, 1, self.length + 2)[1:-1])
+        return np.asarray(np.sin(np.pi * np.minimum(inward, 0.5)) ** 2)
+
+    def _select(self, which: np.ndarray) -> Self:
+        return replace(self, epochs=self.epochs[which], starts=self.starts[which])
+
+    def _cut(self, channel: np.ndarray) -> np.ndarray:
+        windows = np.lib.stride_tricks.sliding_window_view(channel, self.length, 1)
+        return np.asarray(windows[self.epochs, self.starts])
