@@ -9,6 +9,7 @@ import numpy as np
 from .. import algorithms
 from ..dsp.canceller import fitting
 from ..dsp.canceller.models import Recipe
+from ..dsp.common.signals import Signals
 from ..dsp.filters.rules import Rule
 from .cleaner import Cleaner
 from .validate import check_count, check_flag, check_positive, is_auto
@@ -51,6 +52,20 @@ class AdaptiveCleaner(Cleaner):
         if not own:
             return 'a longer memory, or leave it "auto"'
         return f"a {'larger' if 'forget' in own else 'smaller'} {own}, or leave it None"
+
+    def _explain_harm(self, signals: Signals, row: int) -> str:
+        given = [
+            f"{name}={value!r}"
+            for name, value, default in (
+                ("algorithm", self.algorithm, "rls"),
+                ("n_taps", self.n_taps, "auto"),
+                ("memory", self.memory, "auto"),
+            )
+            if value != default
+        ]
+        if not given:
+            return super()._explain_harm(signals, row)
+        return f"The filter does not match the noise there. Try it without {', '.join(given)}."
 
     def _stream_rows(self, names: list[Any], canceller: fitting.Canceller) -> np.ndarray:
         """Find fitted channels in a stream's chunks."""

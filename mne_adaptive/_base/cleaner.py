@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
 from .._saving.mixins import Savable
-from ..dsp.common.band_power import Rise
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.common.threads import Progress
@@ -23,8 +22,8 @@ from .annotations import Prefixes
 from .learning import gather_signals
 from .picks import Picks, find_rows, match_rows, pick_rows
 from .recording import Recording
-from .reporting import Verbose, listed, log_level, progress_bar, warn
-from .safeguards.harm import HarmCheck
+from .reporting import Verbose, listed, log_level, progress_bar
+from .safeguards.harm import HarmCheck, warn_of_harm
 from .safeguards.originals import keep_originals
 from .safeguards.projections import ProjectionKeeper
 from .tag import add_tag
@@ -92,8 +91,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Learn from the data and give a cleaned copy; see ``fit`` and ``transform``."""
         with log_level(self.verbose):
-            recording = Recording.of(X, self.sfreq, self.tmin)
-            return self._apply(recording, self._learn(recording, sample_weight)).inst
+            return self._learn_and_apply(Recording.of(X, self.sfreq, self.tmin), sample_weight)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Rate the cleaning of these data; higher is better. The class says how it rates."""
@@ -177,8 +175,11 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
 
     def _clean_in_place(self, inst: Any, sample_weight: Any = None) -> Any:
         with log_level(self.verbose):
-            recording = Recording.for_writing(inst)
-            return self._apply(recording, self._learn(recording, sample_weight)).inst
+            return self._learn_and_apply(Recording.for_writing(inst), sample_weight)
+
+    def _learn_and_apply(self, recording: Recording, sample_weight: Any) -> Any:
+        signals = self._learn(recording, sample_weight)
+        return self._apply(replace(recording, just_fitted=True), signals).inst
 
     def _learn(self, recording: Recording, sample_weight: Any) -> Signals:
         names, ref_rows = recording.ch_names, self._find_references(recording)
@@ -237,35 +238,22 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             for row in rises if target is recording else np.setdiff1d(signals.rows, changed):
                 target.data[:, row] = originals(row)
         if rises:
-            self._warn_of_harm(recording, signals, rises)
+            cause = self._explain_harm(signals, max(rises, key=rises.__getitem__))
+            warn_of_harm(name, recording, rises, cause)
         if changed.size:
             target.write_back(keeper.restore(target.data, changed, name))
             if self._tags(recording) and target.info is not None:
                 add_tag(target.info, name)
         return target
 
-    def _warn_of_harm(self, recording: Recording, signals: Signals, rises: dict[int, Rise]) -> None:
-        row = max(rises, key=rises.__getitem__)
-        ratio, low, high = rises[row]
-        warn(
-            f"{type(self).__name__} would add noise to "
-            f"{listed([recording.ch_names[row] for row in rises])} (up to {ratio:.1f} times the "
-            f"power, at {low * recording.sfreq:.0f} to {high * recording.sfreq:.0f} Hz), so those "
-            f"data pass unchanged. {self._explain_harm(signals, row)}"
-        )
-
     def _explain_harm(self, signals: Signals, row: int) -> str:
         """Give the cause of the noise that would be added to this row, and a remedy."""
-        causes = ["What it subtracts does not match the noise there."]
-        if getattr(self, "memory", "auto") not in ("auto", None, np.inf):
-            causes.append("A short memory adds noise of its own: try a longer one.")
-        if self.ref_names_:
-            more_taps = 'try n_taps="auto", or ' * (getattr(self, "n_taps", "auto") != "auto")
-            causes.append(
-                f"If {listed(self.ref_names_)} holds noise of its own in that band, {more_taps}"
-                "filter that out first."
+        if self.ref_names_ and hasattr(self, "ref"):
+            return (
+                f"In that band {listed(self.ref_names_)} holds something that the channel lacks. "
+                "Filter it out of the reference, or choose another."
             )
-        return " ".join([*causes, "If these are not the fitted data, fit again."])
+        return "What it subtracts does not match the noise there. Leave them out of picks."
 
     def _require_samples(self, signals: Signals) -> None:
         if not signals.weights.any():

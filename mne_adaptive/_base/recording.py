@@ -26,6 +26,7 @@ class Recording:
     sfreq: float
     tmin: float
     owned: bool = False  # made here, and so free to be overwritten
+    just_fitted: bool = False  # the estimator learnt from these data, in this very call
 
     @classmethod
     def of(cls, inst: Any, sfreq: float | None = None, tmin: float = 0.0) -> "Recording":

@@ -36,7 +36,6 @@ class CrosstalkCleaner(AdaptiveCleaner):
     """Finds the sweeps, measures the crosstalk in them, and says when that cannot be trusted."""
 
     adapt, causal, _breaks_null = True, False, True
-    _advice: ClassVar[str]  # for a response that comes out distorted
     _model: BlockingModel | TwoStageModel
 
     def __init__(
@@ -81,12 +80,23 @@ class CrosstalkCleaner(AdaptiveCleaner):
         """Give the spectra of a primary and the references, if enough sweeps are whole in them."""
         channels = [signals.data[:, row] for row in (signals.rows[channel], *signals.ref_rows)]
         sweeps = self._require_sweeps(signals.sweeps).whole(*channels)
-        if not sweeps.enough and signals.missing[channel] < 1:
-            warn(
-                "Too few sweeps are free of NaN within the window, so no crosstalk can be fitted. "
-                "Move window past any blanked samples, and leave out references that are all NaN."
-            )
         return steering.measure(channels, sweeps) if sweeps.enough else None
+
+    def _check_measurable(self, recording: Recording, signals: Signals) -> np.ndarray:
+        """Mark the primaries with enough whole sweeps to fit a crosstalk, and warn of the rest."""
+        sweeps = self._require_sweeps(signals.sweeps)
+        usable = sweeps.select(sweeps.usable)
+        marks = np.full(signals.rows.size, usable.enough)
+        cause = "its event types. Record more, or give the types one code."
+        if usable.enough and (signals.missing.any() or signals.ref_missing.any()):
+            whole = usable.whole(*(signals.data[:, row] for row in signals.ref_rows))
+            marks &= whole.enough and [whole.whole(signals.data[:, r]).enough for r in signals.rows]
+            cause = "the NaN within window. Move window past blanked samples."
+            if not whole.enough:
+                cause = "the NaN in the references. Move window past them, or choose another ref."
+        message = f"No crosstalk can be fitted for {{}}: it has too few sweeps, given {cause}"
+        self._warn_about(recording, signals, ~marks, message)
+        return marks
 
     def _fit_crosstalk(
         self, signals: Signals, max_lag: int, n_taps: int | None = None
@@ -126,33 +136,60 @@ class CrosstalkCleaner(AdaptiveCleaner):
         )
         message = (
             f"{type(self).__name__} bends the response in {{}}: up to {lost.max():.0%} of its "
-            f"energy goes with the noise. {self._advice}"
+            f"energy goes with the noise. {self._explain_distortion(sweeps)}"
         )
         self._warn_about(recording, signals, lost > _DISTORTED, message)
         return lost
 
+    def _explain_distortion(self, sweeps: Sweeps) -> str:
+        """Give the cause of a bent response, and what the user can change in this call."""
+        raise NotImplementedError
+
     def _warn_if_alike(
         self, recording: Recording, signals: Signals, fits: list[steering.Crosstalk | None]
-    ) -> None:
+    ) -> np.ndarray:
+        """Mark the primaries whose response travels much as their noise does, and warn of them."""
+        alike = np.array([fit is not None and fit.kept < _LITTLE_KEPT for fit in fits])
         self._warn_about(
             recording,
             signals,
-            [fit is not None and fit.kept < _LITTLE_KEPT for fit in fits],
+            alike,
             "The crosstalk of {} is near 1: its response reaches the references much as the noise "
             "does. So less noise can be removed, and the result tends towards the plain average "
-            "or is bent. Move a reference further from the nerve.",
+            "or is bent. Choose a reference further from the response's source.",
         )
+        return alike
 
     def _clean(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
         def warn_of(idle: np.ndarray) -> None:
-            warn(
-                f"{type(self).__name__} has nothing that it can safely remove from "
-                f"{self._named(idle)}, so those data pass unchanged. Check that the references "
-                f"{listed(self.ref_names_)} hear the noise; if these are not the fitted data, "
-                "fit again."
-            )
+            causes = np.array([self._explain_idle(signals, i) for i in range(idle.size)])
+            for cause in np.unique(causes[idle]):
+                names = self._named(idle & (causes == cause))
+                warn(f"{type(self).__name__} passes {names} unchanged: {cause}")
 
         return self._model.clean(signals, out, progress, warn_of)
+
+    def _explain_idle(self, signals: Signals, channel: int) -> str:
+        """Say why nothing is removed from a primary."""
+        refs, model = listed(self.ref_names_), self._model
+        if not any(levels.variance.any() for levels in signals.ref_levels):
+            return f"the references {refs} are flat. Choose others."
+        if not any(levels.variance[:, channel].any() for levels in signals.levels):
+            return "it is flat. Mark it as bad."
+        fitted = model if isinstance(model, TwoStageModel) else model.beams[channel]
+        if fitted is None:
+            return "the fit could not part its response from the noise, for the reason it gave."
+        if fitted.canceller.coupled.any():
+            return "its noise does not follow the references as in the fitted data. Fit again."
+        if isinstance(model, TwoStageModel):
+            return (
+                f"where the first stage learns, the references {refs} share no noise with it. "
+                "Choose others, or use MVDR if the noise comes only after the stimulus."
+            )
+        return (
+            f"with the response taken out, the references {refs} share no noise with it. Choose "
+            "others, which hear more of the noise and less of the response."
+        )
 
     def _score(self, recording: Recording, signals: Signals) -> float:
         sweeps, out = self._require_sweeps(signals.sweeps), _cleaned(signals, self._model)
@@ -166,16 +203,28 @@ class BlockingCleaner(CrosstalkCleaner):
     """Takes the response out of the references, and cancels with what is left."""
 
     _falls_back: ClassVar[bool] = True  # to the plain sweeps, where distortion is severe
-    _advice = (
-        f"Past {_BADLY_DISTORTED:.0%} a channel passes unchanged. Keep the stimulus artifact out "
-        "of window, raise max_lag, and fit event types apart if their crosstalk differs."
-    )
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the crosstalk into each reference, and return the figure."""
         check_is_fitted(self)
         return viz.plot_filters(
             self.lags_, self.crosstalk_, self.ch_names_, self.ref_names_, show, "To"
+        )
+
+    def _explain_distortion(self, sweeps: Sweeps) -> str:
+        fallback = f"Past {_BADLY_DISTORTED:.0%} a channel passes unchanged. " * self._falls_back
+        return fallback + self._explain_leak(sweeps)
+
+    def _explain_leak(self, sweeps: Sweeps) -> str:
+        """Say why some of the response stays in the blocked references, and what to change."""
+        raise NotImplementedError
+
+    def _explain_harm(self, signals: Signals, row: int) -> str:
+        return (
+            "With the response taken out, the references hold more noise of their own in that band "
+            "than of the channel's. Choose ones further from the response's source."
+            if (self.algorithm, self.n_taps, self.memory) == ("rls", "auto", "auto")
+            else super()._explain_harm(signals, row)
         )
 
     def _fit_beams(

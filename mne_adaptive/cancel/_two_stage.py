@@ -10,6 +10,7 @@ from .. import viz
 from .._base.annotations import annotated_samples, spans_between_joins
 from .._base.picks import match_rows
 from .._base.recording import Recording
+from .._base.safeguards.harm import adds_noise
 from .._base.sweeps import find_sweeps
 from .._base.timing import samples_outside
 from .._base.validate import Window
@@ -45,9 +46,6 @@ class TwoStageCleaner(CrosstalkCleaner):
     noise: Any
 
     _learns_from_averages: ClassVar[bool] = True
-    _advice = (
-        "Keep the stimulus artifact out of window. MVDR bends less, and ECRANC less than CRANC."
-    )
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the first stage's filters, a panel for each reference, and return the figure."""
@@ -90,10 +88,11 @@ class TwoStageCleaner(CrosstalkCleaner):
                 filters.append(self._fit_second(stage) if whole.enough else np.zeros((1, 1)))
                 shifts.append(-two_stage.offset_change(error, estimate, filters[-1], signals))
         self._warn_if_alike(recording, signals, fits)
+        measurable = self._check_measurable(recording, signals)
         self._warn_about(
             recording,
             signals,
-            [fit is None and coupled for fit, coupled in zip(fits, canceller.coupled, strict=True)],
+            np.array([fit is None for fit in fits]) & canceller.coupled & measurable,
             "No response stands out in {}, so the second stage has little to learn from, and a "
             "faint response may stay bent. Record more sweeps, or narrow the window.",
         )
@@ -109,6 +108,25 @@ class TwoStageCleaner(CrosstalkCleaner):
         logger.info(
             f"{type(self).__name__}: {self.n_taps_} taps on each of {signals.ref_rows.size} "
             f"references, and up to {self.restore_filters_.shape[2]} in the second stage"
+        )
+
+    def _explain_harm(self, signals: Signals, row: int) -> str:
+        assert isinstance(self._model, two_stage.TwoStageModel)
+        stages = two_stage.first_stage(self._model.canceller, signals)
+        estimate = next(
+            pair[1] for own, pair in zip(signals.rows, stages, strict=True) if own == row
+        )
+        before = signals.data[:, row]
+        if not adds_noise(signals, self.sfreq_, before, before - estimate):
+            return (
+                "In restoring the response, the second stage amplifies what noise is left. Use "
+                "MVDR, or a reference further from the response's source."
+            )
+        source = "the response-free interval" if self.noise is None else "the recording in noise="
+        return (
+            f"The first stage learns from {source} alone, and the noise elsewhere is different, as "
+            "when people blink only after the stimulus. Use MVDR, which learns from all samples, "
+            "or give noise= a recording that holds such noise."
         )
 
     def _crosstalk_taps(self) -> int | None:

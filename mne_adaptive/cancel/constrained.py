@@ -10,6 +10,7 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose
 from .._base.validate import Window, check_count
 from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
 from ..dsp.crosstalk import two_stage
 from ._two_stage import FirstStage, TwoStageCleaner
 
@@ -40,8 +41,6 @@ class ConstrainedCRANC(TwoStageCleaner):
     restore_filters_, filters_, lags_, n_taps_, memory_, ch_names_, ref_names_, sfreq_
         As in :class:`CRANC`.
     """
-
-    _advice = "Raise n_crosstalk_taps, or use MVDR, which also fits a reference that leads."
 
     def __init__(
         self,
@@ -93,6 +92,13 @@ class ConstrainedCRANC(TwoStageCleaner):
         if (n_taps := check_count("n_crosstalk_taps", self.n_crosstalk_taps)) > _MOST_TAPS:
             raise ValueError(f"n_crosstalk_taps={n_taps} passes the limit of {_MOST_TAPS}.")
         return n_taps
+
+    def _explain_distortion(self, sweeps: Sweeps) -> str:
+        longer = "Raise n_crosstalk_taps, or use" if self.n_crosstalk_taps < _MOST_TAPS else "Use"
+        return (
+            f"Its crosstalk is not a causal filter of {self.n_crosstalk_taps} taps. {longer} MVDR, "
+            "which also fits a reference that leads."
+        )
 
     def _fit_second(self, stage: FirstStage) -> np.ndarray:
         if stage.crosstalk is None:

@@ -100,6 +100,19 @@ class CRANC(TwoStageCleaner):
         error, estimate, sweeps = stage[:3]
         return two_stage.fit_second(error, estimate, sweeps, self._restore_taps(sweeps), 1)
 
+    def _explain_distortion(self, sweeps: Sweeps) -> str:
+        if not is_auto(self.n_restore_taps):
+            return 'The second stage restores too little. Try n_restore_taps="auto", or MVDR.'
+        if self._learns_from_averages:
+            return (
+                "No one filter restores all that follows the stimulus. Narrow window to one "
+                "source's response, clear of any artifact, or use MVDR."
+            )
+        return (
+            "The second stage restores only what stands above the noise of the few sweeps that it "
+            "draws on. Use ECRANC or MVDR, with window clear of any stimulus artifact."
+        )
+
     def _restore_taps(self, sweeps: Sweeps) -> int | None:
         if is_auto(self.n_restore_taps):
             return None

@@ -12,6 +12,7 @@ from .._base.validate import Window, check_positive
 from ..dsp.canceller.subsampling import condensed
 from ..dsp.common import fir
 from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
 from ..dsp.crosstalk import propagation, steering
 from ._crosstalk import BlockingCleaner
 
@@ -47,12 +48,6 @@ class DDAP(BlockingCleaner):
     crosstalk_, lags_, n_taps_, ch_names_, ref_names_, sfreq_
         As in :class:`MVDR`, whose ``score`` and tag it shares.
     """
-
-    _advice = (
-        "Where that is over a tenth, the channel passes unchanged. DDAP needs a response of one "
-        "size at all three sensors, the nearer reference first, and delays within max_lag; "
-        "otherwise use MVDR."
-    )
 
     def __init__(
         self,
@@ -107,11 +102,22 @@ class DDAP(BlockingCleaner):
                     lags[1, channel] = np.nan
         faint, alike = np.isnan(lags[1]), np.abs(lags[1] - lags[0]) < _CLOSEST
         message = "DDAP finds no delay for {}: its response is too faint. Record more sweeps."
-        self._warn_about(recording, signals, faint, message)
-        message = "The response in {} travels as the noise does, so DDAP cannot part them."
+        self._warn_about(
+            recording, signals, faint & self._check_measurable(recording, signals), message
+        )
+        message = (
+            "The response in {} travels as the noise does, so DDAP cannot part them. Use sensors "
+            "further apart, or MVDR, which also goes by their sizes."
+        )
         self._warn_about(recording, signals, alike, message)
         crosstalk = [fir.delay_filters(lag * np.array([1, 2])) for lag in np.nan_to_num(lags[1])]
         self._fit_beams(recording, signals, crosstalk, 1.0 - (faint | alike))
         self.noise_delay_, self.delay_ = lags / recording.sfreq
         with np.errstate(divide="ignore"):
             self.noise_velocity_, self.velocity_ = spacing * recording.sfreq / lags
+
+    def _explain_leak(self, sweeps: Sweeps) -> str:
+        return (
+            "It does not pass the three sensors at one size and speed. Give the nearer reference "
+            f"first, {'raise max_lag, ' * (self.max_lag is not None)}or use MVDR."
+        )

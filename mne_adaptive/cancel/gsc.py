@@ -12,6 +12,7 @@ from .._base.validate import Window
 from ..dsp.canceller.subsampling import condensed
 from ..dsp.common import fir
 from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
 from ._crosstalk import BlockingCleaner
 
 
@@ -44,7 +45,6 @@ class GSC(BlockingCleaner):
     """
 
     _breaks_null = _falls_back = False
-    _advice = "Check delays and gains, or let MVDR fit them."
 
     def __init__(
         self,
@@ -89,6 +89,9 @@ class GSC(BlockingCleaner):
         filters = [fir.delay_filters(row) for row in delays * recording.sfreq]
         crosstalk = [gain[:, None] * taps for gain, taps in zip(gains, filters, strict=True)]
         self._fit_beams(recording, condensed(signals), crosstalk, np.ones(shape[0]))
+
+    def _explain_leak(self, sweeps: Sweeps) -> str:
+        return "The given delays and gains are not its own. Correct them, or let MVDR fit them."
 
 
 def _table(name: str, values: Any, shape: tuple[int, int]) -> np.ndarray:

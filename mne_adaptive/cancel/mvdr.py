@@ -11,6 +11,7 @@ from .._base.reporting import Verbose
 from .._base.validate import Window
 from ..dsp.canceller.subsampling import condensed
 from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
 from ._crosstalk import BlockingCleaner
 
 # Standard errors of the amplitude, as shares of it. Between them the cancelling is faded out.
@@ -116,11 +117,12 @@ class MVDR(BlockingCleaner):
             signals, self._lag_samples(signals, recording.sfreq, self.max_lag)
         )
         errors = np.array([np.inf if fit is None else fit.error for fit in fits])
-        self._warn_if_alike(recording, signals, fits)
+        measurable = self._check_measurable(recording, signals)
+        alike = self._warn_if_alike(recording, signals, fits)
         self._warn_about(
             recording,
             signals,
-            errors > _TRUSTED,
+            (errors > _TRUSTED) & measurable & ~alike,
             "The response in {} is too faint to fit its crosstalk well, so MVDR falls back towards "
             "the plain average there; see amplitude_error_. Record more sweeps, narrow the window, "
             "or give the crosstalk to GSC.",
@@ -130,3 +132,12 @@ class MVDR(BlockingCleaner):
         crosstalk = [unknown if fit is None else fit.filters for fit in fits]
         self._fit_beams(recording, signals, crosstalk, shares)
         self.amplitude_error_ = errors
+
+    def _explain_leak(self, sweeps: Sweeps) -> str:
+        return (
+            "No one crosstalk filter suits all that follows the stimulus. Narrow window to one "
+            "source's response, clear of any artifact."
+            + " Raise max_lag if the response takes longer between sensors."
+            * (self.max_lag is not None)
+            + " Fit the event types apart if their crosstalk differs." * bool(sweeps.groups.any())
+        )

@@ -128,11 +128,13 @@ class Weigher:
     def _whitened_nave(self, rows: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> float:
         if rows.size < 2:
             return np.inf
-        residuals = self._residuals(rows, weights)
-        varies = residuals.any(axis=(1, 2))
+        # About averages with each channel's own weights, the sweeps would seem to have full rank.
+        plain = self._residuals(rows, 1.0 * (weights > 0)).reshape(rows.size, -1)
+        weighted = self._weighted_residuals(rows, weights)
+        varies = plain.any(axis=1) & weighted.any(axis=1)
         if varies.sum() < 2:
             return np.inf
-        return averaging.whitened_nave(residuals[varies], weights.T[varies], variances[varies])
+        return averaging.whitened_nave(plain[varies], weighted[varies], variances[varies])
 
     def _projected_noise(
         self, matrix: np.ndarray, rows: np.ndarray, weights: np.ndarray, variances: np.ndarray
@@ -140,13 +142,15 @@ class Weigher:
         """Give the variances of the averages once ``matrix`` has mixed them."""
         noisy, mixed = variances > 0, variances.copy()
         if noisy.any():
-            terms = self._residuals(rows[noisy], weights[:, noisy]) * weights.T[noisy, :, None]
-            terms = terms.reshape(len(terms), -1)
+            terms = self._weighted_residuals(rows[noisy], weights[:, noisy])
             sizes = np.linalg.norm(terms, axis=1)
             terms *= (np.sqrt(variances[noisy]) / np.where(sizes > 0, sizes, np.inf))[:, None]
             part = matrix[np.ix_(noisy, noisy)]
             mixed[noisy] = np.sum(part @ (terms @ terms.T) * part, axis=1)
         return mixed
+
+    def _weighted_residuals(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.reshape(self._residuals(rows, weights) * weights.T[..., None], (rows.size, -1))
 
     def _residuals(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Give some samples of each sweep's noise, as (n_channels, n_epochs, n_samples)."""

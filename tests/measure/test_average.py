@@ -69,7 +69,7 @@ def test_shared_weights_keep_an_average_reference(rng):
     data = np.exp(rng.standard_normal((100, 4, 1))) * rng.standard_normal((100, 4, 200))
     epochs = as_epochs(data - data.mean(axis=1, keepdims=True))
     assert_allclose(ma.weighted_average(epochs, per_channel=False).data.sum(axis=0), 0, atol=1e-12)
-    assert np.abs(ma.weighted_average(epochs).data.sum(axis=0)).max() > 1e-3
+    assert_allclose(ma.weighted_average(epochs).data.sum(axis=0), 0, atol=1e-12)
 
 
 def test_the_window_says_where_noise_is_measured(rng):

@@ -10,11 +10,13 @@ from scipy import fft
 _FEWEST_BLOCKS = 32  # into which a short recording is cut, so that a glitch spoils few
 _SHORTEST_BLOCK = 16  # samples; it holds two bands
 _FIRST_OCTAVE = 4  # bins; those below form one band, since the taper blurs them
-_GLITCHES = 0.03  # the share of blocks that is set aside; blinks come more often
+_GLITCHES = 0.01  # the share of blocks that is set aside; blinks come more often
+_GLITCH_BLOCKS = 2  # that are set aside at least, since one glitch may straddle two
 _BAND_LIMIT = 2.0  # the power ratio that one band may reach, as the price of gains in others
 _TOTAL_LIMIT = 1.03  # the same for all bands together; fitting weights to noise costs less
 _CHANCE = 25.0  # a squared z-score: in few samples, noise may happen to cancel the signal
 _EMPTY = 1e-2  # of a strong band's power; what stays under it lies in a filter's stop band
+_LARGEST_RATIO = 1e6  # which stands for noise added to a flat channel
 
 
 class Rise(NamedTuple):
@@ -67,52 +69,29 @@ class Blocks:
         """Give the power about a straight line, (n_blocks, n_bands); NaN in blocks with gaps."""
         x = self._cut(channel)
         with np.errstate(invalid="ignore", over="ignore"):
+            x -= x[:, :1].copy()  # so that a flat block has no power, not even from rounding
             x -= (x @ self._lines.T) @ self._lines
             x *= self._taper
             parts = fft.rfft(x).view(float)
             return np.add.reduceat(np.square(parts, out=parts), 2 * self.edges[:-1], axis=1)
 
-    def may_have_risen(self, before: np.ndarray, after: np.ndarray) -> bool:
-        """Tell from the powers of some blocks whether all are worth looking at."""
-        known = np.isfinite(before + after).all(axis=1)
-        before, after = before[known], after[known]
-        usual = np.argsort(after.sum(axis=1))[: -self._count_glitches(len(after))]
-        for kept in (slice(None), usual):
-            old, new = before[kept].sum(axis=0), after[kept].sum(axis=0)
-            if (
-                np.any(new > np.sqrt(_BAND_LIMIT) * old)
-                or new.sum() > _TOTAL_LIMIT**0.5 * old.sum()
-            ):
-                return True
-        return False
-
     def worst_rise(self, before: np.ndarray, after: np.ndarray) -> Rise | None:
         """Give the band whose power rose most, if some band or their sum clearly did."""
-        known = np.isfinite(before + after).all(axis=1)
-        before, after = (np.column_stack([x[known], x[known].sum(axis=1)]) for x in (before, after))
-        # A glitch is loud afterwards, whichever channel it came from. A removed artifact is not.
-        usual = np.argsort(after, axis=0)[: -self._count_glitches(len(after))]
-        old, new = (np.take_along_axis(x, usual, axis=0).sum(axis=0) for x in (before, after))
-        if not np.all(old > 0):
+        old, new, n_blocks = _summed(before, after, without_glitches=True)
+        if not new[-1] > 0:
             return None
-        widths = np.append(np.diff(self.edges), 0.0)
-        widths[-1] = new[-1] ** 2 / max(np.sum(new[:-1] ** 2 / widths[:-1]), np.finfo(float).tiny)
-        with np.errstate(divide="ignore"):
-            surely = new * np.maximum(1 - _CHANCE / (2 * len(usual) * widths), 0)
-        floor = _EMPTY * np.quantile(np.minimum(old, new)[:-1], 0.75)
-        ratios = surely[:-1] / np.maximum(old[:-1], floor)
-        if ratios.max() > _BAND_LIMIT:
-            band = int(ratios.argmax())
-        elif surely[-1] > _TOTAL_LIMIT * old[-1]:
+        widths = np.diff(self.edges)
+        widths = np.append(widths, 1 / np.sum((new[:-1] / new[-1]) ** 2 / widths))
+        ratios = _ratios(old, new)
+        surely = ratios * np.maximum(1 - _CHANCE / (2 * n_blocks * widths), 0)
+        if surely[:-1].max() > _BAND_LIMIT:
+            band = int(surely[:-1].argmax())
+        elif surely[-1] > _TOTAL_LIMIT:
             band = int(np.argmax((new - old)[:-1]))
         else:
             return None
         low, high = np.minimum(self.edges[band : band + 2] / self.length, 0.5)
-        return Rise(float(new[band] / old[band]), low, high)
-
-    @staticmethod
-    def _count_glitches(n_blocks: int) -> int:
-        return max(2, int(np.ceil(_GLITCHES * n_blocks)))
+        return Rise(float(ratios[band]), low, high)
 
     @cached_property
     def _lines(self) -> np.ndarray:
@@ -132,3 +111,34 @@ class Blocks:
     def _cut(self, channel: np.ndarray) -> np.ndarray:
         windows = np.lib.stride_tricks.sliding_window_view(channel, self.length, 1)
         return np.asarray(windows[self.epochs, self.starts])
+
+
+def may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
+    """Tell from the powers of some blocks whether all are worth looking at.
+
+    Half of each limit, in decibels, leaves room for the blocks that were not seen.
+    """
+    for without_glitches in (False, True):
+        ratios = _ratios(*_summed(before, after, without_glitches)[:2])
+        if ratios[:-1].max() ** 2 > _BAND_LIMIT or ratios[-1] ** 2 > _TOTAL_LIMIT:
+            return True
+    return False
+
+
+def _summed(
+    before: np.ndarray, after: np.ndarray, without_glitches: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Give both powers in each band and then in all, and count the blocks behind them."""
+    known = np.isfinite(before + after).all(axis=1)
+    before, after = (np.column_stack([x[known], x[known].sum(axis=1)]) for x in (before, after))
+    if without_glitches:
+        # A glitch is loud afterwards, whichever channel it came from. A removed artifact is not.
+        usual = np.argsort(after, axis=0)[: -max(_GLITCH_BLOCKS, round(_GLITCHES * len(after)))]
+        before, after = (np.take_along_axis(x, usual, axis=0) for x in (before, after))
+    return before.sum(axis=0), after.sum(axis=0), len(after)
+
+
+def _ratios(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    strong = np.sort(np.minimum(old, new)[:-1])[3 * (old.size - 2) // 4]  # lines fill a band or two
+    floor = np.maximum(new / _LARGEST_RATIO, max(_EMPTY * strong, np.finfo(float).tiny))
+    return np.asarray(new / np.maximum(old, floor))

@@ -100,17 +100,15 @@ def departures(sweeps: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> n
     return np.asarray(residuals - residuals.mean(axis=1, keepdims=True))
 
 
-def whitened_nave(residuals: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> float:
+def whitened_nave(plain: np.ndarray, weighted: np.ndarray, variances: np.ndarray) -> float:
     """Count the plain sweeps that would leave as much noise after spatial whitening.
 
     Whitening already removes a burst that all channels share, so weighting gains nothing by it.
-    ``residuals`` is (n_channels, n_sweeps, n_times), ``weights`` (n_channels, n_sweeps), and
-    ``variances`` the noise left in each channel's average.
+    ``plain`` and ``weighted`` are the sweeps' noise without and with their weights, as
+    (n_channels, n_samples), and ``variances`` the noise left in each channel's average.
     """
-    plain = residuals.reshape(len(residuals), -1)
-    weighted = (residuals * weights[..., None]).reshape(plain.shape)
     scales = np.sqrt(np.mean(plain**2, axis=1, keepdims=True))
-    weighted *= np.sqrt(variances / np.sum(weighted**2, axis=1))[:, None] / scales
+    weighted = weighted * (np.sqrt(variances / np.sum(weighted**2, axis=1))[:, None] / scales)
     plain = plain / scales
     powers, directions = np.linalg.eigh(plain @ plain.T / plain.shape[1])
     spanned = powers > _LEAST_EIGENVALUE * powers[-1]
