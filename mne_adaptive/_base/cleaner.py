@@ -253,7 +253,10 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
                 f"In that band {listed(self.ref_names_)} holds something that the channel lacks. "
                 "Filter it out of the reference, or choose another."
             )
-        return "What it subtracts does not match the noise there. Leave them out of picks."
+        return (
+            "What it takes out does not match the noise in that band. If the data hold strong "
+            "mains or drift, remove that first."
+        )
 
     def _require_samples(self, signals: Signals) -> None:
         if not signals.weights.any():

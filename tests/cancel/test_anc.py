@@ -99,6 +99,7 @@ def test_bad_parameters_name_the_fix(params, message):
         ma.ANC(**{"ref": "ref"} | params).fit(reference_noise(2000).raw())
 
 
+@pytest.mark.filterwarnings("ignore:ANC would add noise to 'b'")  # its coupling changes sign
 def test_a_window_around_stimuli_equals_its_weights():
     scene, onsets = reference_noise(8000), np.arange(500, 7600, 400)
     inside = np.zeros(8000, bool)

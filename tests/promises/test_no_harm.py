@@ -39,7 +39,7 @@ def test_a_channel_that_would_be_noisier_is_left_alone(case, kind, shape, monkey
     expected[..., 0, :] = scene.data[..., 0, :]
     spoiling(monkeypatch, case.estimator, band_noise(rng, shape, (130, 240), 5 * scene.data.std()))
     for clean in (case.make().fit_transform, case.in_place):
-        with pytest.warns(RuntimeWarning, match=r"add noise to 'a' \(.* at 1\d\d to [23]\d\d Hz"):
+        with pytest.warns(RuntimeWarning, match=r"add noise to 'a' \(.* to [123]\d\d Hz"):
             assert_array_equal(clean(getattr(scene, kind)()).get_data(), expected)
 
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...dsp.common.band_power import Blocks, Rise, may_have_risen
+from ...dsp.common.band_power import Blocks, Rise, band_may_have_risen, total_may_have_risen
 from ...dsp.common.signals import Signals
 from ..recording import Recording
 from ..reporting import listed, warn
 from .originals import Originals
 
 _BLOCK = 1.0  # seconds; what is slower counts as drift
-# A first look takes so many blocks, and so many samples at least. Noise that is added to a tenth
-# of the blocks then shows 97 times in 100, at a cost that does not grow with the recording.
-_FIRST_BLOCKS, _FIRST_SAMPLES = 32, 2**14
+# A first look costs the same however long the recording is. Steady noise in one band shows in a
+# few blocks, of so many samples in all. Noise that comes now and then needs many, but no spectrum.
+_FEW_BLOCKS, _FEW_SAMPLES, _MANY_BLOCKS = 6, 2**12, 256
 _ROUNDING = 1e-12  # of a sample; so small a change is none, even in a flat channel
 
 
@@ -19,19 +19,24 @@ class HarmCheck:
     """Is made before the primaries are cleaned, and asked afterwards."""
 
     def __init__(self, signals: Signals, sfreq: float) -> None:
-        self._all = _blocks(signals, sfreq)
-        self._few = self._all.some(max(_FIRST_BLOCKS, _FIRST_SAMPLES // self._all.length))
-        rows = signals.rows if self._few.starts.size else []
-        self._before = {row: self._few.powers(signals.data[:, row]) for row in rows}
+        self._signals, self._all = signals, _blocks(signals, sfreq)
+        self._few = self._all.some(max(_FEW_BLOCKS, _FEW_SAMPLES // self._all.length))
+        self._many = self._all.some(_MANY_BLOCKS)
+        rows = signals.rows if self._all.starts.size else []
+        self._before = {row: self._first_look(signals.data[:, row]) for row in rows}
 
     def rises(self, out: np.ndarray, rows: np.ndarray, originals: Originals) -> dict[int, Rise]:
         """Give those of the rows that are noisier in ``out``, each with its worst band."""
         found = {}
         for row in filter(self._before.__contains__, rows):
-            suspect = may_have_risen(self._before[row], self._few.powers(out[:, row]))
-            if suspect and (rise := _worst_rise(self._all, originals(row), out[:, row])):
+            bands, totals = zip(self._before[row], self._first_look(out[:, row]), strict=True)
+            suspect = band_may_have_risen(*bands) or total_may_have_risen(*totals)
+            if suspect and (rise := _rise(self._signals, self._all, originals(row), out[:, row])):
                 found[row] = rise
         return found
+
+    def _first_look(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._few.powers(channel), self._many.rough_powers(channel)
 
 
 def warn_of_harm(method: str, recording: Recording, rises: dict[int, Rise], cause: str) -> None:
@@ -47,13 +52,25 @@ def warn_of_harm(method: str, recording: Recording, rises: dict[int, Rise], caus
 
 def adds_noise(signals: Signals, sfreq: float, before: np.ndarray, after: np.ndarray) -> bool:
     """Tell whether one channel of these signals, (n_epochs, n_times), has become noisier."""
-    return _worst_rise(_blocks(signals, sfreq), before, after) is not None
+    return _rise(signals, _blocks(signals, sfreq), before, after) is not None
 
 
 def _blocks(signals: Signals, sfreq: float) -> Blocks:
     return Blocks.covering(signals.spans, signals.unannotated, _BLOCK * sfreq)
 
 
-def _worst_rise(blocks: Blocks, before: np.ndarray, after: np.ndarray) -> Rise | None:
+def _rise(signals: Signals, blocks: Blocks, before: np.ndarray, after: np.ndarray) -> Rise | None:
     rise = blocks.worst_rise(blocks.powers(before), blocks.powers(after))
-    return rise if rise and not np.allclose(after, before, _ROUNDING, 0, True) else None
+    if rise is None or np.allclose(after, before, _ROUNDING, 0, equal_nan=True):
+        return None
+    if signals.sweeps is None:
+        return rise
+    # What follows the stimuli is no noise. It counted above, since removing it may be the aim.
+    sweeps = signals.sweeps.widened(before.shape[1]).whole(before, after)
+    if not sweeps.enough:
+        return rise
+    noises = before.copy(), after.copy()
+    for noise in noises:
+        averages = sweeps.averages(sweeps.cut(noise))
+        sweeps.add(noise, (np.median(averages, axis=1, keepdims=True) - averages)[sweeps.groups])
+    return blocks.worst_rise(*map(blocks.powers, noises))

@@ -9,6 +9,7 @@ from scipy import fft
 
 _FEWEST_BLOCKS = 32  # into which a short recording is cut, so that a glitch spoils few
 _SHORTEST_BLOCK = 16  # samples; it holds two bands
+_SLOPE = np.linspace(-1, 1, _SHORTEST_BLOCK)
 _FIRST_OCTAVE = 4  # bins; those below form one band, since the taper blurs them
 _GLITCHES = 0.01  # the share of blocks that is set aside; blinks come more often
 _GLITCH_BLOCKS = 2  # that are set aside at least, since one glitch may straddle two
@@ -16,6 +17,10 @@ _BAND_LIMIT = 2.0  # the power ratio that one band may reach, as the price of ga
 _TOTAL_LIMIT = 1.03  # the same for all bands together; fitting weights to noise costs less
 _CHANCE = 25.0  # a squared z-score: in few samples, noise may happen to cancel the signal
 _EMPTY = 1e-2  # of a strong band's power; what stays under it lies in a filter's stop band
+# Cleaning only part of the time spreads a strong rhythm over the other bands. They may rise to
+# this share of its power, but not past this ratio.
+_SPLATTER, _SPLATTER_LIMIT = 0.05, 8.0
+_TINY = np.finfo(float).tiny
 _LARGEST_RATIO = 1e6  # which stands for noise added to a flat channel
 
 
@@ -75,6 +80,14 @@ class Blocks:
             parts = fft.rfft(x).view(float)
             return np.add.reduceat(np.square(parts, out=parts), 2 * self.edges[:-1], axis=1)
 
+    def rough_powers(self, channel: np.ndarray) -> np.ndarray:
+        """Give ``powers`` as one band, from a few samples of each block."""
+        x = channel[self.epochs[:, None], self._some_samples]
+        with np.errstate(invalid="ignore", over="ignore"):
+            x -= x.mean(axis=1, keepdims=True)
+            x -= np.outer(x @ _SLOPE, _SLOPE / (_SLOPE @ _SLOPE))
+            return np.asarray(np.einsum("bt,bt->b", x, x)[:, None])
+
     def worst_rise(self, before: np.ndarray, after: np.ndarray) -> Rise | None:
         """Give the band whose power rose most, if some band or their sum clearly did."""
         old, new, n_blocks = _summed(before, after, without_glitches=True)
@@ -84,14 +97,21 @@ class Blocks:
         widths = np.append(widths, 1 / np.sum((new[:-1] / new[-1]) ** 2 / widths))
         ratios = _ratios(old, new)
         surely = ratios * np.maximum(1 - _CHANCE / (2 * n_blocks * widths), 0)
-        if surely[:-1].max() > _BAND_LIMIT:
-            band = int(surely[:-1].argmax())
+        splatter = _SPLATTER * new[1:-1].max() * ratios[:-1] / np.maximum(new[:-1], _TINY)
+        excess = surely[:-1] / np.clip(splatter, _BAND_LIMIT, _SPLATTER_LIMIT)
+        if excess.max() > 1:
+            band = int(excess.argmax())
         elif surely[-1] > _TOTAL_LIMIT:
             band = int(np.argmax((new - old)[:-1]))
         else:
             return None
         low, high = np.minimum(self.edges[band : band + 2] / self.length, 0.5)
         return Rise(float(ratios[band]), low, high)
+
+    @cached_property
+    def _some_samples(self) -> np.ndarray:
+        places = np.linspace(0, self.length - 1, _SHORTEST_BLOCK).astype(np.int64)
+        return np.asarray(self.starts[:, None] + places)
 
     @cached_property
     def _lines(self) -> np.ndarray:
@@ -113,16 +133,20 @@ class Blocks:
         return np.asarray(windows[self.epochs, self.starts])
 
 
-def may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
-    """Tell from the powers of some blocks whether all are worth looking at.
+def band_may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
+    """Tell from the ``powers`` of a few blocks whether all are worth looking at."""
+    return _nears(_BAND_LIMIT, before, after)
 
-    Half of each limit, in decibels, leaves room for the blocks that were not seen.
-    """
-    for without_glitches in (False, True):
-        ratios = _ratios(*_summed(before, after, without_glitches)[:2])
-        if ratios[:-1].max() ** 2 > _BAND_LIMIT or ratios[-1] ** 2 > _TOTAL_LIMIT:
-            return True
-    return False
+
+def total_may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
+    """Tell the same from the ``rough_powers`` of many."""
+    return _nears(_TOTAL_LIMIT, before, after)
+
+
+def _nears(limit: float, before: np.ndarray, after: np.ndarray) -> bool:
+    """Tell whether some ratio reaches half of the limit in decibels, to allow for error."""
+    sums = (_summed(before, after, without_glitches)[:2] for without_glitches in (False, True))
+    return any(_ratios(*pair).max() ** 2 > limit for pair in sums)
 
 
 def _summed(
@@ -140,5 +164,5 @@ def _summed(
 
 def _ratios(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     strong = np.sort(np.minimum(old, new)[:-1])[3 * (old.size - 2) // 4]  # lines fill a band or two
-    floor = np.maximum(new / _LARGEST_RATIO, max(_EMPTY * strong, np.finfo(float).tiny))
+    floor = np.maximum(new / _LARGEST_RATIO, max(_EMPTY * strong, _TINY))
     return np.asarray(new / np.maximum(old, floor))
