@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...dsp.common.band_power import Blocks, Rise, band_may_have_risen, total_may_have_risen
+from ...dsp.common.band_power import Blocks, Rise, may_have_risen
 from ...dsp.common.signals import Signals
 from ..recording import Recording
 from ..reporting import listed, warn
@@ -22,21 +22,28 @@ class HarmCheck:
         self._signals, self._all = signals, _blocks(signals, sfreq)
         self._few = self._all.some(max(_FEW_BLOCKS, _FEW_SAMPLES // self._all.length))
         self._many = self._all.some(_MANY_BLOCKS)
-        rows = signals.rows if self._all.starts.size else []
-        self._before = {row: self._first_look(signals.data[:, row]) for row in rows}
+        self._before = self._first_look(signals.data)
 
     def rises(self, out: np.ndarray, rows: np.ndarray, originals: Originals) -> dict[int, Rise]:
         """Give those of the rows that are noisier in ``out``, each with its worst band."""
-        found = {}
-        for row in filter(self._before.__contains__, rows):
-            bands, totals = zip(self._before[row], self._first_look(out[:, row]), strict=True)
-            suspect = band_may_have_risen(*bands) or total_may_have_risen(*totals)
-            if suspect and (rise := _rise(self._signals, self._all, originals(row), out[:, row])):
+        signals, found = self._signals, {}
+        if not self._before or not rows.size:
+            return {}
+        changed = np.isin(signals.rows, rows)
+        looks = zip(self._before, self._first_look(out, changed), strict=True)
+        suspect = np.any([may_have_risen(old[changed], new) for old, new in looks], axis=0)
+        for row in signals.rows[changed][suspect]:
+            if rise := _rise(signals, self._all, originals(row), out[:, row]):
                 found[row] = rise
         return found
 
-    def _first_look(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._few.powers(channel), self._many.rough_powers(channel)
+    def _first_look(
+        self, data: np.ndarray, which: np.ndarray | slice = slice(None)
+    ) -> list[np.ndarray]:
+        if not self._all.starts.size:
+            return []
+        rows = self._signals.rows[which]
+        return [self._few.powers(data, rows), self._many.rough_powers(data, rows)]
 
 
 def warn_of_harm(method: str, recording: Recording, rises: dict[int, Rise], cause: str) -> None:
@@ -60,7 +67,10 @@ def _blocks(signals: Signals, sfreq: float) -> Blocks:
 
 
 def _rise(signals: Signals, blocks: Blocks, before: np.ndarray, after: np.ndarray) -> Rise | None:
-    rise = blocks.worst_rise(blocks.powers(before), blocks.powers(after))
+    def worst_rise(*pair: np.ndarray) -> Rise | None:
+        return blocks.worst_rise(*(blocks.powers(x[:, None], np.arange(1))[0] for x in pair))
+
+    rise = worst_rise(before, after)
     if rise is None or np.allclose(after, before, _ROUNDING, 0, equal_nan=True):
         return None
     if signals.sweeps is None:
@@ -73,4 +83,4 @@ def _rise(signals: Signals, blocks: Blocks, before: np.ndarray, after: np.ndarra
     for noise in noises:
         averages = sweeps.averages(sweeps.cut(noise))
         sweeps.add(noise, (np.median(averages, axis=1, keepdims=True) - averages)[sweeps.groups])
-    return blocks.worst_rise(*map(blocks.powers, noises))
+    return worst_rise(*noises)

@@ -9,7 +9,7 @@ from scipy import fft
 
 _FEWEST_BLOCKS = 32  # into which a short recording is cut, so that a glitch spoils few
 _SHORTEST_BLOCK = 16  # samples; it holds two bands
-_SLOPE = np.linspace(-1, 1, _SHORTEST_BLOCK)
+_AT_ONCE = 2**15  # samples, which stay in the processor's cache
 _FIRST_OCTAVE = 4  # bins; those below form one band, since the taper blurs them
 _GLITCHES = 0.01  # the share of blocks that is set aside; blinks come more often
 _GLITCH_BLOCKS = 2  # that are set aside at least, since one glitch may straddle two
@@ -34,7 +34,7 @@ class Rise(NamedTuple):
 
 @dataclass(frozen=True)
 class Blocks:
-    """Pieces of one length. Its methods take one channel, of shape (n_epochs, n_times)."""
+    """Pieces of one length. Data are C-contiguous, (n_epochs, n_channels, n_times)."""
 
     epochs: np.ndarray
     starts: np.ndarray
@@ -57,7 +57,10 @@ class Blocks:
         starts = np.concatenate([[], *firsts]).astype(np.int64)
         epochs = np.repeat(np.arange(len(good)), starts.size)
         blocks = cls(epochs, np.tile(starts, len(good)), length)
-        return blocks._select(blocks._cut(good).all(axis=1)) if starts.size else blocks
+        if not starts.size or good.all():
+            return blocks
+        windows = np.lib.stride_tricks.sliding_window_view(good, length, 1)
+        return blocks._select(windows[epochs, blocks.starts].all(axis=1))
 
     def some(self, count: int) -> Self:
         """Keep so many, in no step with anything that repeats."""
@@ -70,28 +73,31 @@ class Blocks:
         n_octaves = round(np.log2(n_bins / _FIRST_OCTAVE))
         return np.array([1, *(_FIRST_OCTAVE * 2 ** np.arange(n_octaves)), n_bins])
 
-    def powers(self, channel: np.ndarray) -> np.ndarray:
-        """Give the power about a straight line, (n_blocks, n_bands); NaN in blocks with gaps."""
-        x = self._cut(channel)
-        with np.errstate(invalid="ignore", over="ignore"):
-            x -= x[:, :1].copy()  # so that a flat block has no power, not even from rounding
-            x -= (x @ self._lines.T) @ self._lines
-            x *= self._taper
-            parts = fft.rfft(x).view(float)
-            return np.add.reduceat(np.square(parts, out=parts), 2 * self.edges[:-1], axis=1)
+    def powers(self, data: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Give the power about a straight line, (n_rows, n_blocks, n_bands); NaN over gaps."""
+        windows = np.lib.stride_tricks.sliding_window_view(data, self.length, 2)
+        powers = np.empty((rows.size, self.starts.size, self.edges.size - 1))
+        step = max(1, _AT_ONCE // (self.starts.size * self.length))
+        for first in range(0, rows.size, step):
+            x = _detrended(windows[self.epochs, rows[first : first + step, None], self.starts])
+            with np.errstate(invalid="ignore", over="ignore"):
+                parts = fft.rfft(np.multiply(x, self._taper, out=x)).view(float)
+                squares = np.square(parts, out=parts)
+                powers[first : first + step] = np.add.reduceat(squares, 2 * self.edges[:-1], 2)
+        return powers
 
-    def rough_powers(self, channel: np.ndarray) -> np.ndarray:
+    def rough_powers(self, data: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Give ``powers`` as one band, from a few samples of each block."""
-        x = channel[self.epochs[:, None], self._some_samples]
-        with np.errstate(invalid="ignore", over="ignore"):
-            x -= x.mean(axis=1, keepdims=True)
-            x -= np.outer(x @ _SLOPE, _SLOPE / (_SLOPE @ _SLOPE))
-            return np.asarray(np.einsum("bt,bt->b", x, x)[:, None])
+        within = np.linspace(0, self.length - 1, _SHORTEST_BLOCK).astype(np.int64)
+        places = (self.epochs * data[0].size + self.starts)[:, None] + within
+        x = _detrended(data.take(rows[:, None, None] * data.shape[2] + places))
+        return np.asarray(np.einsum("cbt,cbt->cb", x, x)[..., None])
 
     def worst_rise(self, before: np.ndarray, after: np.ndarray) -> Rise | None:
-        """Give the band whose power rose most, if some band or their sum clearly did."""
-        old, new, n_blocks = _summed(before, after, without_glitches=True)
-        if not new[-1] > 0:
+        """Give the band whose power rose most, from one channel's powers, if any clearly did."""
+        old, new = _summed(before, after, without_glitches=True)
+        n_blocks = np.isfinite(before + after).all(axis=1).sum() - _GLITCH_BLOCKS
+        if n_blocks < 1 or not new[-1] > 0:
             return None
         widths = np.diff(self.edges)
         widths = np.append(widths, 1 / np.sum((new[:-1] / new[-1]) ** 2 / widths))
@@ -109,17 +115,6 @@ class Blocks:
         return Rise(float(ratios[band]), low, high)
 
     @cached_property
-    def _some_samples(self) -> np.ndarray:
-        places = np.linspace(0, self.length - 1, _SHORTEST_BLOCK).astype(np.int64)
-        return np.asarray(self.starts[:, None] + places)
-
-    @cached_property
-    def _lines(self) -> np.ndarray:
-        """An orthonormal offset and slope."""
-        lines = np.array([np.ones(self.length), np.linspace(-1, 1, self.length)])
-        return np.asarray(lines / np.linalg.norm(lines, axis=1, keepdims=True))
-
-    @cached_property
     def _taper(self) -> np.ndarray:
         """Tukey's window, flat over the middle half."""
         inward = 1 - np.abs(np.linspace(-1, 1, self.length + 2)[1:-1])
@@ -128,41 +123,43 @@ class Blocks:
     def _select(self, which: np.ndarray) -> Self:
         return replace(self, epochs=self.epochs[which], starts=self.starts[which])
 
-    def _cut(self, channel: np.ndarray) -> np.ndarray:
-        windows = np.lib.stride_tricks.sliding_window_view(channel, self.length, 1)
-        return np.asarray(windows[self.epochs, self.starts])
+
+def may_have_risen(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Mark the channels whose powers, in some blocks, make all blocks worth a look.
+
+    Those reach half of the limit in decibels, which allows for the blocks that were not seen.
+    """
+    limit = _BAND_LIMIT if before.shape[2] > 1 else _TOTAL_LIMIT
+    ratios = [_ratios(*_summed(before, after, trimmed)) for trimmed in (False, True)]
+    return np.asarray(np.max(ratios, axis=(0, 2)) ** 2 > limit)
 
 
-def band_may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
-    """Tell from the ``powers`` of a few blocks whether all are worth looking at."""
-    return _nears(_BAND_LIMIT, before, after)
-
-
-def total_may_have_risen(before: np.ndarray, after: np.ndarray) -> bool:
-    """Tell the same from the ``rough_powers`` of many."""
-    return _nears(_TOTAL_LIMIT, before, after)
-
-
-def _nears(limit: float, before: np.ndarray, after: np.ndarray) -> bool:
-    """Tell whether some ratio reaches half of the limit in decibels, to allow for error."""
-    sums = (_summed(before, after, without_glitches)[:2] for without_glitches in (False, True))
-    return any(_ratios(*pair).max() ** 2 > limit for pair in sums)
+def _detrended(x: np.ndarray) -> np.ndarray:
+    """Take a straight line out of each row, in place."""
+    lines = np.array([np.ones(x.shape[-1]), np.linspace(-1, 1, x.shape[-1])])
+    rows = x.reshape(-1, x.shape[-1])
+    with np.errstate(invalid="ignore", over="ignore"):
+        rows -= (rows @ lines.T / np.sum(lines**2, axis=1)) @ lines
+    return rows.reshape(x.shape)
 
 
 def _summed(
     before: np.ndarray, after: np.ndarray, without_glitches: bool
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Give both powers in each band and then in all, and count the blocks behind them."""
-    known = np.isfinite(before + after).all(axis=1)
-    before, after = (np.column_stack([x[known], x[known].sum(axis=1)]) for x in (before, after))
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sum powers of shape (..., n_blocks, n_bands) over the blocks; append the bands' total."""
+    known = np.isfinite(before + after).all(axis=-1, keepdims=True)
+    both = np.where(known, [before, after], 0.0)
+    both = np.concatenate([both, both.sum(axis=-1, keepdims=True)], axis=-1)
     if without_glitches:
         # A glitch is loud afterwards, whichever channel it came from. A removed artifact is not.
-        usual = np.argsort(after, axis=0)[: -max(_GLITCH_BLOCKS, round(_GLITCHES * len(after)))]
-        before, after = (np.take_along_axis(x, usual, axis=0) for x in (before, after))
-    return before.sum(axis=0), after.sum(axis=0), len(after)
+        count = max(_GLITCH_BLOCKS, round(_GLITCHES * after.shape[-2]))
+        both = np.take_along_axis(both, np.argsort(both[1:], axis=-2)[..., :-count, :], axis=-2)
+    old, new = both.sum(axis=-2)
+    return old, new
 
 
 def _ratios(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    strong = np.sort(np.minimum(old, new)[:-1])[3 * (old.size - 2) // 4]  # lines fill a band or two
-    floor = np.maximum(new / _LARGEST_RATIO, max(_EMPTY * strong, _TINY))
+    rank = 3 * (old.shape[-1] - 2) // 4  # not the strongest band, which may hold a line
+    strong = np.sort(np.minimum(old, new)[..., :-1])[..., rank, None]
+    floor = np.maximum(new / _LARGEST_RATIO, np.maximum(_EMPTY * strong, _TINY))
     return np.asarray(new / np.maximum(old, floor))
