@@ -1,5 +1,6 @@
 """Keeping the samples that cleaning in place overwrites."""
 
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -27,6 +28,8 @@ def _in_temporary_file(data: np.ndarray, rows: np.ndarray, stack: ExitStack) -> 
     """Write the rows to a private file that goes when it is closed; None if there is no room."""
     shape, places = data[:, 0].shape, {}
     try:
+        if shutil.disk_usage(tempfile.gettempdir()).free < rows.size * data[:, 0].nbytes:
+            return None
         file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         for row in rows:
             places[row] = file.tell()
