@@ -17,9 +17,9 @@ _BAND_LIMIT = 2.0  # the power ratio that one band may reach, as the price of ga
 _TOTAL_LIMIT = 1.03  # the same for all bands together; fitting weights to noise costs less
 _CHANCE = 25.0  # a squared z-score: in few samples, noise may happen to cancel the signal
 _EMPTY = 1e-2  # of a strong band's power; what stays under it lies in a filter's stop band
-# Cleaning only part of the time spreads a strong rhythm over the other bands. They may rise to
-# this share of its power, but not past this ratio.
-_SPLATTER, _SPLATTER_LIMIT = 0.05, 8.0
+# Gating a strong rhythm spreads a little of it, and restoring a response lifts the sensors' noise.
+# So a weak band may rise to this share of the strongest octave's power, but not past this ratio.
+_WEAK, _WEAK_LIMIT = 0.05, 8.0
 _TINY = np.finfo(float).tiny
 _LARGEST_RATIO = 1e6  # which stands for noise added to a flat channel
 
@@ -103,8 +103,8 @@ class Blocks:
         widths = np.append(widths, 1 / np.sum((new[:-1] / new[-1]) ** 2 / widths))
         ratios = _ratios(old, new)
         surely = ratios * np.maximum(1 - _CHANCE / (2 * n_blocks * widths), 0)
-        splatter = _SPLATTER * new[1:-1].max() * ratios[:-1] / np.maximum(new[:-1], _TINY)
-        excess = surely[:-1] / np.clip(splatter, _BAND_LIMIT, _SPLATTER_LIMIT)
+        allowed = _WEAK * old[1:-1].max() * ratios[:-1] / np.maximum(new[:-1], _TINY)
+        excess = surely[:-1] / np.clip(allowed, _BAND_LIMIT, _WEAK_LIMIT)
         if excess.max() > 1:
             band = int(excess.argmax())
         elif surely[-1] > _TOTAL_LIMIT:
