@@ -642,8 +642,10 @@ _LIVE = {
             "sfreq": POSITIVE,
             "tmin": FINITE,
             "owned": FLAG,
+            "just_fitted": FLAG,
         },
         "_base.recording.Recording",
+        optional=("just_fitted",),
     ),
     "sign_martingale": _live(
         {
