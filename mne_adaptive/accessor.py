@@ -98,7 +98,8 @@ class AdaptiveAccessor:
         Parameters
         ----------
         ref : Evoked | Epochs | str | int | list | None
-            A template, channels off the nerve, or None to fit the decaying tail.
+            A template, channels off the nerve, or None, which interpolates the spike and, given
+            an ``adapt_window``, fits its tail.
         sample_weight : array | None
             Sweeps with a weight of 0 in the window teach nothing.
         **params

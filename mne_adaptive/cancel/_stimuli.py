@@ -11,11 +11,13 @@ from .._base.reporting import listed
 from .._base.timing import event_samples
 from .._base.validate import Window, check_window
 from ..dsp.artifact.placement import Stimuli
-from ..dsp.artifact.waveform import faded, template_from
+from ..dsp.artifact.spike import Search
+from ..dsp.artifact.waveform import faded, template_from, twice_the_spike
 from ..dsp.common.signals import Signals
 
 _LONGEST_ARTIFACT = 1.0  # seconds
 _FEWEST_SAMPLES = 4
+_RINGING = 0.01, 32  # the seconds, and the samples, for which an amplifier may ring before a pulse
 
 
 class Waveforms(NamedTuple):
@@ -88,8 +90,13 @@ class PlacedSignals(Signals):
     stimuli: Stimuli = None  # type: ignore[assignment]
 
 
-def find_stimuli(recording: Recording, signals: Signals, events: Any, last: int | None) -> Stimuli:
-    """Frame each epoch or, in continuous data, each event up to sample ``last`` or the next."""
+def find_stimuli(
+    recording: Recording, signals: Signals, events: Any, last: int | None, ringing: bool
+) -> Stimuli:
+    """Frame each epoch or, in continuous data, each event up to sample ``last`` or the next.
+
+    ``ringing`` keeps room before the stimuli, even if they come in quick pairs.
+    """
     (n_epochs, _, n_times), usable = recording.data.shape, signals.weights.ravel() > 0
     if not recording.continuous or (events is None and recording.info is None):
         first, starts = round(recording.tmin * recording.sfreq), n_times * np.arange(n_epochs)
@@ -105,8 +112,49 @@ def find_stimuli(recording: Recording, signals: Signals, events: Any, last: int 
     gaps = np.minimum(np.diff(onsets), longest) if onsets.size > 1 else np.array([longest])
     before = int(np.median(gaps)) // 5  # a baseline
     after = int(np.quantile(gaps, 0.9)) if last is None else last + 1  # to most next stimuli
+    if ringing:
+        before = max(
+            before, min(after // 2, max(round(_RINGING[0] * recording.sfreq), _RINGING[1]))
+        )
     limits = spans[np.searchsorted(spans[:, 0], onsets, "right") - 1]
     return Stimuli(onsets, limits, -before, before + max(after, _FEWEST_SAMPLES), usable, True)
+
+
+def template_end(ref: Any, sfreq: float, tmin: float) -> int | None:
+    """Give a template's last sample, counted from the stimulus; an array starts at ``tmin``."""
+    if not is_template(ref):
+        return None
+    end = ref.times[-1] if hasattr(ref, "times") else tmin + (ref.shape[-1] - 1) / sfreq
+    return round(float(end) * sfreq)
+
+
+def window_of(stimuli: Stimuli, part: slice, sfreq: float) -> Window:
+    """Give the times of the first and the last of some samples of a frame."""
+    return (stimuli.first + part.start) / sfreq, (stimuli.first + part.stop - 1) / sfreq
+
+
+def window_from(templates: np.ndarray, stimuli: Stimuli) -> slice:
+    """Give the samples from time zero to twice the length of the references' spike."""
+    stops = [
+        twice_the_spike(template, stimuli.n_before)
+        for template in templates.reshape(-1, stimuli.length)
+        if template.any()
+    ]
+    stop = int(np.clip(np.median(stops or [0]), stimuli.n_before + 5, stimuli.length - 1))
+    return slice(stimuli.n_before, stop + 1)
+
+
+def spike_search(stimuli: Stimuli, window: Window | None, sfreq: float) -> Search:
+    """Say where to look for a spike: in a window, or around time zero."""
+    part = window and frame_window(stimuli, window, sfreq)
+    search = Search(-stimuli.first, stimuli.length, sfreq, part)
+    if search.span.stop - search.span.start < 2:
+        start, stop = window_of(stimuli, slice(0, stimuli.length), sfreq)
+        raise ValueError(
+            f"The sweeps run from {start:g} to {stop:g} s, so they hold no stimulus at time zero. "
+            "Cut them from before it, or give adapt_window."
+        )
+    return search
 
 
 def frame_window(stimuli: Stimuli, window: Window, sfreq: float) -> slice:
@@ -116,7 +164,7 @@ def frame_window(stimuli: Stimuli, window: Window, sfreq: float) -> slice:
     last = stimuli.length - 1 if stop is None else round(stop * sfreq) - stimuli.first
     first = max(first, 0) if stimuli.continuous else first
     if first < -1 or last > stimuli.length:
-        ends = (stimuli.first + np.array([0, stimuli.length - 1])) / sfreq
+        ends = window_of(stimuli, slice(0, stimuli.length), sfreq)
         raise ValueError(
             f"adapt_window={window!r} reaches outside the sweeps or the template, which run from "
             f"{ends[0]:g} to {ends[1]:g} s. Give it in seconds."

@@ -225,7 +225,7 @@ def test_clipping_and_filtering_are_reported():
     filtered = epochs_of(sweeps).filter(None, 1500, method="iir")
     with pytest.warns(RuntimeWarning, match="filtered"):
         ma.VolterraCanceller(template()).fit(filtered.copy().crop(0, None))
-    with pytest.warns(RuntimeWarning, match="filtered.*before time zero"):
+    with pytest.warns(RuntimeWarning, match="before time zero.*filtered"):
         cleaned(filtered.get_data()[:, 0])
 
 
@@ -259,7 +259,6 @@ def test_a_residue_is_never_reported_as_a_response():
         ({"order": 3, "n_taps": 20}, "1770 terms"),
         ({"adapt_window": (0, 3)}, "in seconds"),
         ({"adapt_window": (0, 0.00005)}, "under 4 samples"),
-        ({"ref": None, "adapt_window": "auto"}, "Give adapt_window"),
         ({"ref": template().resample(10_000)}, "one rate"),
         (
             {"ref": epochs_of(TIMES, a=TIMES, b=TIMES).drop_channels("cz")},

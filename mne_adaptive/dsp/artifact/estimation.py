@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from .volterra import LONGEST_COVARIANCE, Fit, Noise, Structure
+from .volterra import LONGEST_COVARIANCE, Fit, Noise, Structure, VolterraModel
 
 _LEAST_EVIDENCE = 10.0  # log odds, over 20,000 to 1
 _LEAST_PEAK = 4.5  # times the noise of the average, which Gaussian noise passes once in 150,000
@@ -18,16 +18,8 @@ _LOADING = 0.01  # of the noise's correlation matrix, so that it stays positive 
 # Margins over the largest singular value of noise: white (Marchenko-Pastur), and as recorded.
 _WHITE_MARGIN, _RECORDED_MARGIN = 1.25, 1.5
 _MOST_RESIDUAL, _EXACT_RESIDUAL = 0.5, 1e-6  # shares of the variance that a fit may leave
+_NEGLIGIBLE = 0.05  # of the average's standard error
 _TAIL_MARGIN = 1.2  # a true tail only decays, so it stays under its level at the window's end
-
-
-class Model(Protocol):
-    """What predicts an artifact over a whole sweep from some of its samples."""
-
-    def fit(
-        self, y: np.ndarray, rows: np.ndarray, noise: Noise, start: Structure | None, widen: bool
-    ) -> Fit:
-        """Fit the samples ``rows`` of a waveform."""
 
 
 class Artifacts(NamedTuple):
@@ -42,6 +34,24 @@ class Artifacts(NamedTuple):
     def average(self) -> np.ndarray:
         """The mean artifact."""
         return np.asarray(self.scores.mean(axis=0) @ self.waveforms)
+
+
+class Summary(NamedTuple):
+    """What is kept of a channel's artifacts."""
+
+    fit: Fit
+    average: np.ndarray  # of the sweeps that were learnt from, before any fading
+    subtracted: np.ndarray  # the mean over all frames
+    changed: np.ndarray  # the samples at which that matters
+    error: float
+
+    @classmethod
+    def of(cls, artifacts: Artifacts, per_frame: np.ndarray) -> "Summary":
+        """Reduce each frame's artifact."""
+        changed = np.abs(per_frame).mean(axis=0) > _NEGLIGIBLE * artifacts.error
+        return cls(
+            artifacts.fit, artifacts.average, per_frame.mean(axis=0), changed, artifacts.error
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,7 @@ class Trials:
 
 
 def estimate(
-    trials: Trials, model: Model, per_sweep: bool | None, start: Structure | None
+    trials: Trials, model: VolterraModel, per_sweep: bool | None, start: Structure | None
 ) -> Artifacts | None:
     """Fit the artifacts, or give None if the sweeps hold none.
 

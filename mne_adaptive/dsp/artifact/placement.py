@@ -47,11 +47,16 @@ class Stimuli:
         extra = min(window.start, window.stop - window.start) if has_baseline else 0
         return np.arange(window.start - extra, window.stop)
 
-    def cut(self, channel: np.ndarray) -> np.ndarray:
-        """Copy the frames, with NaN for what may not be learnt from."""
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the frames' samples in a flat channel, and which of them lie within their span."""
         samples = self.train.first[:, None] + np.arange(self.length)
         inside = (samples >= self.limits[:, :1]) & (samples < self.limits[:, 1:])
         samples[~inside] = 0
+        return samples, inside
+
+    def cut(self, channel: np.ndarray) -> np.ndarray:
+        """Copy the frames, with NaN for what may not be learnt from."""
+        samples, inside = self.positions()
         cuts = channel.ravel()[samples]
         return np.where(inside & self.usable[samples] & np.isfinite(cuts), cuts, np.nan)
 
@@ -71,7 +76,7 @@ class Stimuli:
         quiet = slice(self.length - max(room, self.length // 8, 2), self.length)
         if self.n_before > min(1.5 * rows.size, max(room, _SHORTEST_QUIET)):
             quiet = slice(0, self.n_before - 1)
-        return Trials(_filled(cuts, rows), rows, quiet)
+        return Trials(filled(cuts, rows), rows, quiet)
 
     def template(self, channel: np.ndarray) -> np.ndarray:
         """Average a reference over the frames."""
@@ -83,7 +88,7 @@ class Stimuli:
         if gaps.min() == 1:
             return np.zeros(self.length)
         cuts = cuts[gaps == gaps.min()]
-        return template_from(_filled(cuts, np.flatnonzero(np.isfinite(cuts[0]))), self.n_before)
+        return template_from(filled(cuts, np.flatnonzero(np.isfinite(cuts[0]))), self.n_before)
 
     def fit(
         self, channel: np.ndarray, rows: np.ndarray, estimate: Callable[[Trials], Artifacts | None]
@@ -131,7 +136,7 @@ class Stimuli:
         return np.pad(solve(residual, weights, drift, [term], 0.01)[0][0], (self.n_before, 0))
 
 
-def _filled(cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def filled(cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Put the other frames' mean, or else the frame's level, in place of NaN."""
     if not np.isnan(cuts).any():
         return cuts

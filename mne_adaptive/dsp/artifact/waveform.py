@@ -25,17 +25,15 @@ def n_quiet(waveform: np.ndarray, n_before: int) -> int:
     return max(0, int(np.argmax(size > threshold)) - 1)
 
 
-def starts_early(cuts: np.ndarray, n_before: int) -> bool:
-    """Tell whether the artifact, or a filter's ringing, shows in the samples before time zero."""
+def left_early(cuts: np.ndarray, artifact: np.ndarray, n_before: int) -> bool:
+    """Tell whether subtracting an artifact leaves a spike, or ringing, before time zero."""
     if n_before < 6:
         return False
-    cuts = _of_one_polarity(cuts)
-    before = cuts[:, : n_before - 1] - cuts[:, : n_before - 1].mean(axis=1, keepdims=True)
-    curvature = np.diff(before.mean(axis=0), 2)  # which an earlier stimulus's tail does not have
+    average = cuts.mean(axis=0)
+    curvature = np.diff((average - artifact)[: n_before - 1], 2)  # an earlier tail has none
     usual = np.median(np.abs(curvature[: curvature.size // 2 + 1]))
-    return bool(
-        np.abs(curvature).max() > max(_EARLY_CURVATURE * usual, 0.01 * np.ptp(cuts.mean(axis=0)))
-    )
+    size = np.ptp(_of_one_polarity(cuts).mean(axis=0))
+    return bool(np.abs(curvature).max() > max(_EARLY_CURVATURE * usual, 0.01 * size))
 
 
 def twice_the_spike(template: np.ndarray, n_before: int) -> int:
