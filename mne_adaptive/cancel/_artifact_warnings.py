@@ -123,3 +123,11 @@ def warn_of_later_pulse(names: str, time: float) -> None:
         f"Another pulse, at {time:.4g} s, stays in {names}, since only the one at time zero is "
         "sought. Give an adapt_window that covers both, or clean Raw with an event for each."
     )
+
+
+def warn_of_crowding(names: str) -> None:
+    """Say that some stimuli lie within each other's spikes."""
+    warn(
+        f"Some stimuli follow each other within one spike, so part of it may stay in {names}. "
+        "Give only the first event of each such group, and an adapt_window that covers the group."
+    )

@@ -17,7 +17,8 @@ from ..dsp.common.signals import Signals
 
 _LONGEST_ARTIFACT = 1.0  # seconds
 _FEWEST_SAMPLES = 4
-_RINGING = 0.01, 32  # the seconds, and the samples, for which an amplifier may ring before a pulse
+# An amplifier rings for some tens of samples. Pulses that near are one stimulus, within limits (s).
+_RINGING, _CLOSE_PULSES = 32, (0.005, 0.04)
 
 
 class Waveforms(NamedTuple):
@@ -95,7 +96,7 @@ def find_stimuli(
 ) -> Stimuli:
     """Frame each epoch or, in continuous data, each event up to sample ``last`` or the next.
 
-    ``ringing`` keeps room before the stimuli, even if they come in quick pairs.
+    ``ringing`` keeps room for it before the stimuli, and joins pulses that ring into each other.
     """
     (n_epochs, _, n_times), usable = recording.data.shape, signals.weights.ravel() > 0
     if not recording.continuous or (events is None and recording.info is None):
@@ -108,16 +109,27 @@ def find_stimuli(
             "mne.events_from_annotations."
         )
     onsets, spans = np.unique(event_samples(recording, events)[0]), np.array(signals.spans)
+    close = round(np.clip(_RINGING, *np.multiply(_CLOSE_PULSES, recording.sfreq)))
+    onsets, burst = _bursts(onsets, close) if ringing else (onsets, 0)
     longest = min(round(_LONGEST_ARTIFACT * recording.sfreq), n_times)
     gaps = np.minimum(np.diff(onsets), longest) if onsets.size > 1 else np.array([longest])
     before = int(np.median(gaps)) // 5  # a baseline
     after = int(np.quantile(gaps, 0.9)) if last is None else last + 1  # to most next stimuli
-    if ringing:
-        before = max(
-            before, min(after // 2, max(round(_RINGING[0] * recording.sfreq), _RINGING[1]))
-        )
+    if ringing:  # paired pulses make the median gap short
+        before = max(before, min(after // 2, 2 * close))
     limits = spans[np.searchsorted(spans[:, 0], onsets, "right") - 1]
-    return Stimuli(onsets, limits, -before, before + max(after, _FEWEST_SAMPLES), usable, True)
+    return Stimuli(
+        onsets, limits, -before, before + max(after, _FEWEST_SAMPLES), usable, True, burst
+    )
+
+
+def _bursts(onsets: np.ndarray, close: int) -> tuple[np.ndarray, int]:
+    """Give each burst's first pulse and the bursts' length, if all stimuli are like bursts."""
+    bursts = np.split(onsets, np.flatnonzero(np.diff(onsets) > close) + 1)
+    lengths = np.array([np.ptp(burst) for burst in bursts])
+    if np.ptp(lengths) > 2 or lengths.max() > 4 * close:  # rounding, and a steady train
+        return onsets, 0
+    return np.array([burst[0] for burst in bursts]), int(lengths.max())
 
 
 def template_end(ref: Any, sfreq: float, tmin: float) -> int | None:
@@ -147,7 +159,8 @@ def window_from(templates: np.ndarray, stimuli: Stimuli) -> slice:
 def spike_search(stimuli: Stimuli, window: Window | None, sfreq: float) -> Search:
     """Say where to look for a spike: in a window, or around time zero."""
     part = window and frame_window(stimuli, window, sfreq)
-    search = Search(-stimuli.first, stimuli.length, sfreq, part)
+    part = part and slice(part.start, min(part.stop + stimuli.burst, stimuli.length))
+    search = Search(-stimuli.first, stimuli.length, sfreq, part, stimuli.burst)
     if search.span.stop - search.span.start < 2:
         start, stop = window_of(stimuli, slice(0, stimuli.length), sfreq)
         raise ValueError(

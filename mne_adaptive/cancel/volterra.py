@@ -307,13 +307,16 @@ class VolterraCanceller(Cleaner):
             after = stimuli.subtracted(before, artifacts)
             if search and self.adapt and self._per_sweep is not False:
                 always = bool(self._per_sweep)
-                interpolation.interpolate_sweeps(before, after, stimuli, rows, search, always)
+                crowded[channel] = interpolation.interpolate_sweeps(
+                    before, after, stimuli, rows, search, always
+                )
             if search and self._spike_only:
                 later[channel] = interpolation.pulse_left(before, after, stimuli, search)
             out[:, signals.rows[channel]] = after
             return True
 
         channels, later = np.arange(signals.rows.size), np.zeros(signals.rows.size, int)
+        crowded = np.zeros(channels.size, bool)
         if search:  # nothing can fail, so no channel's artifacts need be held
             changed = np.array(each(lambda i: subtract(i, find(i)), channels, signals.n_jobs))
         else:  # a rule may diverge
@@ -321,6 +324,8 @@ class VolterraCanceller(Cleaner):
         # A spike often reaches only some of the channels, and then nothing is amiss.
         if (idle := ~changed & (signals.missing < 1)).any() and not (search and changed.any()):
             tell.warn_of_no_artifact(self, self._named(idle))
+        if crowded.any():
+            tell.warn_of_crowding(self._named(crowded))
         if later.any():
             time = (stimuli.first + later[later > 0].min()) / self.sfreq_
             tell.warn_of_later_pulse(self._named(later > 0), time)

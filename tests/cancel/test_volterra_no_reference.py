@@ -29,7 +29,7 @@ class Scene:
 
     def epochs(self, sweeps):
         info = mne.create_info(1, self.sfreq, "ecog")
-        return mne.EpochsArray(sweeps[:, None], info, tmin=self.times[0])
+        return mne.EpochsArray(sweeps[:, None].copy(), info, tmin=self.times[0])
 
     def error(self, sweeps, **params):
         cleaned = self.epochs(sweeps).adaptive.remove_stim_artifact(**params)
@@ -96,6 +96,14 @@ def test_without_a_window_a_second_pulse_is_reported():
         scene.error(scene.truth + scene.pulse(delay=[0, 0.04]).sum(axis=0))
 
 
+def test_a_stimulus_within_anothers_spike_is_reported(rng):
+    times, onsets = np.arange(4096) / 2048, np.append(np.arange(100, 4000, 200), 508)
+    data = SPIKE * amplifiers.recorded_pulse(times, "linear", onsets / 2048).sum(axis=0)
+    raw = mne.io.RawArray([data + rng.standard_normal(4096)], mne.create_info(1, 2048, "seeg"))
+    with pytest.warns(RuntimeWarning, match="follow each other within one spike"):
+        raw.adaptive.remove_stim_artifact(events=np.outer(np.sort(onsets), [1, 0, 0]))
+
+
 def test_an_evoked_and_a_lone_channel_among_many():
     scene = Scene()
     data = scene.truth + scene.pulse() * (np.arange(20) == 3)[:, None]
@@ -105,7 +113,7 @@ def test_an_evoked_and_a_lone_channel_among_many():
     assert_array_equal(np.delete(evoked.data, 3, 0), np.delete(data, 3, 0))
 
 
-@pytest.mark.parametrize("pair", [0, 0.01, 0.03])
+@pytest.mark.parametrize("pair", [0, 0.002, 0.005, 0.01, 0.03])
 def test_raw_with_events_between_samples(rng, pair):
     times, first = np.arange(8 * 2048) / 2048, 0.05 + 0.25 * np.arange(32) + rng.random(32) / 50
     onsets = np.unique([first, first + pair])
@@ -132,7 +140,7 @@ def test_a_sharp_early_response_is_not_taken_for_a_spike(sfreq, latency, width, 
     wave = SPIKE * np.exp(-0.5 * ((scene.times - latency) / width) ** 2)
     scene.truth += scene.rng.uniform(0.5, 1, (count, 1)) * wave
     with pytest.warns(RuntimeWarning, match="no spike at time zero"):
-        assert not scene.error(scene.truth.copy()).any()
+        assert not scene.error(scene.truth).any()
 
 
 def test_a_fitted_spike_is_subtracted_from_other_sweeps():

@@ -51,11 +51,12 @@ def interpolate_sweeps(
     rows: np.ndarray,
     search: Search,
     always: bool,
-) -> None:
+) -> bool:
     """Interpolate each sweep of ``after`` in place, where the spikes of ``before`` differ.
 
     That takes in what timing, polarity and clipping leave once an average has been subtracted.
-    ``always`` does so for a spike that is the same in all.
+    ``always`` does so for a spike that is the same in all. Tell whether one stimulus falls within
+    another's spike, whose ends are then no sound points to interpolate between.
     """
     cuts = stimuli.cut(before)
     learnable = stimuli.learnable(cuts, rows)
@@ -74,6 +75,10 @@ def interpolate_sweeps(
         average = whole[learnable[seen]].mean(axis=0)
         cleaned, known = average + spike.removed(whole - average), np.isfinite(cuts[seen, part])
         after.flat[samples[seen, part][known]] = cleaned[:, part][known]
+    if not spikes or not stimuli.continuous:
+        return False
+    reach = max(spikes[-1].stop + 2 - search.zero, search.zero + 2 - spikes[0].start)
+    return bool(np.any(np.diff(stimuli.onsets) <= reach))
 
 
 def pulse_left(before: np.ndarray, after: np.ndarray, stimuli: Stimuli, search: Search) -> int:

@@ -25,6 +25,7 @@ class Stimuli:
     length: int
     usable: np.ndarray  # flat: the samples that may be learnt from
     continuous: bool
+    burst: int = 0  # the samples to the last pulse, where each stimulus is a quick run of them
 
     @property
     def n_before(self) -> int:

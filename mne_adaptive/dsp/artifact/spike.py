@@ -29,6 +29,8 @@ _STANDS_OUT, _ABOVE_NOISE = (1.5, 7.5), (1.2, 3.3)
 _FOOT, _PLATEAU, _RECOVERED = 0.15, 0.5, 0.0005  # shares of the spike's height
 _FAST_RECOVERY = 0.1  # the least share by which it falls in a lag; anything slower is a tail
 _ORDER, _ATTENUATION = 3, 24  # of the smoother: steep, to spare a response under the ringing
+_END_STIFFNESS = 2  # weighs the second difference as the third weighs the fastest ringing
+_RINGING_LAGS = 10  # within which a sharp edge may be the ringing of a wider pulse
 _SHORTEST_BASELINE, _LONGEST_RINGING = 16, 200  # samples
 
 
@@ -40,6 +42,7 @@ class Search:
     length: int
     sfreq: float
     window: slice | None = None
+    burst: int = 0  # the samples from time zero to the last of several known pulses
 
     def samples(self, seconds: float) -> int:
         """Round a time up to samples."""
@@ -59,7 +62,9 @@ class Search:
             start = min(self.window.start, max(self.window.start, self.zero) - error - 1)
             return slice(max(start, 0), self.window.stop)
         late = max(error, min(6, self.samples(2 * _LONGEST_DELAY)))  # a causal filter's peak
-        start, stop = np.clip([self.zero - error - 1, self.zero + late + 1], 0, self.length)
+        start, stop = np.clip(
+            [self.zero - error - 1, self.zero + self.burst + late + 1], 0, self.length
+        )
         return slice(int(start), int(stop))
 
     @property
@@ -71,9 +76,9 @@ class Search:
     @property
     def lags(self) -> list[int]:
         """The lags to try, shortest first."""
-        most = round(_WIDEST * self.sfreq)
+        most = max(round(_WIDEST * self.sfreq), min(2, round(2 * _WIDEST * self.sfreq)))
         if self.window is not None:
-            most = (self.window.stop - self.window.start) // 6
+            most = max(most, 2, (self.window.stop - self.window.start) // 6)
         return [2**power for power in range(max(most, 1).bit_length())]
 
 
@@ -108,6 +113,7 @@ def curvature(waves: np.ndarray, lag: int = 1) -> np.ndarray:
 def find_spikes(waves: np.ndarray, search: Search) -> list[Spike]:
     """Find the pulses, in order, in an average or in the sweeps' deviations from theirs."""
     span, count = search.span, max(len(waves) - 1, 1)
+    found: list[Spike] = []
     for lag in search.lags:
         curve = curvature(waves, lag)
         usual = np.median(curve)
@@ -122,19 +128,22 @@ def find_spikes(waves: np.ndarray, search: Search) -> list[Spike]:
         edges = edges[sharpness[edges] >= _SHARP]
         narrow = lag <= _TOO_NARROW * search.sfreq
         if search.window is None and lag > 1 and not narrow:
-            edges = edges[edges <= search.latest_onset + 2 * lag]
+            edges = edges[edges <= search.latest_onset + search.burst + 2 * lag]
         if not edges.size:
             continue
         peak = edges[np.argmax(curve[edges])]
         edges = edges[curve[edges] >= (_SPIKE if search.window else _CLEAR) * curve[peak]]
-        pause = max(search.samples(_TRIGGER_ERROR), 4 * lag) if search.window else curve.size
-        pulses = np.split(edges, np.flatnonzero(np.diff(edges) > pause) + 1)
+        pause = max(search.samples(_TRIGGER_ERROR), 4 * lag)
+        several = bool(search.window or search.burst)
+        pulses = np.split(edges, np.flatnonzero(several & (np.diff(edges) > pause)) + 1)
         spikes = [_outline(waves, curve, pulse, lag, noise, search) for pulse in pulses]
         impulse = lag == 1 and sharpness[peak] >= _IMPULSIVE
         impulse &= peak <= search.zero + search.samples(_TRIGGER_ERROR)
         if search.window or narrow or impulse or _onset(waves, spikes[0]) <= search.latest_onset:
-            return _merged(spikes)
-    return []
+            found, near = _merged(spikes), _RINGING_LAGS * lag
+            if curve[max(peak - near, 0) : peak + near].max() < 2 * curve[peak]:
+                break
+    return found
 
 
 def _outline(
@@ -197,6 +206,10 @@ def _smooth(waves: np.ndarray, weights: np.ndarray) -> None:
     size = weights.size
     if size and (total := min(size + _ORDER, waves.shape[1])) > _ORDER:
         differences = np.diff(np.eye(total), _ORDER, axis=0)
+        # The end next to the spike is free, and would follow the ringing unless kept straight.
+        differences = np.vstack(
+            [differences, _END_STIFFNESS * np.diff(np.eye(total)[:5], 2, axis=0)]
+        )
         penalty = differences[:, :size].T @ differences
         change = np.linalg.solve(penalty[:, :size] + np.diag(weights), penalty)
         waves[:, :size] -= waves[:, :total] @ change.T
