@@ -75,7 +75,7 @@ def test_a_responses_foot_is_not_extrapolated(stop, sign):
 @pytest.mark.parametrize("per_sweep", ["auto", True])
 def test_a_tail_follows_each_sweeps_current(per_sweep):
     scene = Scene(5000, response=0)
-    pulses = np.linspace(-1, 2, 20)[:, None] * scene.pulse("causal", tail=0.5, decay=0.006)
+    pulses = np.linspace(-1, 2, 20)[:, None] * scene.pulse(delay=-0.002, tail=0.5, decay=0.006)
     error = scene.error(scene.truth + pulses, adapt_window=WINDOW, per_sweep=per_sweep)
     after = scene.times > WINDOW[1]
     assert error[:, after].std() < 0.3 * pulses[:, after].std()

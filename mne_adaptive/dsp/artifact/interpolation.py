@@ -23,6 +23,8 @@ def estimate(trials: Trials, search: Search, per_sweep: bool | None) -> Artifact
 
     None means that the sweeps hold no spike.
     """
+    if trials.quiet.start == 0:  # the baseline, whose end may hold a late trigger's spike
+        trials = replace(trials, quiet=slice(0, max(search.span.start, trials.quiet.stop // 2, 2)))
     count, average = len(trials.sweeps), trials.centred.mean(axis=0)
     error = float(np.sqrt(np.mean(trials.variances) / count))
     main = _artifact(average, trials, search, error)
@@ -62,11 +64,10 @@ def interpolate_sweeps(
     learnable = stimuli.learnable(cuts, rows)
     sweeps = filled(cuts[learnable], rows)
     average = sweeps.mean(axis=0)
-    spikes = find_spikes(sweeps - average, search)
-    if always and not spikes:
-        spikes = find_spikes(average[None], search)
+    varying = find_spikes(sweeps - average, search)
+    spikes = varying or find_spikes(average[None], search)
     samples, inside = stimuli.positions()
-    for spike in spikes:
+    for spike in spikes if varying or always else []:
         part = slice(spike.first, spike.last)
         cuts = np.where(inside, after.flat[samples], np.nan)
         cuts[~np.isfinite(cuts)] = np.nan

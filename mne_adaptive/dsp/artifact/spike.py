@@ -16,7 +16,7 @@ _LATEST_ONSET = 0.0005  # no response begins so soon
 _LONGEST_DELAY = 0.004  # that an amplifier's filter adds to the onset, at low sample rates
 _WIDEST, _TOO_NARROW = 0.001, 7e-5  # lags: the most for a spike, and too little for a response
 _BRIEF = 0.004  # so near a pulse, little is lost by interpolating strong ringing too
-_LONGEST_PLATEAU, _LONGEST_RECOVERY = 0.01, 0.004  # after these, a response is too likely
+_LONGEST_SPIKE, _LONGEST_RECOVERY = 0.01, 0.004  # after these, a response is too likely
 
 # Curvature over the range within three lags: a Gaussian 1.5 lags wide, and a band-limited impulse.
 _SHARP, _IMPULSIVE = 0.4, 0.9
@@ -78,7 +78,7 @@ class Search:
         """The lags to try, shortest first."""
         most = max(round(_WIDEST * self.sfreq), min(2, round(2 * _WIDEST * self.sfreq)))
         if self.window is not None:
-            most = max(most, 2, (self.window.stop - self.window.start) // 6)
+            most = max(2, (self.window.stop - self.window.start) // 6)
         return [2**power for power in range(max(most, 1).bit_length())]
 
 
@@ -158,14 +158,15 @@ def _outline(
 
     start, clear = reach(_CLEAR, edges[0], edges[-1] + 1)
     start, fallen = reach(_SPIKE, start, clear)
-    limit = max(search.window.stop, clear) if search.window else curve.size
+    latest = search.zero + search.burst + int(_LONGEST_SPIKE * search.sfreq) + 1
+    limit = max(search.window.stop if search.window else latest, clear)
     early, late = reach(_STRONG_RINGING, start, fallen)
     brief, fallen = int(_BRIEF * search.sfreq), min(fallen, limit)
     start = min(start, max(early, edges[0] - brief))
     stop = max(fallen, min(late, edges[0] + brief, limit))
     away = _departure(waves, start)
     height = away[start:stop].max()
-    if plateau := _plateau(away[stop:][: search.samples(_LONGEST_PLATEAU)], height):
+    if plateau := _plateau(away[stop:][: search.samples(_LONGEST_SPIKE)], height):
         stop = reach(_SPIKE, start, stop + plateau)[1]
     ahead = away[stop:][: search.samples(_LONGEST_RECOVERY) + lag]
     stop = min(stop + _recovery(ahead, lag, max(noise / 3, _RECOVERED * height)), limit)
@@ -220,7 +221,8 @@ def _merged(spikes: list[Spike]) -> list[Spike]:
     merged = spikes[:1]
     for spike in spikes[1:]:
         earlier = merged.pop()
-        if spike.start - earlier.stop < 2 * _ORDER:
+        meet = spike.first - earlier.last < _ORDER  # so the smoother has no quiet samples to hold
+        if spike.start - earlier.stop < (4 if meet else 2) * _ORDER:
             stop = max(spike.stop, earlier.stop)
             merged.append(spike._replace(first=earlier.first, start=earlier.start, stop=stop))
         else:
