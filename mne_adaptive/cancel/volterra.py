@@ -320,7 +320,8 @@ class VolterraCanceller(Cleaner):
         if search:  # nothing can fail, so no channel's artifacts need be held
             changed = np.array(each(lambda i: subtract(i, find(i)), channels, signals.n_jobs))
         else:  # a rule may diverge
-            changed = np.array(list(map(subtract, channels, each(find, channels, signals.n_jobs))))
+            found = each(find, channels, signals.n_jobs)
+            changed = np.array([subtract(i, one) for i, one in enumerate(found)])
         # A spike often reaches only some of the channels, and then nothing is amiss.
         if (idle := ~changed & (signals.missing < 1)).any() and not (search and changed.any()):
             tell.warn_of_no_artifact(self, self._named(idle))
