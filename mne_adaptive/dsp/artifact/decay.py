@@ -53,6 +53,9 @@ class TailFit:
         sound = (tail for tail in tails if tail)
         if not (tail := next(sound, None)) or not tail.constants.size:
             return None
+        sizes = np.abs(tail.waveform(fallen + room))
+        if sizes[-1] < _MODEL_ERROR * sizes.max():  # next to nothing is extrapolated
+            return tail
         # A foot of the tail's own sign passes for a slower decay, which a shorter fit lacks.
         if (shorter := next(sound, None)) and shorter.constants.size:
             long, short = (
@@ -65,9 +68,14 @@ class TailFit:
         """Fit up to a sample. The ringing may end anywhere from the spike to halfway there."""
         extra = np.geomspace(1, (stop - fallen) / 2 + 1, 5)
         starts = np.unique(np.round(fallen - 1 + extra).astype(int))
-        fits = [self._fit(start, stop) for start in starts if stop - start >= _FEWEST]
-        _, tail, holds = min(fits, key=lambda fit: fit[0], default=(0, None, False))
-        return tail if holds else None
+        least, best = np.inf, None
+        for start in starts[stop - starts >= _FEWEST]:
+            cost, tail, holds = self._fit(start, stop)
+            if cost < least:
+                least, best = cost, tail if holds else None
+            elif best:
+                break
+        return best
 
     @property
     def _least(self) -> float:
@@ -81,8 +89,16 @@ class TailFit:
         noise = Noise(correlation, np.ones(rows.size))
         target = noise.whiten(self.y[rows], 0.0)[0][:, 0]
 
+        times = rows[rows >= start] - start
+        # Whitening is linear, so for coloured noise one matrix spares many triangular solves.
+        whitener = None
+        if correlation is not None:
+            whitener = noise.whiten(np.eye(rows.size)[:, rows >= start], 0.0)[0]
+
         def design(constants: np.ndarray) -> np.ndarray:
-            return noise.whiten(_decays(constants, rows - start).T, 0.0)[0]
+            if whitener is None:
+                return noise.whiten(_decays(constants, rows - start).T, 0.0)[0]
+            return np.asarray(whitener @ np.exp(-times[:, None] / constants))
 
         grid = np.geomspace(1, _SLOWEST * (stop - start), _N_DECAYS)
         coarse, fits = design(grid), []

@@ -66,7 +66,7 @@ def interpolate_sweeps(
     average = sweeps.mean(axis=0)
     varying = find_spikes(sweeps - average, search)
     spikes = varying or find_spikes(average[None], search)
-    samples, inside = stimuli.positions()
+    samples, inside = stimuli.positions
     for spike in spikes if varying or always else []:
         part = slice(spike.first, spike.last)
         cuts = np.where(inside, after.flat[samples], np.nan)
@@ -78,8 +78,7 @@ def interpolate_sweeps(
         after.flat[samples[seen, part][known]] = cleaned[:, part][known]
     if not spikes or not stimuli.continuous:
         return False
-    reach = max(spikes[-1].stop + 2 - search.zero, search.zero + 2 - spikes[0].start)
-    return bool(np.any(np.diff(stimuli.onsets) <= reach))
+    return bool(np.any(np.diff(stimuli.onsets) <= spikes[-1].stop - spikes[0].start))
 
 
 def pulse_left(before: np.ndarray, after: np.ndarray, stimuli: Stimuli, search: Search) -> int:

@@ -48,18 +48,24 @@ class Stimuli:
         extra = min(window.start, window.stop - window.start) if has_baseline else 0
         return np.arange(window.start - extra, window.stop)
 
+    @cached_property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the frames' samples in a flat channel, and which of them lie within their span."""
+        """The frames' samples in a flat channel, and which of them lie within their span."""
         samples = self.train.first[:, None] + np.arange(self.length)
         inside = (samples >= self.limits[:, :1]) & (samples < self.limits[:, 1:])
         samples[~inside] = 0
         return samples, inside
 
+    @cached_property
+    def _unusable(self) -> np.ndarray:
+        samples, inside = self.positions
+        return np.asarray(~(inside & self.usable[samples]))
+
     def cut(self, channel: np.ndarray) -> np.ndarray:
         """Copy the frames, with NaN for what may not be learnt from."""
-        samples, inside = self.positions()
-        cuts = channel.ravel()[samples]
-        return np.where(inside & self.usable[samples] & np.isfinite(cuts), cuts, np.nan)
+        cuts = channel.ravel()[self.positions[0]] if self.continuous else channel.copy()
+        cuts[self._unusable | np.isinf(cuts)] = np.nan
+        return np.asarray(cuts)
 
     def learnable(self, cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Mark the frames that are whole in these samples and, if any are, alone in them."""
@@ -122,6 +128,8 @@ class Stimuli:
 
     def subtracted(self, channel: np.ndarray, artifacts: np.ndarray) -> np.ndarray:
         """Give a channel less an artifact for each frame."""
+        if not self.continuous:
+            return np.asarray(channel - artifacts)
         total = self.train.singly().add(np.zeros(channel.size), artifacts)
         return np.asarray(channel - total.reshape(channel.shape))
 

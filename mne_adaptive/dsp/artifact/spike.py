@@ -31,6 +31,7 @@ _FAST_RECOVERY = 0.1  # the least share by which it falls in a lag; anything slo
 _ORDER, _ATTENUATION = 3, 24  # of the smoother: steep, to spare a response under the ringing
 _END_STIFFNESS = 2  # weighs the second difference as the third weighs the fastest ringing
 _RINGING_LAGS = 10  # within which a sharp edge may be the ringing of a wider pulse
+_SURROUNDINGS = 80  # lags on either side: enough to show the noise, and to hold all ringing
 _SHORTEST_BASELINE, _LONGEST_RINGING = 16, 200  # samples
 
 
@@ -115,10 +116,13 @@ def find_spikes(waves: np.ndarray, search: Search) -> list[Spike]:
     span, count = search.span, max(len(waves) - 1, 1)
     found: list[Spike] = []
     for lag in search.lags:
-        curve = curvature(waves, lag)
-        usual = np.median(curve)
+        reach = max(_SURROUNDINGS * lag, search.samples(2 * _LONGEST_SPIKE))
+        near = slice(max(span.start - reach, 0), span.stop + reach)
+        curve = np.zeros(search.length)
+        curve[near] = curvature(waves[:, near], lag)
+        usual = np.median(curve[near])
         if span.start >= _SHORTEST_BASELINE * lag:  # a response may fill the rest
-            usual = min(usual, np.median(curve[: span.start]))
+            usual = min(usual, np.median(curve[near.start : span.start]))
         usual = max(usual, 1e-12 * np.abs(waves[:, span]).max())  # rounding is no spike
         least, noise = (usual * (a + b / np.sqrt(count)) for a, b in (_STANDS_OUT, _ABOVE_NOISE))
         edges = span.start + np.flatnonzero(curve[span] > least)
@@ -140,8 +144,8 @@ def find_spikes(waves: np.ndarray, search: Search) -> list[Spike]:
         impulse = lag == 1 and sharpness[peak] >= _IMPULSIVE
         impulse &= peak <= search.zero + search.samples(_TRIGGER_ERROR)
         if search.window or narrow or impulse or _onset(waves, spikes[0]) <= search.latest_onset:
-            found, near = _merged(spikes), _RINGING_LAGS * lag
-            if curve[max(peak - near, 0) : peak + near].max() < 2 * curve[peak]:
+            found, reach = _merged(spikes), _RINGING_LAGS * lag
+            if curve[max(peak - reach, 0) : peak + reach].max() < 2 * curve[peak]:
                 break
     return found
 
@@ -254,4 +258,4 @@ def _leading(marks: np.ndarray) -> int:
 
 
 def _rms(waves: np.ndarray) -> np.ndarray:
-    return np.asarray(np.sqrt(np.mean(waves**2, axis=0)))
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", waves, waves) / len(waves)))
