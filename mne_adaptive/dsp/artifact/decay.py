@@ -9,7 +9,7 @@ from .volterra import Noise
 from .waveform import best_decays
 
 _N_DECAYS = 48  # time constants on the first grid
-_REFINEMENTS = 3  # of that grid, each four times finer
+_REFINEMENTS = 2  # of that grid, each four times finer
 _DECAY_PENALTY = 3  # the parameters that the criterion charges for each exponential
 _SLOWEST = 8  # time constant, over the fitted stretch: a slower decay is not told from a step
 _FEWEST = 4  # samples of tail for each exponential

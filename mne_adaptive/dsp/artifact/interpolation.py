@@ -28,7 +28,8 @@ def estimate(trials: Trials, search: Search, per_sweep: bool | None) -> Artifact
     count, average = len(trials.sweeps), trials.centred.mean(axis=0)
     error = float(np.sqrt(np.mean(trials.variances) / count))
     main = _artifact(average, trials, search, error)
-    varies = per_sweep is not False and count > 1 and find_spikes(trials.centred - average, search)
+    matters = per_sweep is not False and count > 1 and (search.window or not main.any())
+    varies = matters and find_spikes(trials.centred - average, search)
     if not main.any() and not varies:
         return None
     scores, waveforms = np.ones((count, 1)), [main]
@@ -65,6 +66,8 @@ def interpolate_sweeps(
     sweeps = filled(cuts[learnable], rows)
     average = sweeps.mean(axis=0)
     varying = find_spikes(sweeps - average, search)
+    if not (varying or always or stimuli.continuous):
+        return False
     spikes = varying or find_spikes(average[None], search)
     samples, inside = stimuli.positions
     for spike in spikes if varying or always else []:

@@ -107,8 +107,9 @@ class Stimuli:
         for _ in range(_ROUNDS if self.overlap else 1):
             if (artifacts := estimate(self.trials(cuts[learnable], rows))) is None:
                 break
-            per_frame = np.tile(artifacts.average, (learnable.size, 1))
-            per_frame[learnable] = artifacts.scores @ artifacts.waveforms
+            scores = np.tile(artifacts.scores.mean(axis=0), (learnable.size, 1))
+            scores[learnable] = artifacts.scores
+            per_frame = np.dot(scores, artifacts.waveforms)
             per_frame = faded(per_frame) if self.continuous else per_frame
             settled = found and np.abs(per_frame - found[1]).max() < _SETTLED * artifacts.error
             found = artifacts, per_frame
