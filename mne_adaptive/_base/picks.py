@@ -97,6 +97,16 @@ def match_rows(recording: Recording, names: list[Any], fitted_names: list[Any]) 
     return np.array([rows[name] for name in names], np.int64)
 
 
+def average_rows(epochs: mne.BaseEpochs, rows: np.ndarray, method: Any = "mean") -> mne.Evoked:
+    """Average some channels, as MNE does, even if each of them is named like a channel type."""
+    try:
+        return epochs.average(picks=rows, method=method)
+    except RuntimeError:  # MNE picks the result's channels by name, and finds those ambiguous
+        name, alias = epochs.ch_names[rows[0]], "_" * (1 + max(map(len, epochs.ch_names)))
+        renamed = epochs.copy().rename_channels({name: alias})
+        return renamed.average(picks=rows, method=method).rename_channels({alias: name})
+
+
 def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
     info = recording.info
     if info is None:

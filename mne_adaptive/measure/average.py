@@ -8,7 +8,7 @@ import numpy as np
 from mne.utils import logger
 
 from .. import viz
-from .._base.picks import Picks, meg_references, pick_rows
+from .._base.picks import Picks, average_rows, meg_references, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level
 from .._base.result import Result
@@ -164,4 +164,4 @@ def _evoked(recording: Recording, rows: np.ndarray, found: Averages, references:
     # References take the channels' mean weights: if those are shared, compensation stays exact.
     usual = found.weights.sum(axis=1) / found.weights.sum()
     mean[references] = np.tensordot(usual[usual > 0], recording.data[:, references][usual > 0], 1)
-    return recording.inst.average(picks=np.union1d(rows, references), method=lambda sweeps: mean)
+    return average_rows(recording.inst, np.union1d(rows, references), lambda sweeps: mean)

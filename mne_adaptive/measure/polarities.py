@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import viz
-from .._base.picks import Picks, match_rows, meg_references, pick_rows
+from .._base.picks import Picks, average_rows, match_rows, meg_references, pick_rows
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, log_level
 from .._base.sweeps import polarity_labels, read_sweeps
@@ -99,7 +99,10 @@ def split_polarities(
             return PolarityResponses((plus + minus) / 2, (plus - minus) / 2)
         responses = PolarityResponses(plus.copy(), plus.copy())
         for response, sign, name in zip(responses, (1, -1), ("EFR", "FFR"), strict=True):
-            response.data = (plus.data + sign * minus.get_data(plus.ch_names)) / 2
+            response.data = (
+                plus.data
+                + sign * minus.data[[minus.ch_names.index(name) for name in plus.ch_names]]
+            ) / 2
             response.nave = max(1, round(4 / (1 / plus.nave + 1 / minus.nave)))
             response.comment = name
             response.info["bads"] = list(dict.fromkeys(plus.info["bads"] + minus.info["bads"]))
@@ -131,4 +134,4 @@ def _average(recording: Recording, rows: np.ndarray, weighted: bool, with_refere
         return recording.data[:, rows].mean(axis=0)
     if recording.continuous:
         raise TypeError("split_polarities needs Epochs or Evoked. Cut Raw with mne.Epochs.")
-    return inst.average(picks=rows) if recording.has_sweeps else inst.copy().pick(rows)
+    return average_rows(inst, rows) if recording.has_sweeps else inst.copy().pick(rows)

@@ -138,7 +138,7 @@ def _candidates(recording: Recording, rows: np.ndarray) -> Iterator[tuple[str, l
     if info is None:
         yield "The average reference", [1.0 * np.isin(names, rows), np.ones(len(names))]
         return
-    good, types = ~np.isin(names, info["bads"]), info.get_channel_types()
+    good, types = ~np.isin(names, info["bads"]), info.get_channel_types(range(len(names)))
     for kinds in (*_REFERENCED, _REFERENCED):
         vector = 1.0 * np.isin(types, kinds)
         yield "The average reference", [vector * good, vector]
