@@ -98,10 +98,11 @@ def split_polarities(
         if first.info is None:
             return PolarityResponses((plus + minus) / 2, (plus - minus) / 2)
         responses = PolarityResponses(plus.copy(), plus.copy())
+        order = [minus.ch_names.index(name) for name in plus.ch_names]
         for response, sign, name in zip(responses, (1, -1), ("EFR", "FFR"), strict=True):
             response.data = (
                 plus.data
-                + sign * minus.data[[minus.ch_names.index(name) for name in plus.ch_names]]
+                + sign * minus.data[order]
             ) / 2
             response.nave = max(1, round(4 / (1 / plus.nave + 1 / minus.nave)))
             response.comment = name
