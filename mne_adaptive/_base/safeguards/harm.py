@@ -33,7 +33,7 @@ class HarmCheck:
         looks = zip(self._before, self._first_look(out, changed), strict=True)
         suspect = np.any([may_have_risen(old[changed], new) for old, new in looks], axis=0)
         for row in signals.rows[changed][suspect]:
-            before = np.where(signals.hidden.get(row, False), np.nan, originals(row))
+            before = np.where((signals.hidden or {}).get(row, False), np.nan, originals(row))
             if rise := _rise(signals, self._all, before, out[:, row]):
                 found[row] = rise
         return found
