@@ -80,7 +80,7 @@ def test_measurements_take_channels_named_like_types():
     for measure in (
         lambda x: ma.detect_response(x, n_resamples=19, random_state=0).p_value,
         lambda x: ma.GCC(max_lag=0.001).fit_transform(x),
-        lambda x: ma.RunningAverage().update(x).evoked.data,
+        lambda x: ma.RunningAverage().update(x).average.data,
         lambda x: x.adaptive.compute_psd().get_data(picks=[0]),
     ):
         assert_array_equal(measure(named), measure(epochs))

@@ -165,7 +165,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
             causes = np.array([self._explain_idle(signals, i) for i in range(idle.size)])
             for cause in np.unique(causes[idle]):
                 names = self._named(idle & (causes == cause))
-                warn(f"{type(self).__name__} passes {names} unchanged: {cause}")
+                warn(f"{type(self).__name__} lets {names} pass unchanged: {cause}")
 
         return self._model.clean(signals, out, progress, warn_of)
 

@@ -100,10 +100,7 @@ def split_polarities(
         responses = PolarityResponses(plus.copy(), plus.copy())
         order = [minus.ch_names.index(name) for name in plus.ch_names]
         for response, sign, name in zip(responses, (1, -1), ("EFR", "FFR"), strict=True):
-            response.data = (
-                plus.data
-                + sign * minus.data[order]
-            ) / 2
+            response.data = (plus.data + sign * minus.data[order]) / 2
             response.nave = max(1, round(4 / (1 / plus.nave + 1 / minus.nave)))
             response.comment = name
             response.info["bads"] = list(dict.fromkeys(plus.info["bads"] + minus.info["bads"]))

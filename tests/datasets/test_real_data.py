@@ -1,5 +1,7 @@
 """The data sets, and the methods on them."""
 
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pytest
@@ -101,22 +103,25 @@ def test_the_oddball_targets_evoke_more_than_the_standards(real_data):
 
 
 @pytest.mark.parametrize(
-    ("name", "ref"),
+    ("name", "ref", "share", "warning"),
     [
-        ("bv_export_bv_txt_bin_multi.vhdr", "Fp1"),
-        ("bv_export_bv_txt_bin_multi.set", "Fp1"),
-        ("bv_export_edf+.edf", "Fp1"),
-        ("test.bdf", "IEOG"),
-        ("test_bdf_stim_channel.bdf", "Cz"),
-        ("test.sqd", "ref_meg"),
-        ("test_ctf_comp_raw.fif", "ref_meg"),
+        ("bv_export_bv_txt_bin_multi.vhdr", "Fp1", 0.5, "would add noise"),
+        ("bv_export_bv_txt_bin_multi.set", "Fp1", 0.5, "would add noise"),
+        ("bv_export_edf+.edf", "Fp1", 0.5, "would add noise"),
+        ("test.bdf", "IEOG", 0.0, "nothing to remove"),  # one second, with drift and no blink
+        ("test_bdf_stim_channel.bdf", "Cz", 0.5, None),
+        ("test.sqd", "ref_meg", 0.5, "would add noise"),
+        ("test_ctf_comp_raw.fif", "ref_meg", 0.01, "would add noise"),  # half a second
     ],
 )
-def test_each_format_is_cleaned_as_mne_reads_it(real_data, name, ref):
+def test_each_format_is_cleaned_as_mne_reads_it(real_data, name, ref, share, warning):
+    """At least a share of the channels loses power, and those that would gain some are named."""
     raw = mne.io.read_raw(real_data("formats") / name, verbose="error")
     anc = ma.ANC(ref)
-    cleaned = anc.fit_transform(raw)
+    with pytest.warns(RuntimeWarning, match=warning) if warning else nullcontext():
+        cleaned = anc.fit_transform(raw)
     before, after = (x.get_data(anc.ch_names_).var(axis=1) for x in (raw, cleaned))
-    assert np.median(after[before > 0] / before[before > 0]) < 0.97
+    assert np.mean(after[before > 0] < 0.97 * before[before > 0]) >= share
+    assert np.all(after <= 1.05 * before)
     others = [name for name in raw.ch_names if name not in anc.ch_names_]
     assert_array_equal(cleaned.get_data(others), raw.get_data(others))

@@ -37,11 +37,14 @@ def cases():
     pulse, quiet = {"adapt_window": (0, 0.03)}, {"adapt_window": (0.061, 0.099)}
     times = np.arange(200) / 20_000
     abrs = np.array([ma.simulation.abr(times, delay=d) for d in np.linspace(0, 2e-4, 6)])
+    drifting = scenes.reference_noise(8000).raw()
+    drifting.apply_function(lambda x: x + 1e-3 * np.exp(-drifting.times / 5), picks="a")
     annotated = ma.ANC("ref", adapt=False)
     annotated.notes = plain_public_objects()
     return {
         "ANC": (noisy, ma.ANC("ref", algorithm=ma.algorithms.NLMS(step_size=0.1))),
         "ANC-descent": (noisy, ma.ANC("ref", algorithm=ma.algorithms.SteepestDescent())),
+        "ANC-drift": (drifting, ma.ANC("ref")),
         "ANC-lattice": (noisy, ma.ANC("ref", algorithm="lattice", memory=1.0, causal=True)),
         "ANC-lms": (noisy, ma.ANC("ref", algorithm=ma.algorithms.LMS(step_size=0.01))),
         "ANC-notes": (noisy, annotated),

@@ -30,10 +30,11 @@ def left_early(cuts: np.ndarray, artifact: np.ndarray, n_before: int) -> bool:
     if n_before < 6:
         return False
     average = cuts.mean(axis=0)
-    curvature = np.diff((average - artifact)[: n_before - 1], 2)  # an earlier tail has none
-    usual = np.median(np.abs(curvature[: curvature.size // 2 + 1]))
+    # An earlier tail has no curvature. What only the estimate has is no early artifact either.
+    curvature = np.abs(np.diff([average, average - artifact], 2)[:, : n_before - 3]).min(axis=0)
+    usual = np.median(curvature[: curvature.size // 2 + 1])
     size = np.ptp(_of_one_polarity(cuts).mean(axis=0))
-    return bool(np.abs(curvature).max() > max(_EARLY_CURVATURE * usual, 0.01 * size))
+    return bool(curvature.max() > max(_EARLY_CURVATURE * usual, 0.01 * size))
 
 
 def twice_the_spike(template: np.ndarray, n_before: int) -> int:

@@ -13,6 +13,7 @@ _GIGANTIC = 1000  # usual ranges: no signal is so large, whatever its shape
 _ABRUPT = 0.5  # of its whole range within one block; blinks rise more slowly
 _MOST_SWINGS = 8  # times its range, travelled up and down; a burst or a tone travels further
 _PAUSE = 3  # blocks; a shorter lull does not end a transient
+_RINGING = 6  # samples for which an anti-alias filter rings on either side of a jump
 _NEAR = 8  # blocks, whose median is the level beside a stretch
 _HIDDEN_TAIL = 2  # times its visible fall: an exponential is then 40 dB under the noise
 _LONGEST_HIDDEN_TAIL = 0.5  # seconds
@@ -48,9 +49,10 @@ def find_transients(
             continue
         begin, end = grid.segment(first)[0], grid.segment(stop - 1)[1]
         start = int(grid.edges[max(first - 2, begin)])
-        if causal:
-            rise = np.abs(x[start : grid.edges[stop]] - x[start])
-            start += int(np.argmax(rise > RAISED * ranges.scale)) if first > begin else 0
+        if first > begin:
+            start += max(
+                _departure(x[start : grid.edges[stop]], ranges) - _RINGING * (not causal), 0
+            )
         before = _known(levels[begin:first])[-_NEAR:]
         tail, steps = _tail(before, levels[stop:end], ranges.scale, grid.count(_LONGEST_TAIL))
         if not steps:  # a tail goes on under the noise, at the pace at which it fell
@@ -58,7 +60,10 @@ def find_transients(
             tail += min(round(_HIDDEN_TAIL * fall), grid.count(_LONGEST_HIDDEN_TAIL))
         stop = min(stop + tail + 1, end)
         levels[first:stop] = np.nan
-        found.append(Stretch(start, int(grid.edges[stop]), steps))
+        last = int(grid.edges[stop])
+        if not (tail or steps) and stop < end:  # it ended at once
+            last -= max(_departure(x[start:last][::-1], ranges) - _RINGING, 0)
+        found.append(Stretch(start, last, steps))
     return found
 
 
@@ -89,6 +94,11 @@ def _is_glitch(x: np.ndarray, ranges: Ranges, grid: Grid, first: int, stop: int)
     if (steps := np.abs(np.diff(_known(beside)))).size:  # less what the noise travels
         travelled -= (end - start) * np.median(steps)
     return bool(peak > _ABRUPT * whole and travelled < _MOST_SWINGS * whole)
+
+
+def _departure(x: np.ndarray, ranges: Ranges) -> int:
+    """Give the first sample that lies far from where ``x`` starts, or 0 if none does."""
+    return int(np.argmax(np.abs(x - x[0]) > RAISED * ranges.scale))
 
 
 def _tail(before: np.ndarray, after: np.ndarray, usual: float, longest: int) -> tuple[int, bool]:

@@ -93,13 +93,12 @@ def test_two_passes_keep_pops_in_the_reference_from_teaching(form):
     scene.data[REF, pops] += 1e-3
     away = np.setdiff1d(np.arange(8000), pops[:, None] + np.arange(-10, 11))
     plain, robust = (
-        ma.ANC("ref", algorithm=form(robust=robust), n_taps=5, memory=2.0).fit_transform(
-            scene.raw()
-        )
+        ma.ANC("ref", algorithm=form(robust=robust), n_taps=5, memory=2.0)
         for robust in (False, True)
     )
-    assert scene.gain(plain, away) < 3
-    assert scene.gain(robust, away) > 35
+    with pytest.warns(RuntimeWarning, match="would add noise"):
+        assert scene.gain(plain.fit_transform(scene.raw()), away) < 3
+    assert scene.gain(robust.fit_transform(scene.raw()), away) > 35
     weights = form().outlier_weights(scene.data[REF], 5)
     assert not weights[pops].any()
     assert weights[away].mean() > 0.999
