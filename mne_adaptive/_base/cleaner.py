@@ -225,10 +225,8 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def _apply(self, recording: Recording, signals: Signals) -> Recording:
         target, name = recording.writable(signals.rows), type(self).__name__
         total = signals.weights.size * signals.rows.size
-        harm, keeper = (
-            HarmCheck(signals, recording.sfreq),
-            ProjectionKeeper(recording, signals.rows),
-        )
+        harm = HarmCheck(self._judged(recording, signals), recording.sfreq)
+        keeper = ProjectionKeeper(recording, signals.rows)
         with keep_originals(recording.data, signals.rows, target.data) as originals:
             with self._explained(recording), progress_bar(total, name) as progress:
                 clean = partial(self._clean, signals, progress=progress)
@@ -245,6 +243,10 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             if self._tags(recording) and target.info is not None:
                 add_tag(target.info, name)
         return target
+
+    def _judged(self, recording: Recording, signals: Signals) -> Signals:
+        """Give the signals with those spans in which cleaning must add no noise."""
+        return signals
 
     def _explain_harm(self, signals: Signals, row: int) -> str:
         """Give the cause of the noise that would be added to this row, and a remedy."""

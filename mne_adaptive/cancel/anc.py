@@ -211,6 +211,14 @@ class ANC(AdaptiveCleaner):
             return None
         return samples_outside(recording, self.adapt_window, self.events, "adapt_window")
 
+    def _judged(self, recording: Recording, signals: Signals) -> Signals:
+        """Judge a pre-stimulus reference where it acts: a rhythm's return would pass for noise."""
+        if not self._is_prestimulus or recording.continuous:
+            return signals
+        onset = int(np.argmax(recording.times >= -0.5 / recording.sfreq))
+        stop = min(onset + self._delay(recording), recording.times.size)
+        return replace(signals, spans=[(onset, stop)])
+
     def _delay(self, recording: Recording) -> int:
         """Give the delay of a pre-stimulus reference in samples, if the data allow one."""
         if self.adapt_window is not None:

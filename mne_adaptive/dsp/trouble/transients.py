@@ -50,9 +50,8 @@ def find_transients(
         begin, end = grid.segment(first)[0], grid.segment(stop - 1)[1]
         start = int(grid.edges[max(first - 2, begin)])
         if first > begin:
-            start += max(
-                _departure(x[start : grid.edges[stop]], ranges) - _RINGING * (not causal), 0
-            )
+            rise = _departure(x[start : grid.edges[stop]], ranges)
+            start += rise if causal else max(rise - _RINGING, 0)
         before = _known(levels[begin:first])[-_NEAR:]
         tail, steps = _tail(before, levels[stop:end], ranges.scale, grid.count(_LONGEST_TAIL))
         if not steps:  # a tail goes on under the noise, at the pace at which it fell

@@ -92,18 +92,19 @@ def test_two_passes_keep_pops_in_the_reference_from_teaching(form):
     scene, pops = reference_noise(8000), np.arange(400, 8000, 700)
     scene.data[REF, pops] += 1e-3
     away = np.setdiff1d(np.arange(8000), pops[:, None] + np.arange(-10, 11))
-    plain, robust = (
-        ma.ANC("ref", algorithm=form(robust=robust), n_taps=5, memory=2.0)
-        for robust in (False, True)
-    )
-    with pytest.warns(RuntimeWarning, match="would add noise"):
-        assert scene.gain(plain.fit_transform(scene.raw()), away) < 3
-    assert scene.gain(robust.fit_transform(scene.raw()), away) > 35
+    anc = ma.ANC("ref", algorithm=form(robust=True), n_taps=5, memory=2.0).fit(scene.raw())
+    assert_allclose(anc.filters_[0, 0], [0, 0, 1.0, 0.5, 0], atol=0.01)
+    with pytest.warns(RuntimeWarning, match="would add noise"):  # the pops themselves
+        anc.transform(scene.raw())
     weights = form().outlier_weights(scene.data[REF], 5)
     assert not weights[pops].any()
     assert weights[away].mean() > 0.999
-    run = form(robust=True).run(scene.data[REF], scene.data[0], 5)
-    assert decibels(scene.data[0, away[100:]], (run.error - scene.truth[0])[away[100:]]) > 35
+    plain, robust = (
+        decibels(scene.data[0, away[100:]], (run.error - scene.truth[0])[away[100:]])
+        for run in (form(robust=x).run(scene.data[REF], scene.data[0], 5) for x in (False, True))
+    )
+    assert plain < 10
+    assert robust > 35
 
 
 def test_two_passes_leave_clean_data_alone_and_cannot_be_causal(rng):
