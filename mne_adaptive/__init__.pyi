@@ -6,6 +6,7 @@ from .cancel.ats import ATS
 from .cancel.constrained import ConstrainedCRANC
 from .cancel.cranc import CRANC, ECRANC, MCRANC
 from .cancel.ddap import DDAP
+from .cancel.eog import EOGCanceller
 from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
 from .cancel.mains import MainsCanceller
@@ -58,6 +59,7 @@ __all__ = [
     "Detection",
     "ECGGate",
     "EMDDenoiser",
+    "EOGCanceller",
     "HarmonicEnhancer",
     "Heartbeats",
     "ImmuneSearchCV",

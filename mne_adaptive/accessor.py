@@ -10,6 +10,7 @@ from .cancel.ats import ATS
 from .cancel.constrained import ConstrainedCRANC
 from .cancel.cranc import CRANC, ECRANC, MCRANC
 from .cancel.ddap import DDAP
+from .cancel.eog import EOGCanceller
 from .cancel.gate import METHODS as _GATE_METHODS
 from .cancel.gate import ECGGate
 from .cancel.gsc import GSC
@@ -136,6 +137,25 @@ class AdaptiveAccessor:
         is_ats = check_option("method", method, ("ats", *_GATE_METHODS)) == "ats"
         estimator = ATS(ecg, **params) if is_ats else ECGGate(ecg, method=method, **params)
         return estimator._clean_in_place(self._inst, sample_weight)
+
+    def remove_eog(self, eog: Picks = None, *, sample_weight: Any = None, **params: Any) -> Any:
+        """Remove blinks and eye movements, in place.
+
+        Parameters
+        ----------
+        eog : str | int | list | None
+            The EOG leads; by default the EOG channels. None is needed.
+        sample_weight : array | None
+            How much each sample teaches.
+        **params
+            Any other parameter of :class:`mne_adaptive.EOGCanceller`.
+
+        Returns
+        -------
+        inst : Raw | Epochs
+            The same object, loaded and cleaned. After an error its data are unchanged.
+        """
+        return EOGCanceller(eog, **params)._clean_in_place(self._inst, sample_weight)
 
     def remove_mains(
         self, freq: float | None = None, *, sample_weight: Any = None, **params: Any

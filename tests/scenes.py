@@ -141,6 +141,21 @@ def heartbeats(*shape, seed=0, strength=1.0):
     return assemble(truth + heard, ecg + 0.002 * rng.standard_normal(shape), truth)
 
 
+def blinks(*shape, seed=0, strength=1.0):
+    """Quick blinks of varying size, about one in 0.8 s, and a lead in which they are inverted."""
+    rng, n_times = np.random.default_rng(seed), shape[-1]
+    sizes = np.zeros((int(np.prod(shape[:-1])), n_times))
+    if len(shape) == 1:
+        sizes[0, np.linspace(130, n_times - 131, n_times // 800 + 1).astype(int)] = 1.0
+    else:
+        sizes[np.arange(0, len(sizes), 2), rng.integers(160, 260, (len(sizes) + 1) // 2)] = 1.0
+    sizes *= strength * rng.uniform(0.7, 1.3, sizes.shape)
+    eyes = signal.oaconvolve(sizes, np.hanning(200)[None], "same", axes=1).reshape(shape)
+    truth = 0.03 * rng.standard_normal((*shape[:-1], 3, n_times))
+    heard = np.array([[3.0], [1.5], [2.0]]) * eyes[..., None, :]
+    return assemble(truth + heard, 0.03 * rng.standard_normal(shape) - 4 * eyes, truth)
+
+
 def bursts(*shape, seed=0, strength=1.0):
     """A tone that sounds for 100 samples in each 400, over white noise of this strength."""
     rng = np.random.default_rng(seed)

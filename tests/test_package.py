@@ -34,6 +34,7 @@ FAMILIES = {
     "delay": set(),
     "denoise": set(),
     "detection": {"delay"},
+    "eog": set(),
     "ecg": {"artifact"},  # the Volterra expansion
     "filters": set(),
     "mains": set(),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+import mne
 import numpy as np
 
 from .recording import Recording
@@ -59,6 +60,18 @@ def annotated_channels(recording: Recording, prefixes: Prefixes) -> dict[int, np
                 marks[row] = np.zeros(recording.data.shape[::2], bool)
             marks[row][epoch, start:stop] = True
     return marks
+
+
+def as_annotations(recording: Recording, spans: np.ndarray, label: str) -> mne.Annotations:
+    """Describe starts and stops, counted through all epochs, as ``set_annotations`` takes them."""
+    onsets, durations = spans[:, 0] / recording.sfreq, np.diff(spans)[:, 0] / recording.sfreq
+    date = None if recording.info is None else recording.info["meas_date"]
+    if recording.info is not None and recording.has_sweeps:
+        epochs, samples = np.divmod(spans[:, 0], recording.data.shape[2])
+        onsets = recording.inst.events[epochs, 0] / recording.event_sfreq + recording.times[samples]
+    elif date is not None:  # without a date, MNE adds the first sample's time itself
+        onsets = onsets + recording.inst.first_time
+    return mne.Annotations(onsets, durations, label, date)
 
 
 def _starts_with(prefixes: Any) -> Callable[[str], bool]:

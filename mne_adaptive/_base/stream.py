@@ -8,6 +8,7 @@ from mne.utils import logger
 from .._saving.mixins import VersionedPickle
 from ..dsp.canceller.line_enhancer import LineStreamer
 from ..dsp.canceller.streaming import Streamer, sums_about
+from ..dsp.eog.streaming import BlinkStreamer
 from ..dsp.filters.rules import DivergenceError
 from ..dsp.mains.causal import MainsStreamer
 from ..dsp.trouble.packets import find_lost_packets
@@ -15,6 +16,8 @@ from .cleaner import diverged
 from .learning import warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights
+
+AnyStreamer = Streamer | LineStreamer | MainsStreamer | BlinkStreamer
 
 _POWER_WINDOW = 2048  # samples over which the power before and after is compared
 _HARM = 2.0  # times the power that went in: 3 dB
@@ -32,18 +35,28 @@ class Stream(VersionedPickle):
         The rows of a chunk: all channels of the fitted data, in their order.
     sfreq : float
         The sample rate in Hz.
+    delay : int
+        The samples by which all channels come out late; 0 for most methods. The first so many are
+        zero.
     """
 
     _zero_counts = 0, 0  # the values seen outside lost packets, and the zeros among them
+    _waiting: np.ndarray | None = None  # the last ``delay`` samples, then a row for the lost ones
 
-    def __init__(
-        self, streamer: Streamer | LineStreamer | MainsStreamer, ch_names: list[Any], sfreq: float
-    ) -> None:
+    def __init__(self, streamer: AnyStreamer, ch_names: list[Any], sfreq: float) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
         self._streamer = streamer
         self._state: Any = streamer.begin()
         self._n_watched, self._zero_counts = 0, (0, 0)
         self._sums = np.zeros((2, 2, streamer.rows.size))  # (values, squares) by (before, after)
+        if self.delay:
+            self._waiting = np.zeros((len(ch_names) + 1, self.delay))
+            self._waiting[-1] = 1.0
+
+    @property
+    def delay(self) -> int:
+        """The samples by which the output is late."""
+        return int(getattr(self._streamer, "delay", 0))
 
     def __repr__(self) -> str:
         seconds = self._state.n_seen / self.sfreq
@@ -81,19 +94,35 @@ class Stream(VersionedPickle):
         if gappy.any():
             warn_of_gaps(self.ch_names, rows[gappy[rows].any(1)], ref_rows[gappy[ref_rows].any(1)])
         lost, *counts = find_lost_packets(data, np.append(rows, ref_rows), *self._zero_counts)
-        if lost.any():
-            data[:, lost] = np.nan
-        given = data.copy()
+        given, waiting, n_lost = data, None, lost.sum()
+        data = np.where(lost, np.nan, given)
+        if self._waiting is not None:
+            queue = np.hstack([self._waiting, np.vstack([given, lost])])
+            given, lost, waiting = (
+                queue[:-1, : shape[1]],
+                queue[-1, : shape[1]] > 0,
+                queue[:, shape[1] :],
+            )
+        before = np.where(lost, np.nan, given)
+        state, cleaned = self._advance(data, before, weights)
+        self._check_power(before, cleaned)
+        self._state, self._waiting, self._zero_counts = state, waiting, (counts[0], counts[1])
+        cleaned[:, lost] = given[:, lost]
+        if n_lost:
+            logger.info(f"{n_lost} samples are zero in all channels, and are taken as lost.")
+        return cleaned
+
+    def _advance(
+        self, data: np.ndarray, due: np.ndarray, weights: np.ndarray
+    ) -> tuple[Any, np.ndarray]:
+        """Give the next state, and the samples that are ``due``, cleaned. ``data`` are the new."""
+        if isinstance(self._streamer, BlinkStreamer):
+            cleaned = due.copy()
+            return self._streamer.advance(self._state, data, cleaned), cleaned
         try:
-            state = self._streamer.advance(self._state, data[None], weights)
+            return self._streamer.advance(self._state, data[None], weights), data
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
-        self._check_power(given, data)
-        self._state, self._zero_counts = state, (counts[0], counts[1])
-        if lost.any():
-            data[:, lost] = np.asarray(chunk)[:, lost]
-            logger.info(f"{lost.sum()} samples are zero in all channels, and are taken as lost.")
-        return data
 
     def _check_power(self, before: np.ndarray, after: np.ndarray) -> None:
         """Warn of channels that come out much noisier than they go in."""

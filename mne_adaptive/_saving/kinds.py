@@ -414,6 +414,35 @@ _ESTIMATORS = {
         },
         _HEART_RULES,
     ),
+    "EOGCanceller": _cleaner(
+        {
+            "_model": Maybe(Part("eye_model")),
+            "_times": floats("n_times"),
+            "_averages": floats(2, CHANNELS, "n_times"),
+            "_types": Many(Instance(str), CHANNELS),
+            "patterns_": floats(CHANNELS, "n_sources"),
+            "sources_": Many(Choice("blink", "saccade"), "n_sources"),
+            "n_blinks_": Whole(0),
+        },
+        {
+            "a pattern over the channels and the leads": lambda x: (
+                x._model is None or len(x._model.patterns) == len(x.ch_names_) + len(x.ref_names_)
+            )
+        },
+    ),
+    "eye_model": Kind(
+        {
+            "patterns": finite("n_sensors", "n_sources"),
+            "covariance": finite("n_sensors", "n_sensors"),
+            "used": flags("n_sensors"),
+            "n_blink_sources": Whole(0, 3),
+            "thresholds": Array(np.float64, "n_sources", within=POSITIVE),
+            "noises": Array(np.float64, 2, "n_sources", within=NOT_NEGATIVE),
+            "powers": Array(np.float64, "n_sources", within=POSITIVE),
+        },
+        "dsp.eog.removal.EyeModel",
+        {"no more blink sources than patterns": lambda x: x.n_blink_sources <= x.powers.size},
+    ),
     "ECGGate": _cleaner(
         _HEART
         | {
@@ -614,6 +643,19 @@ _LIVE = {
         },
         "dsp.mains.causal._Chunk",
     ),
+    "blink_stream": _live(
+        _ROWS | {"model": Maybe(Part("eye_model")), "sfreq": POSITIVE},
+        "dsp.eog.streaming.BlinkStreamer",
+    ),
+    "blink_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "ends": floats(2, ANY),
+            "waiting": floats(ANY, ANY),
+            "memories": Many(floats(ANY, ANY, 2)),
+        },
+        "dsp.eog.streaming.BlinkState",
+    ),
     "stream": _live(
         {
             "ch_names": Many(NAME),
@@ -621,12 +663,18 @@ _LIVE = {
             "_sums": floats(2, 2, CHANNELS),
             "_n_watched": Whole(0),
             "_origin": floats(CHANNELS, 1),
-            "_streamer": Part("canceller_stream", "line_stream", "mains_stream"),
+            "_streamer": Part("canceller_stream", "line_stream", "mains_stream", "blink_stream"),
+            "_waiting": Maybe(floats(ANY, ANY)),
             "_zero_counts": Row(Whole(0), Whole(0)),
-            "_state": Part("canceller_stream_state", "line_stream_state", "mains_stream_state"),
+            "_state": Part(
+                "canceller_stream_state",
+                "line_stream_state",
+                "mains_stream_state",
+                "blink_stream_state",
+            ),
         },
         "_base.stream.Stream",
-        optional=("_origin", "_zero_counts"),
+        optional=("_origin", "_zero_counts", "_waiting"),
     ),
     "LSLCallback": _live(
         {

@@ -1,6 +1,7 @@
 """Figures from arrays, for the ``plot()`` methods. Internal: these names may change."""
 
 from ._audits import plot_audit, plot_running, plot_study
+from ._blinks import plot_blinks, plot_maps
 from ._common import channel_units, unit_of
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._latencies import plot_correlation, plot_intensity, plot_ranges, plot_sweep_image
@@ -14,6 +15,7 @@ from ._waveforms import plot_heartbeats, plot_waveforms
 __all__ = [
     "channel_units",
     "plot_audit",
+    "plot_blinks",
     "plot_correlation",
     "plot_densities",
     "plot_detection",
@@ -23,6 +25,7 @@ __all__ = [
     "plot_heartbeats",
     "plot_intensity",
     "plot_mains",
+    "plot_maps",
     "plot_noise",
     "plot_prediction",
     "plot_ranges",

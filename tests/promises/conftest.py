@@ -14,6 +14,7 @@ from scenes import (
     EVENTS,
     PULSES,
     REF,
+    blinks,
     bursts,
     crosstalk,
     heartbeats,
@@ -40,8 +41,7 @@ class Case:
         return clone(self.estimator).set_params(**params)
 
     def for_arrays(self, **params):
-        refs = {"ref": REF} if hasattr(self.estimator, "ref") else {}
-        refs |= {"ecg": REF} if hasattr(self.estimator, "ecg") else {}
+        refs = {name: REF for name in ("ref", "ecg", "eog") if hasattr(self.estimator, name)}
         return self.make(**{"sfreq": 1000.0, "picks": [0, 1, 2]} | refs | params)
 
     def in_place(self, inst, **params):
@@ -94,6 +94,7 @@ CASES = {
     ),
     "ats": Case(ma.ATS("ref"), "remove_ecg", heartbeats, 15),
     "gate": Case(ma.ECGGate("ref"), "remove_ecg", heartbeats, 2),
+    "eog": Case(ma.EOGCanceller("ref"), "remove_eog", blinks, 15),
     "mains": Case(ma.MainsCanceller(), "remove_mains", hum, 25),
 }
 
@@ -117,8 +118,8 @@ def pytest_pycollect_makeitem(name):
     return made
 
 
-def _having(parameter):
-    return [name for name, case in CASES.items() if hasattr(case.estimator, parameter)]
+def _having(*names):
+    return [key for key, case in CASES.items() if all(hasattr(case.estimator, x) for x in names)]
 
 
 @pytest.fixture(params=CASES)
@@ -131,6 +132,6 @@ def referenced(request):
     return CASES[request.param]
 
 
-@pytest.fixture(params=_having("stream"))
+@pytest.fixture(params=_having("causal", "stream"))
 def streaming(request):
     return CASES[request.param]

@@ -33,8 +33,9 @@ EXEMPTIONS = [
     ),
     *(Exemption(test, NEED_SWEEPS, "an average has no sweeps to fit", EVOKED) for test in KINDS),
     *(Exemption(test, ("ats", "gate"), "an average shows no beats", EVOKED) for test in KINDS),
+    *(Exemption(test, ("eog",), "an average shows no blinks", EVOKED) for test in KINDS),
     *(
-        Exemption(test, ("canf", "emd", "gate", "mains"), "it has no n_taps")
+        Exemption(test, ("canf", "emd", "eog", "gate", "mains"), "it has no n_taps")
         for test in (TAP_LIMIT, *TAP_SCORES)
     ),
     *(
@@ -44,8 +45,8 @@ EXEMPTIONS = [
     Exemption(TAP_LIMIT, ("harmonic",), "shrinkage uses no taps; each method has its own test"),
     Exemption(
         "test_the_sample_rate_only_sets_the_unit_of_time",
-        ("ats", "gate", "mains"),
-        "the heart and the mains keep real time",
+        ("ats", "eog", "gate", "mains"),
+        "the heart, the eyes and the mains keep real time",
     ),
     Exemption(
         "test_each_channel_may_have_its_own_unit",
@@ -75,6 +76,11 @@ EXEMPTIONS = [
         "test_a_gap_in_one_channel_leaves_the_others_alone",
         ("mains",),
         "all channels share in finding the frequency",
+    ),
+    Exemption(
+        "test_a_gap_in_one_channel_leaves_the_others_alone",
+        ("eog",),
+        "all channels share in its spatial filter",
     ),
     Exemption(
         "test_trouble_in_epochs_leaves_the_other_epochs_as_good",

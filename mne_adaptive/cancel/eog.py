@@ -1,0 +1,281 @@
+"""Removing blinks and horizontal eye movements."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+from sklearn.utils.validation import check_is_fitted
+
+from .. import viz
+from .._base.annotations import Prefixes, as_annotations
+from .._base.cleaner import Cleaner
+from .._base.heart import response_windows
+from .._base.picks import Picks, find_rows, rows_of_type
+from .._base.recording import Recording
+from .._base.reporting import Verbose, log_level, warn
+from .._base.stream import Stream
+from .._base.validate import check_flag, check_positive
+from ..dsp.common.signals import Signals
+from ..dsp.common.sweeps import Sweeps
+from ..dsp.common.threads import Progress, each
+from ..dsp.eog.blinks import average_blinks, find_blinks
+from ..dsp.eog.channels import Channels
+from ..dsp.eog.learning import learn_eyes
+from ..dsp.eog.removal import Activity, EyeModel, estimate_sources, find_activity, reduction
+from ..dsp.eog.search import Search
+from ..dsp.eog.streaming import BlinkStreamer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SWEEPS_WITH_A_BLINK = 20  # in fewer, as they come live or from a splitter, none is usual
+
+
+@dataclass(frozen=True)
+class EyeSignals(Signals):
+    """Signals with their copy at the low rate, which a fit and its transform share."""
+
+    channels: Channels = None  # type: ignore[assignment]
+
+
+class EOGCanceller(Cleaner):
+    """Remove blinks and eye movements, and leave the time between them alone.
+
+    It finds the blinks, and learns their map over the channels. A spatial filter then gives a
+    reference that hears the eyes and little brain. That reference is subtracted with the map,
+    but only near a blink, and only as far as it stands out from its resting level.
+
+    Parameters
+    ----------
+    eog : str | int | list | None
+        The EOG leads, which are listened to and not changed. None takes the good EOG channels.
+        No lead is needed.
+    events : array of int, shape (n_events, 3) | None
+        The stimuli of continuous data. What is locked to them, or shared by all epochs, is kept
+        out of the maps and the reference.
+    threshold : float
+        The standard deviations by which a blink or a saccade must stand out in the reference.
+    saccades : bool
+        Whether to look for eye movements with a map of their own, such as horizontal ones.
+    picks : str | list | slice | None
+        The channels to clean, which the filter also uses. The default is the good data and EMG
+        channels.
+    skip_by_annotation : str | list of str | None
+        Nothing is learnt under annotations that start with these, in either case.
+    sfreq : float | None
+        The sample rate of an array, in Hz.
+    tmin : float
+        The time of an array's first sample, in seconds.
+    n_jobs : int | None
+        The number of threads among which the channels are shared; -1 is one a core.
+    verbose : bool | str | int | None
+        MNE's log level during a call.
+
+    Attributes
+    ----------
+    patterns_ : array, shape (n_channels, n_sources)
+        The map of each source, with 1 as its largest value.
+    sources_ : list of str
+        What each source is: ``"blink"`` or ``"saccade"``. A blink may need up to three.
+    n_blinks_ : int
+        The blinks in the fitted data.
+    ch_names_, ref_names_ : list
+        The cleaned channels and the leads; indices, for an array.
+    sfreq_ : float
+        The sample rate in Hz.
+
+    Notes
+    -----
+    ``score`` is the dB of power removed from about 0.6 to 10 Hz, averaged over channels, with the
+    stimulus-locked average set aside. A threshold so low that brain waves pass it would raise it.
+
+    Examples
+    --------
+    >>> import mne_adaptive as ma
+    >>> raw = ma.datasets.eeg_eog_ecg()  # doctest: +SKIP
+    >>> clean = ma.EOGCanceller().fit_transform(raw)  # doctest: +SKIP
+    """
+
+    _withstands_pops = True  # a rare blink must not be hidden as one; pops fail the test of maps
+
+    def __init__(
+        self,
+        eog: Picks = None,
+        *,
+        events: np.ndarray | None = None,
+        threshold: float = 4.0,
+        saccades: bool = True,
+        picks: Picks = None,
+        skip_by_annotation: Prefixes = "bad",
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.eog, self.events = eog, events
+        self.threshold, self.saccades = threshold, saccades
+        self.picks, self.skip_by_annotation = picks, skip_by_annotation
+        self.sfreq, self.tmin, self.n_jobs, self.verbose = sfreq, tmin, n_jobs, verbose
+
+    def get_blinks(self, X: Any, description: str = "blink") -> mne.Annotations:
+        """Find the blinks in some data.
+
+        Parameters
+        ----------
+        X : Raw | Epochs | array
+            Data that hold the fitted channels.
+        description : str
+            The annotations' label. With ``"BAD_blink"``, ``mne.Epochs`` drops the sweeps.
+
+        Returns
+        -------
+        blinks : mne.Annotations
+            For ``X.set_annotations``. An array's epochs count as lying end to end.
+        """
+        with log_level(self.verbose):
+            recording = self._open(X)
+            signals: Any = self._fitted_signals(recording, None)
+            found = self._find_activity(signals.channels)
+        table = np.empty((0, 3), int) if found is None else find_blinks(signals.channels, found[1])
+        return as_annotations(recording, table[:, ::2], description)
+
+    def stream(self) -> Stream:
+        """Start removing the fitted blinks from live data. Saccades stay.
+
+        Returns
+        -------
+        stream : Stream
+            Its ``process(chunk)`` takes and returns (n_channels, n_times), with all channels of
+            the fitted data, 0.2 s late: see its ``delay``.
+        """
+        check_is_fitted(self)
+        if "blink" not in self.sources_:
+            warn("The fit found no blinks, so the stream passes data unchanged. Fit on blinks.")
+        rows, ref_rows = (
+            np.array([self._fitted_names.index(name) for name in names], np.int64)
+            for names in (self.ch_names_, self.ref_names_)
+        )
+        streamer = BlinkStreamer(self._model, rows, ref_rows, self.sfreq_)
+        return Stream(streamer, self._fitted_names, self.sfreq_)
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the fitted data's blink-locked average, before and after; return the figure."""
+        check_is_fitted(self)
+        return viz.plot_blinks(self._times, self._averages, self._types, self.n_blinks_, show)
+
+    def plot_patterns(self, info: mne.Info, *, show: bool = True) -> "Figure":
+        """Plot the sources' maps on the head.
+
+        Parameters
+        ----------
+        info : mne.Info
+            It gives the positions of the fitted channels.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        check_is_fitted(self)
+        if not self.sources_:
+            raise ValueError("The fit found no blinks or saccades, so there is no map to plot.")
+        placed = [
+            row
+            for row in np.union1d(rows_of_type(info, "eeg"), rows_of_type(info, "meg")).tolist()
+            if info["ch_names"][row] in self.ch_names_
+            and np.nan_to_num(info["chs"][row]["loc"][:3]).any()
+        ]
+        if len(placed) < 2:
+            raise ValueError("A map needs the channels' positions. Call set_montage first.")
+        info = mne.pick_info(info, placed)
+        patterns = self.patterns_[[self.ch_names_.index(name) for name in info["ch_names"]]]
+        return viz.plot_maps(patterns, info, [name.title() for name in self.sources_], show)
+
+    def _find_references(self, recording: Recording) -> np.ndarray:
+        if self.eog is not None:
+            return find_rows(recording, self.eog, "eog")
+        return (
+            np.empty(0, np.int64) if recording.info is None else rows_of_type(recording.info, "eog")
+        )
+
+    def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
+        sweeps = response_windows(recording, None, self.events, weights)
+        return None if sweeps is None else sweeps._replace(groups=0 * sweeps.groups)
+
+    def _signals(
+        self, recording: Recording, rows: np.ndarray, ref_rows: np.ndarray, sample_weight: Any
+    ) -> EyeSignals:
+        if not (recording.continuous or recording.has_sweeps):
+            raise TypeError("An average shows no single blinks. Pass the Raw or its Epochs.")
+        signals = super()._signals(recording, rows, ref_rows, sample_weight)
+        return signals.extended(EyeSignals, channels=Channels.read(signals, recording.sfreq))
+
+    def _fit(self, recording: Recording, signals: EyeSignals) -> None:  # type: ignore[override]
+        threshold = check_positive("threshold", self.threshold, "a number of standard deviations")
+        saccades = check_flag("saccades", self.saccades)
+        self._require_samples(signals)
+        channels = signals.channels
+        locked = channels.grid.locked(signals.sweeps, recording.data.shape[2])
+        self._model = model = learn_eyes(Search(channels, threshold, locked), saccades)
+        patterns = np.empty((signals.rows.size, 0)) if model is None else model.patterns
+        peaks, sources = np.empty(0, np.int64), np.empty((0, 0))
+        if (found := self._find_activity(channels)) is not None:
+            peaks = find_blinks(channels, found[1])[:, 1]
+            sources = estimate_sources(found[1], found[0], channels.grid)
+        lags, self._averages = average_blinks(channels, peaks, patterns, sources)
+        self._times, self.n_blinks_ = lags / recording.sfreq, peaks.size
+        self._types = [""] * signals.rows.size
+        if recording.info is not None:
+            self._types = recording.info.get_channel_types(signals.rows)
+        own, n_blink = patterns[: signals.rows.size], model.n_blink_sources if model else 0
+        largest = own[np.argmax(np.abs(own), axis=0), np.arange(own.shape[1])]
+        self.patterns_ = own / np.where(largest == 0, 1.0, largest)
+        self.sources_ = ["blink"] * n_blink + ["saccade"] * (own.shape[1] - n_blink)
+        logger.info(
+            f"EOGCanceller: {self.n_blinks_} blinks, with {n_blink} sources; saccades in "
+            f"{own.shape[1] - n_blink} other directions"
+        )
+
+    def _find_activity(self, channels: Channels) -> tuple[EyeModel, Activity] | None:
+        if self._model is None:
+            return None
+        model, beamformer = self._model.on(channels.is_whole)
+        activity = find_activity(channels, model, beamformer)
+        return (model, activity) if activity.active.any() else None
+
+    def _clean(self, signals: EyeSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
+        if (found := self._find_activity(signals.channels)) is None:
+            self._warn_of_no_blinks(signals)
+            return np.zeros(signals.rows.size, bool)
+        model, activity = found
+        sources = estimate_sources(activity, model, signals.channels.grid)
+
+        def clean_one(channel: int) -> None:
+            row, eyes = signals.rows[channel], model.patterns[channel] @ sources
+            np.subtract(signals.data[:, row], eyes.reshape(len(out), -1), out=out[:, row])
+            progress(signals.weights.size)
+
+        each(clean_one, np.arange(signals.rows.size), signals.n_jobs)
+        return np.asarray(model.patterns[: signals.rows.size].any(axis=1))
+
+    def _score(self, recording: Recording, signals: EyeSignals) -> float:  # type: ignore[override]
+        channels = signals.channels
+        if (found := self._find_activity(channels)) is None:
+            return 0.0
+        locked = channels.grid.locked(signals.sweeps, recording.data.shape[2])
+        sources = estimate_sources(found[1], found[0], channels.grid)
+        return reduction(channels, found[0].patterns, sources, locked)
+
+    def _warn_of_no_blinks(self, signals: Signals) -> None:
+        advice = "It must see three of a kind. Faint ones need an EOG lead, or a lower threshold."
+        if self._model is not None:
+            if not signals.continuous and len(signals.data) < _SWEEPS_WITH_A_BLINK:
+                return
+            advice = "If these data do hold blinks, fit on them."
+        elif signals.annotated is not None:
+            advice += " If they are annotated as BAD, let it learn there with skip_by_annotation."
+        warn(f"EOGCanceller found no blinks, so the data pass unchanged. {advice}")

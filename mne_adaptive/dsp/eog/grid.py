@@ -1,0 +1,149 @@
+"""A recording at the low rate that the eyes need, with its segments end to end."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..common.sweeps import Sweeps
+
+RATE = 64.0  # Hz; a blink has next to nothing above 20 Hz
+_PASSBAND, _STOPBAND = 20.0, 30.0  # Hz
+
+Gain = Callable[[np.ndarray], np.ndarray]  # of frequencies in Hz
+
+
+def smoothing(seconds: float) -> Gain:
+    """Give the gain of a Gaussian window with this standard deviation."""
+    return lambda freqs: np.exp(-2 * (np.pi * seconds * freqs) ** 2)
+
+
+def low_pass(passband: float, stopband: float) -> Gain:
+    """Give a gain that falls from 1 to 0 as a raised cosine."""
+    edges = [passband, stopband]
+    return lambda freqs: np.sin(np.interp(freqs, edges, [np.pi / 2, 0])) ** 2
+
+
+class Grid:
+    """Resamples and filters each segment alone, by cosine transforms, which mirror its ends.
+
+    ``segments`` is (n, 2): starts and stops that tile the samples, counted through all epochs.
+    """
+
+    def __init__(self, segments: np.ndarray, sfreq: float) -> None:
+        self.segments, self.sfreq, self.rate = segments, sfreq, min(RATE, sfreq)
+        self._lengths = np.diff(segments)[:, 0]
+        self._counts = np.ceil(self._lengths * self.rate / sfreq).astype(np.int64)
+        self.edges = np.append(0, np.cumsum(self._counts))
+        self.size = int(self.edges[-1])
+        self._groups = [
+            np.flatnonzero(self._lengths == length) for length in np.unique(self._lengths)
+        ]
+
+    @classmethod
+    def of(cls, spans: list[tuple[int, int]], good: np.ndarray, sfreq: float) -> "Grid":
+        """Cut at the epochs' ends, at joins, and where ``good``, (n_epochs, n_times), changes."""
+        starts = np.zeros(good.shape, bool)
+        starts[:, 1:] = good[:, 1:] != good[:, :-1]
+        starts[:, [start for start, _ in spans]] = True
+        edges = np.append(np.flatnonzero(starts), good.size)
+        return cls(np.column_stack([edges[:-1], edges[1:]]), sfreq)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The segment of each slow sample."""
+        return np.repeat(np.arange(self._counts.size), self._counts)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """The sample of the recording that lies nearest to each slow one."""
+        owners = self.owners
+        places = (np.arange(self.size) - self.edges[owners] + 0.5) / self._counts[owners]
+        return np.asarray(self.segments[owners, 0] + (places * self._lengths[owners]).astype(int))
+
+    def count(self, seconds: float) -> int:
+        """Round a time to slow samples, of which it has at least one."""
+        return max(1, round(seconds * self.rate))
+
+    def down(self, x: np.ndarray) -> np.ndarray:
+        """Resample a flat, finite channel. Each segment's mean is lost."""
+        slow = np.empty(self.size)
+        for members in self._groups:
+            length, count = self._lengths[members[0]], self._counts[members[0]]
+            pieces = _take(x, self.segments[members, 0], length)
+            cosines = fft.dct(pieces - pieces[:, :1], norm="forward", overwrite_x=True)[:, :count]
+            cosines *= low_pass(_PASSBAND, _STOPBAND)(self._freqs(members))
+            cosines[:, 0] = 0.0
+            _put(slow, self.edges[members], fft.idct(cosines, norm="forward"))
+        return slow
+
+    def up(self, slow: np.ndarray) -> np.ndarray:
+        """Resample to the recording's rate."""
+        x = np.empty(self.segments[-1, 1])
+        for members in self._groups:
+            length, count = self._lengths[members[0]], self._counts[members[0]]
+            cosines = fft.dct(_take(slow, self.edges[members], count), norm="forward")
+            _put(x, self.segments[members, 0], fft.idct(cosines, n=length, norm="forward"))
+        return x
+
+    def held(self, slow: np.ndarray) -> np.ndarray:
+        """Interpolate linearly to the recording's rate, which keeps zeros exact."""
+        places = np.column_stack([self.segments[:, 0], self.segments[:, 1] - 1]).ravel()
+        ends = np.column_stack([self.edges[:-1], self.edges[1:] - 1]).ravel()
+        places, first = np.unique(np.append(places, self.samples), return_index=True)
+        values = np.append(slow[ends], slow)[first]
+        return np.asarray(np.interp(np.arange(self.segments[-1, 1]), places, values))
+
+    def filtered(self, slow: np.ndarray, gain: Gain) -> np.ndarray:
+        """Filter slow samples, along the last axis, without a shift in time."""
+        out = np.empty(slow.shape)
+        for members in self._groups:
+            pieces = _take(slow, self.edges[members], self._counts[members[0]])
+            cosines = fft.dct(pieces) * gain(self._freqs(members))
+            _put(out, self.edges[members], fft.idct(cosines, overwrite_x=True))
+        return out
+
+    def around(self, at: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """Give the slow samples at these lags from each, (n, n_lags), held at a segment's ends."""
+        owners = self.owners[at, None]
+        return np.asarray(
+            np.clip(at[:, None] + lags, self.edges[owners], self.edges[owners + 1] - 1)
+        )
+
+    def widened(self, marks: np.ndarray, seconds: float) -> np.ndarray:
+        """Mark all slow samples that lie this near a marked one of their segment."""
+        reach = self.count(seconds)
+        ends = self.around(np.flatnonzero(marks), np.array([-reach, reach]))
+        starts, stops = (np.bincount(x, minlength=self.size + 1) for x in (ends + [0, 1]).T)
+        return np.asarray(np.cumsum(starts - stops)[:-1] > 0)
+
+    def locked(self, sweeps: Sweeps | None, n_times: int) -> np.ndarray:
+        """Give the slow samples of each usable sweep, (n_sweeps, n_lags)."""
+        if sweeps is None:
+            return np.empty((0, 1), np.int64)
+        starts = (sweeps.epochs * n_times + sweeps.starts)[sweeps.usable]
+        length = int(np.ceil(sweeps.length * self.rate / self.sfreq))
+        first = np.minimum(np.searchsorted(self.samples, starts), self.size - 1)
+        return self.around(first, np.arange(length))
+
+    def _freqs(self, members: np.ndarray) -> np.ndarray:
+        length, count = self._lengths[members[0]], self._counts[members[0]]
+        return np.asarray(np.arange(count) * self.sfreq / (2 * length))
+
+
+def _take(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Give pieces of the last axis, as (..., n_pieces, length); a view, if they adjoin."""
+    if starts[-1] - starts[0] == length * (starts.size - 1):
+        return x[..., starts[0] : starts[-1] + length].reshape(*x.shape[:-1], starts.size, length)
+    return np.asarray(x[..., starts[:, None] + np.arange(length)])
+
+
+def _put(x: np.ndarray, starts: np.ndarray, pieces: np.ndarray) -> None:
+    length = pieces.shape[-1]
+    if starts[-1] - starts[0] == length * (starts.size - 1):
+        x[..., starts[0] : starts[-1] + length] = pieces.reshape(
+            *x.shape[:-1], starts.size * length
+        )
+    else:
+        x[..., starts[:, None] + np.arange(length)] = pieces
