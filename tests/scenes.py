@@ -148,7 +148,8 @@ def blinks(*shape, seed=0, strength=1.0):
     if len(shape) == 1:
         sizes[0, np.linspace(130, n_times - 131, n_times // 800 + 1).astype(int)] = 1.0
     else:
-        sizes[np.arange(0, len(sizes), 2), rng.integers(160, 260, (len(sizes) + 1) // 2)] = 1.0
+        places = n_times // 2 + rng.integers(-40, 60, (len(sizes) + 1) // 2)
+        sizes[np.arange(0, len(sizes), 2), places] = 1.0
     sizes *= strength * rng.uniform(0.7, 1.3, sizes.shape)
     eyes = signal.oaconvolve(sizes, np.hanning(200)[None], "same", axes=1).reshape(shape)
     truth = 0.03 * rng.standard_normal((*shape[:-1], 3, n_times))

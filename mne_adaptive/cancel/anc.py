@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import viz
 from .._base.adaptive import AdaptiveCleaner
 from .._base.annotations import Prefixes
-from .._base.picks import Picks, find_rows
+from .._base.picks import Picks, find_rows, rows_of_type
 from .._base.recording import Recording
 from .._base.reporting import Verbose, listed, warn
 from .._base.stream import Stream
@@ -252,6 +252,7 @@ class ANC(AdaptiveCleaner):
         n_found = sum(canceller.coupled.sum() for canceller in model.cancellers)
         if n_found:
             self._warn_of_crosstalk(recording, signals.ref_rows)
+            _point_to_eog_canceller(recording, signals.ref_rows)
         if n_found and isinstance(model, ReferenceModel) and model.canceller.tracks_the_signal:
             warn(
                 "The filter adapts faster than the references change, so it will follow the "
@@ -304,3 +305,12 @@ class ANC(AdaptiveCleaner):
                 "crosstalk from the response, this needs a crosstalk-resistant method (MVDR, "
                 "ECRANC) or a reference further from the source."
             )
+
+
+def _point_to_eog_canceller(recording: Recording, ref_rows: np.ndarray) -> None:
+    """Log a hint if the references are EOG leads, which hear the brain too."""
+    if recording.info is not None and np.isin(ref_rows, rows_of_type(recording.info, "eog")).any():
+        logger.info(
+            "ANC: an EOG lead hears the brain too, so some EEG goes with the blinks. "
+            "EOGCanceller, or inst.adaptive.remove_eog(), keeps it."
+        )

@@ -23,7 +23,7 @@ from ..dsp.common.threads import Progress, each
 from ..dsp.eog.blinks import average_blinks, find_blinks
 from ..dsp.eog.channels import Channels
 from ..dsp.eog.learning import learn_eyes
-from ..dsp.eog.removal import Activity, EyeModel, estimate_sources, find_activity, reduction
+from ..dsp.eog.removal import Activity, estimate_sources, find_activity, reduction
 from ..dsp.eog.search import Search
 from ..dsp.eog.streaming import BlinkStreamer
 
@@ -98,8 +98,6 @@ class EOGCanceller(Cleaner):
     >>> clean = ma.EOGCanceller().fit_transform(raw)  # doctest: +SKIP
     """
 
-    _withstands_pops = True  # a rare blink must not be hidden as one; pops fail the test of maps
-
     def __init__(
         self,
         eog: Picks = None,
@@ -138,7 +136,7 @@ class EOGCanceller(Cleaner):
             recording = self._open(X)
             signals: Any = self._fitted_signals(recording, None)
             found = self._find_activity(signals.channels)
-        table = np.empty((0, 3), int) if found is None else find_blinks(signals.channels, found[1])
+        table = np.empty((0, 3), int) if found is None else find_blinks(signals.channels, found)
         return as_annotations(recording, table[:, ::2], description)
 
     def stream(self) -> Stream:
@@ -224,8 +222,8 @@ class EOGCanceller(Cleaner):
         patterns = np.empty((signals.rows.size, 0)) if model is None else model.patterns
         peaks, sources = np.empty(0, np.int64), np.empty((0, 0))
         if (found := self._find_activity(channels)) is not None:
-            peaks = find_blinks(channels, found[1])[:, 1]
-            sources = estimate_sources(found[1], found[0], channels.grid)
+            peaks = find_blinks(channels, found)[:, 1]
+            sources = estimate_sources(found, channels.grid)
         lags, self._averages = average_blinks(channels, peaks, patterns, sources)
         self._times, self.n_blinks_ = lags / recording.sfreq, peaks.size
         self._types = [""] * signals.rows.size
@@ -240,19 +238,16 @@ class EOGCanceller(Cleaner):
             f"{own.shape[1] - n_blink} other directions"
         )
 
-    def _find_activity(self, channels: Channels) -> tuple[EyeModel, Activity] | None:
-        if self._model is None:
-            return None
-        model, beamformer = self._model.on(channels.is_whole)
-        activity = find_activity(channels, model, beamformer)
-        return (model, activity) if activity.active.any() else None
+    def _find_activity(self, channels: Channels) -> Activity | None:
+        activity = None if self._model is None else find_activity(channels, self._model)
+        return activity if activity is not None and activity.near.any() else None
 
     def _clean(self, signals: EyeSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         if (found := self._find_activity(signals.channels)) is None:
             self._warn_of_no_blinks(signals)
             return np.zeros(signals.rows.size, bool)
-        model, activity = found
-        sources = estimate_sources(activity, model, signals.channels.grid)
+        assert self._model is not None
+        model, sources = self._model, estimate_sources(found, signals.channels.grid)
 
         def clean_one(channel: int) -> None:
             row, eyes = signals.rows[channel], model.patterns[channel] @ sources
@@ -264,11 +259,11 @@ class EOGCanceller(Cleaner):
 
     def _score(self, recording: Recording, signals: EyeSignals) -> float:  # type: ignore[override]
         channels = signals.channels
-        if (found := self._find_activity(channels)) is None:
+        if self._model is None or (found := self._find_activity(channels)) is None:
             return 0.0
         locked = channels.grid.locked(signals.sweeps, recording.data.shape[2])
-        sources = estimate_sources(found[1], found[0], channels.grid)
-        return reduction(channels, found[0].patterns, sources, locked)
+        sources = estimate_sources(found, channels.grid)
+        return reduction(channels, self._model.patterns, sources, locked)
 
     def _warn_of_no_blinks(self, signals: Signals) -> None:
         advice = "It must see three of a kind. Faint ones need an EOG lead, or a lower threshold."

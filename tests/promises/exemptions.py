@@ -69,8 +69,8 @@ EXEMPTIONS = [
     ),
     Exemption(
         "test_a_baseline_that_was_cropped_away_is_not_reapplied",
-        ("volterra",),
-        "the crop takes the artifact away",
+        ("eog", "volterra"),
+        "the crop takes the artifact, or its start, away",
     ),
     Exemption(
         "test_a_gap_in_one_channel_leaves_the_others_alone",
@@ -81,6 +81,11 @@ EXEMPTIONS = [
         "test_a_gap_in_one_channel_leaves_the_others_alone",
         ("eog",),
         "all channels share in its spatial filter",
+    ),
+    Exemption(
+        "test_random_codes_do_not_separate_cleaned_epochs",
+        ("eog",),
+        "these epochs are shorter than a blink; its own tests try longer ones",
     ),
     Exemption(
         "test_trouble_in_epochs_leaves_the_other_epochs_as_good",

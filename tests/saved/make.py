@@ -66,6 +66,7 @@ def cases():
         "GSC": (tied, ma.GSC("ref", gains=0.2)),
         "MVDR": (tied, ma.MVDR("ref")),
         "ECGGate": (raw(scenes.heartbeats), ma.ECGGate("ref")),
+        "EOGCanceller": (raw(scenes.blinks), ma.EOGCanceller("ref")),
         "EMDDenoiser": (raw(scenes.bursts), ma.EMDDenoiser()),
         "HarmonicEnhancer": (raw(scenes.vowel), ma.HarmonicEnhancer(65.0)),
         "MainsCanceller": (raw(scenes.hum), ma.MainsCanceller()),
@@ -124,6 +125,7 @@ def live_cases():
     return {
         "stream-ANC": begun(scenes.reference_noise, ma.ANC("ref", causal=True, memory=1.0)),
         "stream-ALE": begun(scenes.lines_in_noise, ma.ALE(n_taps=8, picks="a", causal=True)),
+        "stream-blinks": begun(scenes.blinks, ma.EOGCanceller("ref")),
         "stream-mains": begun(scenes.hum, ma.MainsCanceller(causal=True)),
         "LSLCallback": ((raw.get_data(start=3001).T, raw.times[3001:], raw.info), callback),
         "RunningAverage": (sweeps[10:], ma.RunningAverage(sfreq=1000).update(sweeps[:10])),

@@ -9,7 +9,7 @@ import numpy as np
 
 Originals = Callable[[int], np.ndarray]  # gives a row as it was, (n_epochs, n_times)
 
-_MOST_BYTES = 2**28  # that are kept in memory; a larger copy might not fit beside the data
+_MOST_BYTES = 2**25  # that are kept in memory; a larger copy might not fit beside the data
 
 
 @contextmanager

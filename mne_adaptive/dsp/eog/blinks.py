@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..common.peaks import local_peaks
 from .channels import Channels
 from .removal import Activity
 from .search import APART
@@ -16,7 +15,7 @@ def find_blinks(channels: Channels, activity: Activity) -> np.ndarray:
     """Give each blink's start, peak and stop, (n, 3), in samples counted through all epochs."""
     grid, x = channels.grid, activity.sources[0]
     reach = grid.count(APART)
-    peaks = local_peaks(x * activity.blinking, reach, np.finfo(float).tiny)
+    peaks = grid.peaks(x * activity.blinking, APART, 0.0)
     table = [peaks]
     for direction in (-1, 1):
         flank = grid.around(peaks, direction * np.arange(2 * reach))

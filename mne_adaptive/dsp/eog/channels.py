@@ -10,7 +10,9 @@ from .grid import Grid, low_pass, smoothing
 
 BAND_EDGE = 7.0, 12.0  # Hz; a blink has over nine tenths of its power below the first
 DRIFT = 0.3  # seconds of smoothing, which follow what is slower than about 0.6 Hz
+GAP_REACH = 2.5 * DRIFT  # seconds to which the high-pass spreads what a gap lacks
 _LONGEST_GAP = 0.1  # seconds that a straight line may bridge without hiding a blink
+_MOST_LOST = 0.3  # of the time, which a fit may give up to keep the channels that have gaps
 
 
 def blink_band(freqs: np.ndarray) -> np.ndarray:
@@ -28,16 +30,19 @@ class Channels:
     band: np.ndarray  # (n_channels, n_slow), in ``blink_band``
     weights: np.ndarray  # (n_slow,)
     gaps: dict[int, np.ndarray]  # by channel, the slow samples that are long missing
+    usable: np.ndarray  # (n_channels,): those that vary, and have no gap where the weights count
 
     @classmethod
     def read(cls, signals: Signals, sfreq: float) -> "Channels":
         """Filter and resample. Samples that most channels lack count as bad."""
         rows = np.append(signals.rows, signals.ref_rows)
         missing = np.append(signals.missing, signals.ref_missing)
-        good, n_missing = signals.unannotated, np.zeros(signals.weights.shape, np.int32)
+        n_missing = np.zeros(signals.weights.shape, np.int32)
         for row in rows[(missing > 0) & (missing < 1)]:
             n_missing += ~np.isfinite(signals.data[:, row])
-        good = good & (2 * n_missing <= np.count_nonzero(missing < 1))
+        good = 2 * n_missing <= np.count_nonzero(missing < 1)
+        if signals.excluded is not None:
+            good &= ~signals.excluded
         grid, gaps = Grid.of(signals.spans, good, sfreq), {}
         weights = (signals.weights * good).ravel()[grid.samples]
         band = np.empty((rows.size, grid.size))
@@ -52,19 +57,17 @@ class Channels:
             band[channel] = grid.filtered(grid.down(x), blink_band)
 
         each(read_one, np.arange(rows.size), signals.n_jobs)
-        return cls(signals, grid, rows, band, weights, gaps)
+        usable, least = np.ptp(band, axis=1) > 0, (1 - _MOST_LOST) * weights.sum()
+        for channel in sorted(gaps, key=lambda channel: (gaps[channel].sum(), channel)):
+            fewer = weights * ~grid.widened(gaps[channel], GAP_REACH)
+            usable[channel] &= fewer.sum() >= least
+            weights = fewer if usable[channel] else weights
+        return cls(signals, grid, rows, band, weights, gaps, usable)
 
     @property
     def is_lead(self) -> np.ndarray:
         """Which are there for the eyes."""
         return np.arange(self.rows.size) >= self.signals.rows.size
-
-    @property
-    def is_whole(self) -> np.ndarray:
-        """Which vary and have no long gap, so that a spatial filter may use them."""
-        whole = np.ptp(self.band, axis=1) > 0
-        whole[list(self.gaps)] = False
-        return np.asarray(whole)
 
     def combined(self, filters: np.ndarray) -> np.ndarray:
         """Give the output of (n_filters, n_channels) at the low rate, with its whole band."""

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from ..common.peaks import local_peaks
 from ..common.sweeps import Sweeps
 
 RATE = 64.0  # Hz; a blink has next to nothing above 20 Hz
 _PASSBAND, _STOPBAND = 20.0, 30.0  # Hz
+_TINY = float(np.finfo(float).tiny)
 
 Gain = Callable[[np.ndarray], np.ndarray]  # of frequencies in Hz
 
@@ -115,8 +117,25 @@ class Grid:
         """Mark all slow samples that lie this near a marked one of their segment."""
         reach = self.count(seconds)
         ends = self.around(np.flatnonzero(marks), np.array([-reach, reach]))
-        starts, stops = (np.bincount(x, minlength=self.size + 1) for x in (ends + [0, 1]).T)
+        starts, stops = (
+            np.bincount(x, minlength=self.size + 1) for x in (ends[:, 0], ends[:, 1] + 1)
+        )
         return np.asarray(np.cumsum(starts - stops)[:-1] > 0)
+
+    def peaks(self, x: np.ndarray, seconds: float, height: float) -> np.ndarray:
+        """Give the peaks that have no higher one this near in their segment."""
+        distance = self.count(seconds)
+        places = np.arange(self.size) + distance * (self.owners + 1)
+        apart = np.zeros(places[-1] + 2)
+        apart[places] = x
+        return np.searchsorted(places, local_peaks(apart, distance, max(height, _TINY)))
+
+    def blocks(self, seconds: float) -> np.ndarray:
+        """Give the slow samples of whole blocks within the segments, (n_blocks, n)."""
+        size, every = self.count(seconds), np.arange(self.size)
+        first, stop = self.edges[self.owners], self.edges[self.owners + 1]
+        starts = every[((every - first) % size == 0) & (every + size <= stop)]
+        return np.asarray(starts[:, None] + np.arange(size))
 
     def locked(self, sweeps: Sweeps | None, n_times: int) -> np.ndarray:
         """Give the slow samples of each usable sweep, (n_sweeps, n_lags)."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import shapes
+from .channels import GAP_REACH
 from .removal import EyeModel, find_activity, resting_noises
 from .search import Search, Source
 from .spatial import Beamformer, loaded, moments, whitener_of
@@ -44,7 +45,7 @@ def learn_eyes(search: Search, saccades: bool) -> EyeModel | None:
     model = EyeModel(
         patterns, covariance, search.used, n_blink, thresholds, noises, beamformer.powers
     )
-    activity = find_activity(search.channels, model, beamformer)
+    activity = find_activity(search.channels, model)
     activity.sources[n_blink:] = beamformer.filters[n_blink:] @ band  # a held gaze is no noise
     return replace(model, noises=resting_noises(activity.sources, resting > 0, grid))
 
@@ -57,7 +58,9 @@ def _response_moments(search: Search, resting: np.ndarray) -> np.ndarray:
     return moments(sums / np.maximum(mass, np.finfo(float).tiny), mass)
 
 
-def _around_peaks(search: Search, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _around_peaks(
+    search: Search, peaks: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the samples around each peak, and the channels there less the stimulus-locked average.
 
     A response under the blinks is the same in each sweep and the blinks are not, so only they
@@ -70,8 +73,9 @@ def _around_peaks(search: Search, peaks: np.ndarray) -> tuple[np.ndarray, np.nda
     if len(locked) > 1:
         lags = np.full(grid.size, -1)
         lags[locked] = np.arange(locked.shape[1])
-        averages = np.array([np.append(x[locked].mean(axis=0), 0.0) for x in search.channels.band])
-        cuts -= averages[:, lags[samples]]
+        shares = weights[locked] / (weights[locked].sum(axis=0) + np.finfo(float).tiny)
+        averages = [np.sum(x[locked] * shares, axis=0) for x in search.channels.band]
+        cuts -= np.pad(averages, ((0, 0), (0, 1)))[:, lags[samples]]
     return samples, cuts
 
 
@@ -80,17 +84,24 @@ def _regressed(
 ) -> np.ndarray:
     """Regress each channel on the sources, where they are active. Wild waves count for little."""
     beamformer = Beamformer.of(covariance, patterns, search.used)
-    samples, cuts = _around_peaks(search, np.concatenate([source.peaks for source in found]))
-    x = cuts.reshape(len(cuts), -1)
-    misfits = beamformer.energies(x)[1].reshape(samples.shape).mean(axis=1, keepdims=True)
-    weights = search.channels.weights[samples] / (1 + np.maximum(misfits, np.median(misfits)))
-    sources = beamformer.filters @ x
-    weighted = sources * weights.ravel()
-    patterns = x @ weighted.T @ np.linalg.pinv(weighted @ sources.T)
-    for channel, absent in search.channels.gaps.items():
-        own = weighted * ~absent[samples].ravel()
-        patterns[channel] = x[channel] @ own.T @ np.linalg.pinv(own @ sources.T)
-    return np.asarray(patterns)
+    channels, peaks = search.channels, np.concatenate([source.peaks for source in found])
+
+    def regress(weights: np.ndarray) -> np.ndarray:
+        samples, cuts = _around_peaks(search, peaks, weights)
+        x = cuts.reshape(len(cuts), -1)
+        misfits = beamformer.energies(x)[1].reshape(samples.shape).mean(axis=1, keepdims=True)
+        sources = beamformer.filters @ x
+        weighted = sources * np.ravel(
+            weights[samples] / (1 + np.maximum(misfits, np.median(misfits)))
+        )
+        return np.asarray(x @ weighted.T @ np.linalg.pinv(weighted @ sources.T))
+
+    patterns = regress(channels.weights)
+    for channel, absent in channels.gaps.items():
+        if not channels.usable[channel]:  # the weights do not avoid its gaps
+            present = ~channels.grid.widened(absent, GAP_REACH)
+            patterns[channel] = regress(channels.weights * present)[channel]
+    return patterns
 
 
 def _further_patterns(
@@ -101,16 +112,18 @@ def _further_patterns(
     count = min(_MOST_EXTRA, len(whitener) // _CHANNELS_A_SOURCE - patterns.shape[1])
     if count < 1:
         return patterns[:, :0]
-    samples, cuts = _around_peaks(search, blinks.peaks)
+    samples, cuts = _around_peaks(search, blinks.peaks, search.channels.weights)
     x = cuts.reshape(len(cuts), -1)
     left = x - patterns @ (Beamformer.of(covariance, patterns, search.used).filters @ x)
     white = whitener @ left
     sizes = np.sum(white**2, axis=0).reshape(samples.shape).mean(axis=1)
-    weights = np.repeat(1 / np.maximum(sizes, np.median(sizes) or 1.0), samples.shape[1])
+    limits = np.maximum(sizes, np.median(sizes) or 1.0)
+    weights = np.ravel(search.channels.weights[samples] / limits[:, None])
     vectors = np.linalg.eigh(moments(white, weights))[1][:, ::-1][:, :count]
     sources = vectors.T @ white
     powers = np.median(np.mean(sources.reshape(count, *samples.shape) ** 2, axis=2), axis=1)
     # The largest of many directions has some power by chance, in few blinks.
     chance = (1 + np.sqrt(len(whitener) / (4 * blinks.peaks.size))) ** 2
     sources = sources[powers > _EXTRA_POWER * chance]
-    return np.asarray(left @ (sources * weights).T / (sources**2 @ weights))
+    extra = left @ (sources * weights).T / (sources**2 @ weights)
+    return np.asarray(extra * search.used[:, None])

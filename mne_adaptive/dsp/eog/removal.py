@@ -1,21 +1,23 @@
 """From the spatial filters' output to what is subtracted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from . import shapes
-from .channels import BAND_EDGE, Channels, blink_band
+from .channels import BAND_EDGE, GAP_REACH, Channels, blink_band
 from .grid import Grid, low_pass, smoothing
 from .search import APART, MEDIAN_ABS
 from .spatial import LOCAL, Beamformer
 
-BLINK_REACH = 0.35  # seconds past the threshold's crossings, which hold a blink's foot and lobes
+BLINK_REACH = 0.35  # seconds past the threshold's crossings, which hold a blink's foot
+_LOBE, _LOBE_REACH = 0.5, 0.7  # in thresholds and seconds: the ringing of a high-pass at 1 Hz
 GAZE_REACH = 1.5  # seconds around a saccade; most fixations are shorter
 BASELINE = 0.7  # seconds of smoothing; the time between frequent blinks then still counts
 GAZE_BASELINE = 1.5  # seconds of smoothing; what is slower cannot be told from drift
 _FADE = 0.08  # seconds over which the subtraction sets in
+_LAST_RESORT = 1e-3  # the weight in a baseline of a sample within a blink
 
 
 @dataclass(frozen=True)
@@ -30,45 +32,69 @@ class EyeModel:
     noises: np.ndarray  # (2, n_sources): the resting power below and above ``BAND_EDGE``
     powers: np.ndarray  # (n_sources,): the beamformer's, to which the last two belong
 
-    def on(self, used: np.ndarray) -> tuple["EyeModel", Beamformer]:
-        """Design the filters for the channels that work, and allow for their added noise."""
-        beamformer = Beamformer.of(self.covariance, self.patterns, used & self.used)
-        ratios = beamformer.powers / self.powers
-        thresholds = np.where(ratios > 0, self.thresholds * np.sqrt(ratios), np.inf)
-        return replace(self, thresholds=thresholds, noises=self.noises * ratios), beamformer
-
 
 class Activity(NamedTuple):
     """What the eyes do in one recording, at the low rate."""
 
     sources: np.ndarray  # (n_sources, n_slow), about their baselines
-    active: np.ndarray  # (n_sources, n_slow): where each passes its threshold
+    shrunk: np.ndarray  # (n_sources, n_slow): their part that stands out from the brain's
     near: np.ndarray  # (n_sources, n_slow): where each is subtracted
     blinking: np.ndarray  # (n_slow,): where the first passes its threshold as a blink does
 
 
-def find_activity(channels: Channels, model: EyeModel, beamformer: Beamformer) -> Activity:
-    """Find the blinks and saccades, and give each source about its baseline."""
+def find_activity(channels: Channels, model: EyeModel) -> Activity:
+    """Find the blinks and saccades. Around a gap, the channels that have none stand in."""
+    used = model.used & (np.ptp(channels.band, axis=1) > 0)
+    activity = _heard_by(used, channels, model)
+    if gappy := [channel for channel in channels.gaps if used[channel]]:
+        absent = np.any([channels.gaps[channel] for channel in gappy], axis=0)
+        near_gaps, used[gappy] = channels.grid.widened(absent, GAP_REACH), False
+        pairs = zip(_heard_by(used, channels, model), activity, strict=True)
+        activity = Activity(*(np.where(near_gaps, *pair) for pair in pairs))
+    return activity
+
+
+def _heard_by(used: np.ndarray, channels: Channels, model: EyeModel) -> Activity:
+    """Find the eyes' activity with some channels, allowing for the noise that fewer leave."""
     grid, n_blink = channels.grid, model.n_blink_sources
+    beamformer = Beamformer.of(model.covariance, model.patterns, used)
+    ratios = beamformer.powers / model.powers
+    thresholds = np.where(ratios > 0, model.thresholds * np.sqrt(ratios), np.inf)
     band, sources = beamformer.filters @ channels.band, channels.combined(beamformer.filters)
     explained = beamformer.explains(channels.band, grid)
-    active, near = np.zeros((2, *band.shape), bool)
+    near, blinking = np.zeros(band.shape, bool), np.zeros(grid.size, bool)
     if n_blink:
-        active[:n_blink] = (np.abs(band[0]) > model.thresholds[0]) & explained
-        near[:n_blink] = grid.widened(active[0], BLINK_REACH)
-        # A segment may be all blink: its baseline is then where the blink is least.
-        lowest = np.minimum.reduceat(band[0], grid.edges[:-1])[grid.owners]
-        weights = 1e-3 / (1 + ((band[0] - lowest) / model.thresholds[0]) ** 2) ** 2
-        weights += ~grid.widened(np.abs(band[0]) > model.thresholds[0], APART / 2)
-        window = smoothing(BASELINE)
-        mass = np.maximum(grid.filtered(weights, window), 1e-12)
-        sources[:n_blink] -= grid.filtered(sources[:n_blink] * weights, window) / mass
+        heights = band[0] / thresholds[0]
+        blinking = (heights > 1) & explained
+        active = (np.abs(heights) > 1) & explained
+        lobes = (np.abs(heights) > _LOBE) & grid.widened(active, _LOBE_REACH)
+        near[:n_blink] = grid.widened(active | lobes, BLINK_REACH)
+        between = ~grid.widened((heights > 1) | ~explained, APART / 2)
+        for channel in filter(used.__getitem__, channels.gaps):
+            between &= ~channels.gaps[channel]
+        sources[:n_blink] -= _baseline(sources[:n_blink], between, thresholds[0], grid)
     for k in range(n_blink, len(band)):
-        active[k] = (np.abs(shapes.steps(band[k], grid)) > model.thresholds[k]) & explained
-        near[k] = grid.widened(active[k], GAZE_REACH)
+        steps = np.abs(shapes.steps(band[k], grid)) > thresholds[k]
+        near[k] = grid.widened(steps & explained, GAZE_REACH)
         sources[k] -= grid.filtered(sources[k], smoothing(GAZE_BASELINE))
-    near &= ~grid.widened(~explained, LOCAL)
-    return Activity(sources, active, near, active[0] & (band[0] > 0) & (n_blink > 0))
+    # Each band has a Wiener gain, from its local power and its power at rest.
+    bands, noises = _bands(sources, grid), (model.noises * ratios)[..., None]
+    powers = np.maximum(grid.filtered(bands**2, smoothing(LOCAL)), np.finfo(float).tiny)
+    shrunk = np.sum(bands * (1 - np.minimum(noises, powers) / powers), axis=0)
+    return Activity(sources, shrunk, near & ~grid.widened(~explained, LOCAL), blinking)
+
+
+def _baseline(x: np.ndarray, between: np.ndarray, threshold: float, grid: Grid) -> np.ndarray:
+    """Smooth the sources ``between`` the blinks; less so where the first is far from the result."""
+    # A segment may be all blink: its baseline is then where the blink is least.
+    level = np.minimum.reduceat(x[0], grid.edges[:-1])[grid.owners]
+    prior = np.where(between, 1.0, _LAST_RESORT / (1 + ((x[0] - level) / threshold) ** 2) ** 2)
+    weights, window = prior, smoothing(BASELINE)
+    for _ in range(3):  # which is enough to set an undershoot or a glance aside
+        mass = np.maximum(grid.filtered(weights, window), 1e-12)
+        baseline = grid.filtered(x * weights, window) / mass
+        weights = prior / (1 + ((x[0] - baseline[0]) / threshold) ** 2)
+    return np.asarray(baseline)
 
 
 def resting_noises(sources: np.ndarray, resting: np.ndarray, grid: Grid) -> np.ndarray:
@@ -77,17 +103,11 @@ def resting_noises(sources: np.ndarray, resting: np.ndarray, grid: Grid) -> np.n
     return np.asarray((sizes / MEDIAN_ABS) ** 2)
 
 
-def estimate_sources(activity: Activity, model: EyeModel, grid: Grid) -> np.ndarray:
-    """Give the eyes' own part of each source at the recording's rate; it is 0 away from them.
-
-    Each band has a Wiener gain, from its local power and its power at rest.
-    """
-    bands = _bands(activity.sources, grid)
-    powers = np.maximum(grid.filtered(bands**2, smoothing(LOCAL)), np.finfo(float).tiny)
-    shrunk = np.sum(bands * (1 - np.minimum(model.noises[..., None], powers) / powers), axis=0)
+def estimate_sources(activity: Activity, grid: Grid) -> np.ndarray:
+    """Give what is subtracted of each source, at the recording's rate; 0 away from the eyes."""
     fades = np.clip(2 * grid.filtered(1.0 * activity.near, smoothing(_FADE)) - 1, 0, 1)
-    fades *= activity.near
-    return np.array([grid.up(x) * grid.held(fade) for x, fade in zip(shrunk, fades, strict=True)])
+    pairs = zip(activity.shrunk, fades * activity.near, strict=True)
+    return np.array([grid.up(x) * grid.held(fade) for x, fade in pairs])
 
 
 def reduction(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.peaks import local_peaks
 from . import shapes
 from .channels import Channels
 from .spatial import Beamformer, loaded, moments
@@ -25,7 +24,7 @@ _FIRST_THRESHOLD = 0.7  # of the threshold, since one channel is noisier than a 
 _HEIGHT_LIMIT = 15.0  # standard deviations that one peak may count for, in choosing channels
 _MOST_PEAKS = 300  # that are compared with each other
 _SAME_MAP = 0.75  # the cosine between two scalp maps of one source
-_OUTLIER = 10.0  # standard deviations, past which a sample is no resting activity
+_OUTLIER = 10.0  # standard deviations, past which a sample counts as if it were no larger
 _BLOCK = 0.25  # seconds within which the variance is measured, to bound the noise
 _ONE_SIDED = 1.5  # times the opposite peaks of the same rank; noise and rhythms give 1
 _SECOND_CHANNEL = 0.1  # of the largest in a map; a pop shows in one channel alone
@@ -59,7 +58,7 @@ class Search:
     @cached_property
     def used(self) -> np.ndarray:
         """The channels that take part."""
-        return np.asarray(self.channels.is_whole & (self.scales > 0))
+        return np.asarray(self.channels.usable & (self.scales > 0))
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -67,12 +66,14 @@ class Search:
         return np.array([self.noise(x) for x in self.channels.band])
 
     @cached_property
-    def ordinary(self) -> np.ndarray:
-        """The samples at which no channel is far outside its usual range."""
-        wild = np.zeros(self.channels.grid.size, bool)
+    def limits(self) -> np.ndarray:
+        """Weights that keep each sample within ``_OUTLIER``, so that one glitch cannot rule."""
+        largest = np.full(self.channels.grid.size, _OUTLIER)
         for channel in np.flatnonzero(self.used):
-            wild |= np.abs(self.channels.band[channel]) > _OUTLIER * self.scales[channel]
-        return ~wild
+            largest = np.maximum(
+                largest, np.abs(self.channels.band[channel]) / self.scales[channel]
+            )
+        return (_OUTLIER / largest) ** 2
 
     def noise(self, x: np.ndarray) -> float:
         """Give a robust standard deviation, which holds even if blinks follow each other closely.
@@ -80,21 +81,28 @@ class Search:
         The median would then measure their side lobes. Those are smooth, so they add little to
         the variance within the quieter blocks, which is about a quarter of the whole in EEG.
         """
-        x, size = x[self.channels.weights > 0], self.channels.grid.count(_BLOCK)
-        if x.size < size:
+        if not self._blocks.size:
             return 0.0
-        within = x[: x.size // size * size].reshape(-1, size).std(axis=1)
+        within, x = x[self._blocks].std(axis=1), x[self.channels.weights > 0]
         return float(min(np.median(np.abs(x)) / MEDIAN_ABS, 2 * np.quantile(within, 0.3)))
 
+    @cached_property
+    def _blocks(self) -> np.ndarray:
+        blocks = self.channels.grid.blocks(_BLOCK)
+        return np.asarray(blocks[np.all(self.channels.weights[blocks] > 0, axis=1)])
+
     def resting(self, peaks: np.ndarray) -> np.ndarray:
-        """Give the weights of the samples away from these peaks and from other large waves."""
+        """Give the weights of the samples away from these peaks.
+
+        Other large artifacts stay in, so that the filters learn to reject them.
+        """
         near = np.zeros(self.channels.grid.size, bool)
         near[peaks] = True
         for seconds in (APART, APART / 2):  # the second, if blinks leave no time between them
             weights = self.channels.weights * ~self.channels.grid.widened(near, seconds)
-            if np.count_nonzero(weights * self.ordinary) > near.size / 10:
-                return np.asarray(weights * self.ordinary)
-        return np.asarray(weights)
+            if np.count_nonzero(weights) > near.size / 10:
+                break
+        return np.asarray(weights * self.limits)
 
     def covariance(self, weights: np.ndarray) -> np.ndarray:
         """Give the channels' loaded covariance over the weighted samples."""
@@ -167,7 +175,7 @@ class Search:
             pattern = np.mean(self._pulse_maps(peaks) / x[peaks], axis=1)
         height, rank = np.median(x[peaks]), peaks.size // 2
         explained[grid.around(peaks, np.arange(grid.count(shapes.REACH)))] = False  # undershoots
-        opposite = np.sort(-x[local_peaks(-x * explained, grid.count(APART))])[::-1]
+        opposite = np.sort(-x[grid.peaks(-x * explained, APART, 0.0)])[::-1]
         if opposite.size > rank and height < _ONE_SIDED * opposite[rank]:
             return None
         wave = np.median(self._waves(beamformer, peaks[x[peaks] >= height]), axis=0)
@@ -220,7 +228,7 @@ class Search:
 
     def _peaks(self, x: np.ndarray, share: float = 1.0) -> np.ndarray:
         x = x * (self.channels.weights > 0)
-        return local_peaks(x, self.channels.grid.count(APART), share * self.threshold)
+        return self.channels.grid.peaks(x, APART, share * self.threshold)
 
     def _lags(self, *seconds: float) -> np.ndarray:
         return np.round(np.multiply(seconds, self.channels.grid.rate)).astype(np.int64)
@@ -229,8 +237,9 @@ class Search:
         """Give the median of the maps, (n_channels, n), that resemble the most typical one."""
         if maps.shape[1] < fewest:
             return None
-        maps = maps[:, :: 1 + maps.shape[1] // _MOST_PEAKS]
         scaled = maps[self.used] / self.scales[self.used, None]
+        some = np.argsort(np.sum(scaled**2, axis=0))[:: 1 + maps.shape[1] // _MOST_PEAKS]
+        maps, scaled = maps[:, some], scaled[:, some]
         scaled -= common * scaled.mean(axis=0)
         alike = _cosines(scaled) > _SAME_MAP
         sizes = np.minimum(np.abs(scaled).max(axis=0), _HEIGHT_LIMIT)

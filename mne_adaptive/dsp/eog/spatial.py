@@ -73,5 +73,5 @@ def moments(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def loaded(covariance: np.ndarray, n_samples: int) -> np.ndarray:
     """Raise the diagonal, the more the fewer samples there were for each channel."""
-    loading = _LEAST_LOADING + _LOADING * len(covariance) / max(n_samples, 1)
+    loading = _LEAST_LOADING + _LOADING * np.count_nonzero(np.diag(covariance)) / max(n_samples, 1)
     return np.asarray(covariance + loading * np.diag(np.diag(covariance)))
