@@ -10,7 +10,7 @@ from timing import seconds
 
 import mne_adaptive as ma
 
-N_NULLS = 200
+N_NULLS = 150
 
 
 def ours(raw):

@@ -28,7 +28,7 @@ def eog_canceller(raw):
 
 
 def ica(raw):
-    model = mne.preprocessing.ICA(15, random_state=0).fit(raw.copy().filter(1, None))
+    model = mne.preprocessing.ICA(12, random_state=0, max_iter=2000).fit(raw.copy().filter(1, None))
     return model.apply(raw.copy(), exclude=model.find_bads_eog(raw)[0])
 
 

@@ -644,8 +644,17 @@ _LIVE = {
         "dsp.mains.causal._Chunk",
     ),
     "blink_stream": _live(
-        _ROWS | {"model": Maybe(Part("eye_model")), "sfreq": POSITIVE},
+        _ROWS
+        | {
+            "model": Maybe(Part("eye_model")),
+            "beamformer": Maybe(Part("eye_filters")),
+            "sfreq": POSITIVE,
+        },
         "dsp.eog.streaming.BlinkStreamer",
+    ),
+    "eye_filters": _live(
+        {"powers": floats(ANY)} | dict.fromkeys(("filters", "whitener", "basis"), floats(ANY, ANY)),
+        "dsp.eog.spatial.Beamformer",
     ),
     "blink_stream_state": _live(
         {

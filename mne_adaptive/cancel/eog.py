@@ -30,6 +30,7 @@ from ..dsp.eog.streaming import BlinkStreamer
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ON_THE_HEAD = "eeg", "mag", "grad"
 _SWEEPS_WITH_A_BLINK = 20  # in fewer, as they come live or from a splitter, none is usual
 
 
@@ -155,7 +156,7 @@ class EOGCanceller(Cleaner):
             np.array([self._fitted_names.index(name) for name in names], np.int64)
             for names in (self.ch_names_, self.ref_names_)
         )
-        streamer = BlinkStreamer(self._model, rows, ref_rows, self.sfreq_)
+        streamer = BlinkStreamer.of(self._model, rows, ref_rows, self.sfreq_)
         return Stream(streamer, self._fitted_names, self.sfreq_)
 
     def plot(self, *, show: bool = True) -> "Figure":
@@ -181,17 +182,22 @@ class EOGCanceller(Cleaner):
         check_is_fitted(self)
         if not self.sources_:
             raise ValueError("The fit found no blinks or saccades, so there is no map to plot.")
+        fitted = dict(zip(self.ch_names_, self.patterns_, strict=True))
         placed = [
             row
-            for row in np.union1d(rows_of_type(info, "eeg"), rows_of_type(info, "meg")).tolist()
-            if info["ch_names"][row] in self.ch_names_
-            and np.nan_to_num(info["chs"][row]["loc"][:3]).any()
+            for row, channel in enumerate(info["chs"])
+            if channel["ch_name"] in fitted and np.nan_to_num(channel["loc"][:3]).any()
         ]
-        if len(placed) < 2:
+        rows = {kind: np.intersect1d(rows_of_type(info, kind), placed) for kind in _ON_THE_HEAD}
+        if not (kinds := [kind for kind in rows if rows[kind].size > 1]):
             raise ValueError("A map needs the channels' positions. Call set_montage first.")
-        info = mne.pick_info(info, placed)
-        patterns = self.patterns_[[self.ch_names_.index(name) for name in info["ch_names"]]]
-        return viz.plot_maps(patterns, info, [name.title() for name in self.sources_], show)
+
+        def draw(kind: str, source: int, axes: Any) -> None:
+            own = mne.pick_info(info, rows[kind])
+            values = [fitted[name][source] for name in own["ch_names"]]
+            mne.viz.plot_topomap(np.array(values), own, axes=axes, show=False)
+
+        return viz.plot_maps(kinds, [name.title() for name in self.sources_], draw, show)
 
     def _find_references(self, recording: Recording) -> np.ndarray:
         if self.eog is not None:

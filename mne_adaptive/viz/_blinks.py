@@ -1,8 +1,8 @@
 """Figures of blinks: their average, and their maps."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 
 from ._common import finish, literal, new_figure, unit_of
@@ -29,14 +29,12 @@ def plot_blinks(
     return finish(figure, show)
 
 
-def plot_maps(patterns: np.ndarray, info: mne.Info, labels: list[str], show: bool) -> "Figure":
-    """Draw (n_channels, n_patterns) on the head, with a row for each type of channel."""
-    types = np.array(info.get_channel_types(range(info["nchan"])))
-    kinds = [kind for kind in ("eeg", "mag", "grad") if kind in types]
+def plot_maps(
+    kinds: list[str], labels: list[str], draw: Callable[[str, int, Any], Any], show: bool
+) -> "Figure":
+    """Lay out a map for each type of channel and each label; ``draw`` fills one of the axes."""
     figure, axes = new_figure(len(kinds), len(labels), 2.8)
-    for row, kind in zip(axes, kinds, strict=True):
-        rows = np.flatnonzero(types == kind)
-        for axis, pattern, label in zip(row, patterns[rows].T, labels, strict=True):
-            mne.viz.plot_topomap(pattern, mne.pick_info(info, rows), axes=axis, show=False)
-            axis.set_title(f"{label} ({kind})")
+    for (row, column), axis in np.ndenumerate(axes):
+        draw(kinds[row], column, axis)
+        axis.set_title(f"{labels[column]} ({kinds[row]})")
     return finish(figure, show)

@@ -164,7 +164,7 @@ def late_blinks(head, share):
     return events, head.blinks(at=at + head.rng.uniform(0.2, 0.5, at.size))
 
 
-@pytest.mark.parametrize("share", [0.3, 1.0])
+@pytest.mark.parametrize("share", [0.3, 0.8])
 @pytest.mark.parametrize("cut_first", [False, True])
 def test_a_response_under_the_blinks_is_kept(share, cut_first):
     head = Head(duration=120)

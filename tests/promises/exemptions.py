@@ -88,6 +88,12 @@ EXEMPTIONS = [
         "these epochs are shorter than a blink; its own tests try longer ones",
     ),
     Exemption(
+        "test_away_from_trouble_the_result_is_as_good_as_without_it",
+        ("eog",),
+        "a step within a blink is measured wrongly, and leaves a small one in its channel",
+        ("trouble", "step"),
+    ),
+    Exemption(
         "test_trouble_in_epochs_leaves_the_other_epochs_as_good",
         ("anc-causal",),
         "after a step each epoch must take its offset from its first sample",

@@ -72,11 +72,14 @@ class Channels:
     def combined(self, filters: np.ndarray) -> np.ndarray:
         """Give the output of (n_filters, n_channels) at the low rate, with its whole band."""
         data = self.signals.data
-        sums = np.zeros((len(filters), data[:, 0].size))
-        for row, weights in zip(self.rows, filters.T, strict=True):
-            if weights.any():
-                x = _bridged(data[:, row].ravel())
-                sums += weights[:, None] * (x - x[self.grid.samples[np.argmax(self.weights > 0)]])
+        weights = np.zeros((len(filters), data.shape[1]))
+        weights[:, self.rows] = filters
+        with np.errstate(invalid="ignore"):
+            sums = np.moveaxis(weights @ data, 1, 0).reshape(len(filters), -1)
+        if not np.isfinite(sums.sum()):
+            sums[:] = 0.0
+            for row in np.flatnonzero(weights.any(axis=0)):
+                sums += weights[:, row, None] * _bridged(data[:, row].ravel())
         return np.reshape([self.grid.down(one) for one in sums], (len(filters), self.grid.size))
 
 

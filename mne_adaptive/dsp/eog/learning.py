@@ -12,6 +12,7 @@ from .spatial import Beamformer, loaded, moments, whitener_of
 
 _PEAK = 0.15  # seconds on either side of a peak, from which its pattern is learnt
 _RESPONSE_WEIGHT = 20.0  # the filters reject the average as if it were this much more powerful
+_FEWEST_SWEEPS = 4.0  # free of blinks, from which their average shows more than noise
 _DIRECTIONS = 2  # in which the eyes move; the blinks' map is that of one
 _MOST_EXTRA = 2  # sources besides a blink's main one: the lids and the eyes move differently
 _CHANNELS_A_SOURCE = 4  # with fewer, another source would cost the filters more than it gains
@@ -29,7 +30,7 @@ def learn_eyes(search: Search, saccades: bool) -> EyeModel | None:
     band, grid = search.channels.band, search.channels.grid
     resting = search.resting(np.concatenate([source.peaks for source in found]))
     covariance = moments(band, resting) + _RESPONSE_WEIGHT * _response_moments(search, resting)
-    covariance = loaded(covariance, np.count_nonzero(resting))
+    covariance = loaded(covariance, resting)
     patterns = np.column_stack([source.pattern for source in found])
     for _ in range(2):  # a better pattern gives a cleaner source, and that a better pattern
         patterns = _regressed(search, found, patterns, covariance)
@@ -55,7 +56,8 @@ def _response_moments(search: Search, resting: np.ndarray) -> np.ndarray:
     weights = resting[search.locked]
     mass = weights.sum(axis=0)
     sums = np.array([np.sum(x[search.locked] * weights, axis=0) for x in search.channels.band])
-    return moments(sums / np.maximum(mass, np.finfo(float).tiny), mass)
+    # The times at which people mostly blink count fully: that is where the response is at risk.
+    return moments(sums / np.maximum(mass, np.finfo(float).tiny), np.minimum(mass, _FEWEST_SWEEPS))
 
 
 def _around_peaks(

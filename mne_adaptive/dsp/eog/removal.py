@@ -81,7 +81,7 @@ def _heard_by(used: np.ndarray, channels: Channels, model: EyeModel) -> Activity
     bands, noises = _bands(sources, grid), (model.noises * ratios)[..., None]
     powers = np.maximum(grid.filtered(bands**2, smoothing(LOCAL)), np.finfo(float).tiny)
     shrunk = np.sum(bands * (1 - np.minimum(noises, powers) / powers), axis=0)
-    return Activity(sources, shrunk, near & ~grid.widened(~explained, LOCAL), blinking)
+    return Activity(sources, shrunk, near, blinking)
 
 
 def _baseline(x: np.ndarray, between: np.ndarray, threshold: float, grid: Grid) -> np.ndarray:

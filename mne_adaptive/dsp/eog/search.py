@@ -14,8 +14,9 @@ from .spatial import Beamformer, loaded, moments
 MEDIAN_ABS = 0.6745  # the median of |x| for unit Gaussian noise
 APART = 0.3  # seconds between two blinks, and from a peak to where its blink has ended
 _FEWEST_BLINKS, _FEWEST_SACCADES = 3, 6  # fewer could be any waves that happen to agree
-_TRIED = 3  # channels of each sort that start a search
+_TRIED = 4  # channels of each sort that start a search
 _SAME_PEAKS = 0.7  # the share of its peaks from which a channel adds nothing to another
+_SLACK = 4  # slow samples by which one wave's peak may differ between channels
 _FLANK = 0.2  # seconds from a peak to where its map's baseline is taken
 _MOST_IMBALANCE = 0.6  # the steps' mean sign: the gaze comes back, and an electrode need not
 _UNIFORM = 0.2  # of a map's mean, as its spread; the eyes' maps fall steeply over the head
@@ -24,11 +25,14 @@ _FIRST_THRESHOLD = 0.7  # of the threshold, since one channel is noisier than a 
 _HEIGHT_LIMIT = 15.0  # standard deviations that one peak may count for, in choosing channels
 _MOST_PEAKS = 300  # that are compared with each other
 _SAME_MAP = 0.75  # the cosine between two scalp maps of one source
+_TRIED_MAP = 0.95  # the cosine from which a second search would find the same
 _OUTLIER = 10.0  # standard deviations, past which a sample counts as if it were no larger
 _BLOCK = 0.25  # seconds within which the variance is measured, to bound the noise
 _ONE_SIDED = 1.5  # times the opposite peaks of the same rank; noise and rhythms give 1
 _SECOND_CHANNEL = 0.1  # of the largest in a map; a pop shows in one channel alone
 _JITTER = 0.02  # seconds; a response keeps its latency better, and a blink does not
+_PHASES = 3  # latencies over which a response's peaks may be spread, such as its two flanks
+_LOCKED_SHARE = 0.85  # of the peaks; even reflex blinks are joined by spontaneous ones
 
 
 class Source(NamedTuple):
@@ -106,7 +110,7 @@ class Search:
 
     def covariance(self, weights: np.ndarray) -> np.ndarray:
         """Give the channels' loaded covariance over the weighted samples."""
-        return loaded(moments(self.channels.band, weights), np.count_nonzero(weights))
+        return loaded(moments(self.channels.band, weights), weights)
 
     def blinks(self) -> Source | None:
         """Give the blinks, if there are any."""
@@ -116,19 +120,20 @@ class Search:
             for sign in (1, -1):
                 peaks = self._peaks(sign * x, _FIRST_THRESHOLD)
                 starts.append(_Start(channel, common, peaks, sign * x[peaks]))
-        best = None
+        best, tried = None, list[np.ndarray]()
         for start in self._likeliest(starts):
-            if best is not None and _share_near(start.peaks, best.peaks) > 0.5:
-                continue
             pattern = self._commonest(self._pulse_maps(start.peaks), start.common, _FEWEST_BLINKS)
-            found = None if pattern is None else self._blinks_like(pattern, start.peaks)
-            if found and (best is None or self._energy(found) > self._energy(best)):
-                best = found
+            if pattern is None or np.any(self._likeness(pattern, tried) > _TRIED_MAP):
+                continue
+            tried.append(pattern)
+            if found := self._blinks_like(pattern, start.peaks):
+                tried.append(-pattern)  # its side lobes
+                best = found if best is None else max(best, found, key=self._energy)
         return best
 
     def saccades(self, known: list[Source]) -> Source | None:
         """Give saccades whose map and times differ from those of the known sources, if any do."""
-        grid, starts = self.channels.grid, []
+        grid, starts, tried = self.channels.grid, [], list[np.ndarray]()
         taken = np.zeros(grid.size, bool)
         for source in known:
             taken[source.peaks] = True
@@ -142,9 +147,10 @@ class Search:
             flanks = grid.around(start.peaks, self._lags(-shapes.STEP / 2, shapes.STEP / 2))
             maps = self.channels.band[:, flanks] @ [-1.0, 1.0] * np.sign(start.heights)
             pattern = self._commonest(maps, start.common, _FEWEST_SACCADES)
-            if pattern is not None and (
-                found := self._saccades_like(pattern, start.peaks, free, known)
-            ):
+            if pattern is None or np.any(np.abs(self._likeness(pattern, tried)) > _TRIED_MAP):
+                continue
+            tried.append(pattern)
+            if found := self._saccades_like(pattern, start.peaks, free, known):
                 return found
         return None
 
@@ -188,8 +194,7 @@ class Search:
     ) -> Source | None:
         """Find the steps with this map, and keep them if they are saccades."""
         patterns = np.column_stack([pattern, *(source.pattern for source in known)])
-        cosines = _cosines(patterns[self.used] / self.scales[self.used, None])[0, 1:]
-        if np.any(cosines**2 > _SAME_MAP):
+        if np.any(self._likeness(pattern, list(patterns.T[1:])) ** 2 > _SAME_MAP):
             return None  # such as vertical movements, which the blinks' filter hears
         others = [source.peaks for source in known]
         x, explained, beamformer = self._filtered(patterns, np.concatenate([peaks, *others]))
@@ -203,6 +208,11 @@ class Search:
         if not shapes.is_saccade(wave, self.channels.grid) or not self._is_ocular(pattern, peaks):
             return None
         return Source(pattern, peaks)
+
+    def _likeness(self, pattern: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+        """Give the cosine between a map and each of some others, in scaled channels."""
+        maps = np.column_stack([pattern, *others])
+        return _cosines(maps[self.used] / self.scales[self.used, None])[0, 1:]
 
     def _pulse_maps(self, peaks: np.ndarray) -> np.ndarray:
         """Give each channel's height at the peaks, over their flanks: (n_channels, n_peaks)."""
@@ -280,12 +290,12 @@ class Search:
             return True
         if sizes.size > 1 and np.sort(sizes)[-2] < _SECOND_CHANNEL * sizes.max():
             return False
-        hit = np.isin(self.locked, peaks)
-        latencies = np.argmax(hit, axis=1)[hit.any(axis=1)]
-        if latencies.size < max(_FEWEST_BLINKS, 0.75 * peaks.size):
-            return True
-        scatter = np.quantile(np.abs(latencies - np.median(latencies)), 0.75)
-        return bool(scatter > _JITTER * self.channels.grid.rate)
+        latencies = np.nonzero(np.isin(self.locked, peaks))[1]
+        alike = np.abs(latencies[:, None] - np.unique(latencies)) <= self.channels.grid.count(
+            _JITTER
+        )
+        crowded = alike.sum(axis=0) >= max(_FEWEST_BLINKS, peaks.size / _PHASES)
+        return bool(alike[:, crowded].any(axis=1).sum() < _LOCKED_SHARE * peaks.size)
 
 
 def _cosines(maps: np.ndarray) -> np.ndarray:
@@ -294,6 +304,6 @@ def _cosines(maps: np.ndarray) -> np.ndarray:
 
 
 def _share_near(peaks: np.ndarray, others: np.ndarray) -> float:
-    """Give the share of the peaks that lie within a few slow samples of one of the others."""
-    near = np.searchsorted(others, peaks + 4) > np.searchsorted(others, peaks - 4)
-    return float(near.sum() / max(near.size, 1))
+    """Give the share of the larger set of peaks that the two have in common."""
+    near = np.searchsorted(others, peaks + _SLACK) > np.searchsorted(others, peaks - _SLACK)
+    return float(near.sum() / max(peaks.size, others.size, 1))

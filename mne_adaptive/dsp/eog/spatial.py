@@ -71,7 +71,8 @@ def moments(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.asarray(total / (weights.sum() or 1.0))
 
 
-def loaded(covariance: np.ndarray, n_samples: int) -> np.ndarray:
+def loaded(covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Raise the diagonal, the more the fewer samples there were for each channel."""
+    n_samples = int(np.count_nonzero(weights))
     loading = _LEAST_LOADING + _LOADING * np.count_nonzero(np.diag(covariance)) / max(n_samples, 1)
     return np.asarray(covariance + loading * np.diag(np.diag(covariance)))

@@ -1,7 +1,7 @@
 """Removing blinks from live data, a fixed time late."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +31,18 @@ class BlinkStreamer:
     """The offline method with causal filters. Without a model it passes all unchanged."""
 
     model: EyeModel | None
+    beamformer: Beamformer | None  # the model's
     rows: np.ndarray
     ref_rows: np.ndarray
     sfreq: float
+
+    @classmethod
+    def of(
+        cls, model: EyeModel | None, rows: np.ndarray, ref_rows: np.ndarray, sfreq: float
+    ) -> "BlinkStreamer":
+        """Design the spatial filters."""
+        beamformer = model and Beamformer.of(model.covariance, model.patterns, model.used)
+        return cls(model, beamformer, rows, ref_rows, sfreq)
 
     @property
     def delay(self) -> int:
@@ -52,21 +61,21 @@ class BlinkStreamer:
     def advance(self, state: BlinkState, data: np.ndarray, late: np.ndarray) -> BlinkState:
         """Listen to ``data``, and clean ``late``, which came ``delay`` samples before, in place."""
         n_times, count = data.shape[1], len(state.waiting)
-        if self.model is None or not count or not n_times:
+        if self.model is None or self.beamformer is None or not count or not n_times:
             return state._replace(n_seen=state.n_seen + n_times)
         x, ends = _from_first_sample(data[np.append(self.rows, self.ref_rows)], state.ends)
-        memories, filters = list(state.memories), self._beamformer.filters[:count]
+        memories, filters = list(state.memories), self.beamformer.filters[:count]
 
         def filtered(index: int, values: np.ndarray) -> np.ndarray:
             out, memories[index] = signal.sosfilt(self._filters[index], values, zi=memories[index])
             return np.asarray(out)
 
         band = filtered(0, x)
-        powers = filtered(1, np.vstack([(filters @ band) ** 2, self._beamformer.energies(band)]))
+        powers = filtered(1, np.vstack([(filters @ band) ** 2, self.beamformer.energies(band)]))
         levels = powers[:count] / (_ONSET * self.model.thresholds[:count, None]) ** 2
         gains = 1 - 1 / np.maximum(levels, 1) ** 2
         gains[1:] *= gains[0]
-        gains *= self._beamformer.fits(powers[count:])
+        gains *= self.beamformer.fits(powers[count:])
         queue = np.hstack([state.waiting, filtered(2, filters @ x)])
         sources, weights = queue[:, :n_times], 1 / (1 + levels[0] ** 2) ** 2
         sums = filtered(3, np.vstack([sources * weights, weights]))
@@ -78,25 +87,24 @@ class BlinkStreamer:
     def _source_delay(self) -> int:
         return max(1, round(_SOURCE_DELAY * self.sfreq))
 
-    @cached_property
-    def _beamformer(self) -> Beamformer:
-        assert self.model is not None
-        return Beamformer.of(self.model.covariance, self.model.patterns, self.model.used)
-
-    @cached_property
+    @property
     def _filters(self) -> list[np.ndarray]:
-        """Those of the blinks' band, the power, the sources and their baseline."""
-        options = {"fs": self.sfreq, "output": "sos"}
-        upper = min(_BAND[1], self.sfreq / 4)
-        band = [signal.butter(1, _BAND[0], "high", **options), signal.butter(2, upper, **options)]
-        power = signal.butter(1, min(_POWER_CUTOFF, upper), **options)
-        cutoff = self.sfreq / (2 * np.pi * self._source_delay)
-        return [
-            np.vstack(band),
-            np.vstack([power, power]),
-            signal.bessel(4, cutoff, norm="delay", **options),
-            signal.butter(1, 1 / (2 * np.pi * BASELINE), **options),
-        ]
+        return _design_filters(self.sfreq, self._source_delay)
+
+
+@cache
+def _design_filters(sfreq: float, source_delay: int) -> list[np.ndarray]:
+    """Give the filters of the blinks' band, the power, the sources and their baseline."""
+    options = {"fs": sfreq, "output": "sos"}
+    upper = min(_BAND[1], sfreq / 4)
+    band = [signal.butter(1, _BAND[0], "high", **options), signal.butter(2, upper, **options)]
+    power = signal.butter(1, min(_POWER_CUTOFF, upper), **options)
+    return [
+        np.vstack(band),
+        np.vstack([power, power]),
+        signal.bessel(4, sfreq / (2 * np.pi * source_delay), norm="delay", **options),
+        signal.butter(1, 1 / (2 * np.pi * BASELINE), **options),
+    ]
 
 
 def _from_first_sample(x: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
