@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.sweeps import MIN_SWEEPS
 from . import shapes
 from .channels import Channels
 from .spatial import Beamformer, loaded, moments
@@ -30,9 +31,7 @@ _OUTLIER = 10.0  # standard deviations, past which a sample counts as if it were
 _BLOCK = 0.25  # seconds within which the variance is measured, to bound the noise
 _ONE_SIDED = 1.5  # times the opposite peaks of the same rank; noise and rhythms give 1
 _SECOND_CHANNEL = 0.1  # of the largest in a map; a pop shows in one channel alone
-_JITTER = 0.02  # seconds; a response keeps its latency better, and a blink does not
-_PHASES = 3  # latencies over which a response's peaks may be spread, such as its two flanks
-_LOCKED_SHARE = 0.85  # of the peaks; even reflex blinks are joined by spontaneous ones
+_VARYING = 0.3  # of the peaks, which must stand out from the locked median; noise lifts a few
 
 
 class Source(NamedTuple):
@@ -185,7 +184,7 @@ class Search:
         if opposite.size > rank and height < _ONE_SIDED * opposite[rank]:
             return None
         wave = np.median(self._waves(beamformer, peaks[x[peaks] >= height]), axis=0)
-        if not shapes.is_blink(wave, grid) or not self._is_ocular(pattern, peaks):
+        if not shapes.is_blink(wave, grid) or not self._is_ocular(pattern, peaks, x / noise):
             return None
         return Source(pattern, peaks)
 
@@ -205,7 +204,9 @@ class Search:
         if peaks.size < _FEWEST_SACCADES or abs(signs.mean()) > _MOST_IMBALANCE:
             return None
         wave = np.median(signs[:, None] * self._waves(beamformer, peaks), axis=0)
-        if not shapes.is_saccade(wave, self.channels.grid) or not self._is_ocular(pattern, peaks):
+        if not shapes.is_saccade(wave, self.channels.grid) or not self._is_ocular(
+            pattern, peaks, change
+        ):
             return None
         return Source(pattern, peaks)
 
@@ -278,8 +279,11 @@ class Search:
         waves = self.channels.combined(beamformer.filters[:1])[0][samples]
         return np.asarray(waves - waves.mean(axis=1, keepdims=True))
 
-    def _is_ocular(self, pattern: np.ndarray, peaks: np.ndarray) -> bool:
-        """Rule out a wave over the whole head, one electrode's trouble, and a response."""
+    def _is_ocular(self, pattern: np.ndarray, peaks: np.ndarray, x: np.ndarray) -> bool:
+        """Rule out a wave over the whole head, one electrode's trouble, and a response.
+
+        ``x`` is the signal that has these peaks, in standard deviations of its noise.
+        """
         sizes = np.abs(pattern[self.used]) / self.scales[self.used]
         head = np.flatnonzero(self.used & ~self.channels.is_lead)
         if head.size > 2 and pattern[head].std() < _UNIFORM * abs(pattern[head].mean()):
@@ -290,12 +294,12 @@ class Search:
             return True
         if sizes.size > 1 and np.sort(sizes)[-2] < _SECOND_CHANNEL * sizes.max():
             return False
-        latencies = np.nonzero(np.isin(self.locked, peaks))[1]
-        alike = np.abs(latencies[:, None] - np.unique(latencies)) <= self.channels.grid.count(
-            _JITTER
-        )
-        crowded = alike.sum(axis=0) >= max(_FEWEST_BLINKS, peaks.size / _PHASES)
-        return bool(alike[:, crowded].any(axis=1).sum() < _LOCKED_SHARE * peaks.size)
+        if len(self.locked) < MIN_SWEEPS:
+            return True
+        # A response is much the same in every sweep. Blinks are not, even if each sweep has one.
+        varying = x.copy()
+        varying[self.locked] -= np.median(x[self.locked], axis=0)
+        return bool(np.mean(np.abs(varying[peaks]) > _FIRST_THRESHOLD * self.threshold) > _VARYING)
 
 
 def _cosines(maps: np.ndarray) -> np.ndarray:
