@@ -10,7 +10,7 @@ from timing import seconds
 
 import mne_adaptive as ma
 
-N_NULLS = 150
+N_NULLS = 100
 
 
 def ours(raw):

@@ -36,6 +36,8 @@ from .measure.waves import Waves, WaveTracks, find_waves, track_waves
 from .report import add_to_report
 from .search.cv import ImmuneSearchCV
 from .search.immune import immune_minimize
+from .search.scoring import cleaning_score
+from .search.suggest import suggest_pipeline
 from .study import Study, run_study
 
 __version__: str
@@ -81,6 +83,7 @@ __all__ = [
     "add_to_report",
     "algorithms",
     "audit",
+    "cleaning_score",
     "datasets",
     "detect_response",
     "estimate_delay",
@@ -97,6 +100,7 @@ __all__ = [
     "save",
     "simulation",
     "split_polarities",
+    "suggest_pipeline",
     "theory",
     "track_waves",
     "weighted_average",

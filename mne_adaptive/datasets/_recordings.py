@@ -208,6 +208,33 @@ def emg_grid(
     return mne.io.RawArray(1e-6 * np.array(table.T, float, order="C"), info, verbose=False)
 
 
+def erp_invaders(
+    *, path: Folder = None, download: bool = True, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a visual P300 from the game Brain Invaders (GIPSA-lab 2012; Congedo, Eegle.jl; MIT).
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    raw : Raw
+        16 EEG channels at 128 Hz, in volts, unfiltered and with an average reference. The flashes
+        are annotated as ``"target"`` or ``"standard"``. The first 4 s hold a start-up glitch.
+    """
+    with log_level(verbose):
+        file = fetch("erp-invaders/subject_01_session_01.npz", path, download)
+    with np.load(file) as content:
+        data, codes = content["data"].T[:16].astype(float), content["stim"]
+    names = ["F7", "F3", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8"]
+    info = mne.create_info([*names, "O1", "O2"], 128.0, "eeg")
+    raw, flashes = mne.io.RawArray(1e-6 * data, info, verbose=False), np.flatnonzero(codes)
+    labels = np.where(codes[flashes] == 2, "target", "standard")
+    return raw.set_annotations(mne.Annotations(flashes / 128, 0.0, labels))
+
+
 def erp_oddball(
     run: int = 1, *, path: Folder = None, download: bool = True, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
