@@ -41,7 +41,9 @@ class BlinkStreamer:
         cls, model: EyeModel | None, rows: np.ndarray, ref_rows: np.ndarray, sfreq: float
     ) -> "BlinkStreamer":
         """Design the spatial filters."""
-        beamformer = model and Beamformer.of(model.covariance, model.patterns, model.used)
+        if model is None:
+            return cls(None, None, rows, ref_rows, sfreq)
+        beamformer = Beamformer.of(model.covariance, model.patterns, model.used)
         return cls(model, beamformer, rows, ref_rows, sfreq)
 
     @property
