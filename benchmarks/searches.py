@@ -1,11 +1,15 @@
-"""Set the immune algorithm beside differential evolution and random search, at equal budgets."""
+"""Set the immune algorithm beside differential evolution and random search, at equal budgets.
 
+Also time searches on annotated Epochs against those on their array.
+"""
+
+import time
 import warnings
 
 import mne
 import numpy as np
 from scipy import optimize, stats
-from sklearn.model_selection import RandomizedSearchCV
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
 import mne_adaptive as ma
 
@@ -62,6 +66,28 @@ def tuning():
     )
 
 
+def annotated():
+    epochs = ma.simulation.simulate_epochs(500, random_state=0).epochs
+    sfreq, grid = epochs.info["sfreq"], {"n_taps": [4, 16]}
+    epochs.set_annotations(mne.Annotations(epochs.events[:, 0] / sfreq, 0, "click"))
+    anc, array = ma.ANC("ref", picks="primary"), epochs.get_data()
+    on_array = ma.ANC(epochs.ch_names.index("ref"), picks=[0], sfreq=sfreq, tmin=epochs.tmin)
+
+    def seconds(run):
+        start = time.process_time()
+        run()
+        return time.process_time() - start
+
+    base = min(seconds(lambda: GridSearchCV(on_array, grid, cv=3).fit(array)) for _ in range(3))
+    for name, run in {
+        "Epochs": lambda: GridSearchCV(anc, grid, cv=3).fit(epochs),
+        "indexable_epochs": lambda: GridSearchCV(anc, grid, cv=3).fit(ma.indexable_epochs(epochs)),
+        "ImmuneSearchCV": lambda: ma.ImmuneSearchCV(anc, grid, cv=3, random_state=0).fit(epochs),
+    }.items():
+        print(f"{name}: {seconds(run) / base:.1f} times the array's {base:.2f} s")
+
+
 if __name__ == "__main__":
     functions()
     tuning()
+    annotated()

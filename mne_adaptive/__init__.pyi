@@ -38,6 +38,7 @@ from .search.cv import ImmuneSearchCV
 from .search.immune import immune_minimize
 from .search.scoring import cleaning_score
 from .search.suggest import suggest_pipeline
+from .search.splitting import indexable_epochs, split_raw
 from .study import Study, run_study
 
 __version__: str
@@ -91,6 +92,8 @@ __all__ = [
     "find_heartbeats",
     "find_waves",
     "immune_minimize",
+    "indexable_epochs",
+    "split_raw",
     "latency_intensity",
     "metrics",
     "psd_array_cepstrum",

@@ -26,6 +26,7 @@ from .reporting import Verbose, listed, log_level, progress_bar
 from .safeguards.harm import HarmCheck, warn_of_harm
 from .safeguards.originals import keep_originals
 from .safeguards.projections import ProjectionKeeper
+from .splitting.searches import check_running_search
 from .tag import add_tag
 from .timing import window_samples
 from .validate import Window, check_count
@@ -48,13 +49,17 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     _has_delay_lines: ClassVar[bool] = False  # True bridges trouble, since a gap would spread
     _withstands_pops: ClassVar[bool] = False  # True cleans through pops instead of hiding them
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})  # see set_output
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from the data.
 
         Parameters
         ----------
-        X : Raw | Epochs | Evoked | list of Epochs | array
-            An array has shape (n_channels, n_times) or (n_epochs, n_channels, n_times).
+        X : Raw | Epochs | Evoked | list of Epochs | list of Raw | array
+            An array has shape (n_channels, n_times) or (n_epochs, n_channels, n_times). Raw in a
+            list are pieces from :func:`split_raw`.
         y : None
             Ignored.
         sample_weight : array, shape (n_times,) or (n_epochs, n_times) | None
@@ -74,7 +79,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
 
         Parameters
         ----------
-        X : Raw | Epochs | Evoked | list of Epochs | array
+        X : Raw | Epochs | Evoked | list of Epochs | list of Raw | array
             Data that hold the fitted channels, which are matched by name.
         sample_weight : array, shape (n_times,) or (n_epochs, n_times) | None
             How much each sample teaches while the filters adapt.
@@ -82,7 +87,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         Returns
         -------
         cleaned : Raw | Epochs | Evoked | array
-            Of the same kind as ``X``; a list gives one Epochs.
+            Of the same kind as ``X``; a list gives one Epochs or one Raw.
         """
         with log_level(self.verbose):
             recording = self._open(X)
@@ -111,6 +116,15 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         changed = np.isfinite(recording.data) & (recording.data != cleaned)
         noise = np.subtract(recording.data, cleaned, out=np.zeros_like(cleaned), where=changed)
         return recording.holding(noise).inst
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the channels that ``transform`` gives: all of the fitted data's, cleaned or not."""
+        check_is_fitted(self)
+        return np.array([str(name) for name in self._fitted_names], object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Let a Pipeline set its output. A cleaner gives signals, never a table, whatever is set."""
+        return self
 
     def plot_noise(
         self, X: Any, picks: Picks = None, *, window: Window | None = None, show: bool = True
@@ -296,6 +310,10 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             time = recording.tmin + error.sample / recording.sfreq
             epoch = f" of epoch {error.epoch}" if recording.has_sweeps else ""
             raise diverged(recording.ch_names[error.row], f"{time:g} s{epoch}") from None
+
+    def __sklearn_clone__(self) -> Any:
+        check_running_search(Cleaner)
+        return super().__sklearn_clone__()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from .joining import join_epochs
+from .splitting.pieces import is_joined, join_raws, stretches
 from .validate import check_finite, check_positive
 
 _ACCEPTED = (
-    "Pass Raw, Epochs, Evoked, a list of Epochs, or an array of shape (n_channels, n_times) "
-    "or (n_epochs, n_channels, n_times)."
+    "Pass Raw, Epochs, Evoked, a list of Epochs or of split_raw's pieces, or an array of shape "
+    "(n_channels, n_times) or (n_epochs, n_channels, n_times)."
 )
 
 
@@ -34,6 +35,8 @@ class Recording:
         owned = False
         if isinstance(inst, list | tuple) and inst and all(map(_is_epochs, inst)):
             inst, owned = join_epochs(inst), True
+        elif isinstance(inst, list | tuple) and inst and all(map(_is_raw, inst)):
+            inst, owned = join_raws(inst), True
         elif not getattr(inst, "preload", True):
             inst, owned = inst.copy().load_data(), True
         if isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
@@ -99,6 +102,18 @@ class Recording:
         info = self.info or {"highpass": 0.0, "lowpass": np.inf}
         return bool(info["highpass"] > 1 or info["lowpass"] < 0.3 * self.sfreq)
 
+    def locate(self, samples: np.ndarray) -> np.ndarray:
+        """Give the index into the data of samples as events count them; -1 for those outside.
+
+        For joined pieces of a Raw, events count through the whole recording.
+        """
+        first, indices = self.first_samp, np.full(samples.shape, -1, np.int64)
+        whole = [(first, first, self.data.shape[2])]
+        for here, there, length in stretches(self.inst) if is_joined(self.inst) else whole:
+            inside = (samples >= there) & (samples < there + length)
+            indices[inside] = samples[inside] - there + here - first
+        return indices
+
     def has_times_of(self, other: "Recording") -> bool:
         """Tell whether the samples of both lie at the same times."""
         return self.times.shape == other.times.shape and np.allclose(
@@ -163,6 +178,10 @@ def _is_epochs(inst: Any) -> bool:
     return isinstance(inst, mne.BaseEpochs)
 
 
+def _is_raw(inst: Any) -> bool:
+    return isinstance(inst, mne.io.BaseRaw)
+
+
 def _samples(inst: Any) -> np.ndarray:
     """Give an object's own array. MNE has no public view of Raw's, and a copy costs too much."""
     return inst if isinstance(inst, np.ndarray) else inst._data
@@ -174,7 +193,7 @@ def _as_array(inst: Any) -> np.ndarray:
     if hasattr(inst, "columns"):
         raise TypeError(f"A table has time down its rows: pass table.to_numpy().T. {_ACCEPTED}")
     if isinstance(inst, list | tuple) and any(hasattr(item, "info") for item in inst):
-        raise TypeError(f"Only Epochs can come in a list; loop over other objects. {_ACCEPTED}")
+        raise TypeError(f"A list must hold only Epochs or only Raw; loop over others. {_ACCEPTED}")
     if hasattr(inst, "info") or not (isinstance(inst, list | tuple) or hasattr(inst, "__array__")):
         raise TypeError(f"Cannot work on {type(inst).__name__}. {_ACCEPTED}")
     array = np.ma.filled(inst.astype(float), np.nan) if np.ma.isMA(inst) else np.asarray(inst)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .recording import Recording
+from .reporting import warn
 from .validate import Window, check_positive, check_window
 
 
@@ -67,13 +68,14 @@ def event_samples(recording: Recording, events: Any) -> tuple[np.ndarray, np.nda
             "events must be whole numbers of shape (n_events, 3), as mne.find_events gives, got "
             f"{events.dtype} of shape {events.shape}."
         )
-    onsets = events[:, 0].astype(np.int64) - recording.first_samp
-    inside = (onsets >= 0) & (onsets < recording.data.shape[2])
+    onsets = recording.locate(events[:, 0].astype(np.int64))
+    inside = onsets >= 0
     if not inside.any():
         last = recording.first_samp + recording.data.shape[2] - 1
         raise ValueError(
             f"No event lies within the data's samples {recording.first_samp} to {last}. Events "
-            "count from the start of the acquisition, so they include raw.first_samp."
+            "count from the start of the acquisition, so they include raw.first_samp. In a search "
+            "every fold needs some: crop the Raw to the stimuli, or use fewer folds."
         )
     return onsets[inside], events[inside, 2]
 
@@ -92,7 +94,13 @@ def check_weights(sample_weight: Any, shape: tuple[int, ...]) -> np.ndarray:
     weights = np.asarray(sample_weight, float)
     if weights.shape == shape[:1] != shape[1:]:
         weights = weights[:, None]
-    if weights.shape not in (shape, shape[1:], (shape[0], 1)):
+    elif weights.shape == shape[:1] and np.unique(weights).size > 1:
+        warn(
+            f"There are {shape[0]} epochs of as many samples, and sample_weight is read as one "
+            "weight for each time. Give sample_weight[:, None] to weigh the epochs, or "
+            "sample_weight[None] to weigh the times."
+        )
+    if weights.shape not in (shape, shape[1:], (shape[0], 1), (1, shape[1])):
         raise ValueError(
             f"sample_weight must have shape {shape[1:]}, one for each time, or {shape}, one for "
             f"each epoch and time, got {weights.shape}."

@@ -4,6 +4,8 @@ A value that JSON lacks becomes ``{tag: contents}``. An object is ``{"object": [
 and only the kinds in the table can be rebuilt.
 """
 
+from importlib import import_module
+from inspect import isfunction
 from typing import Any
 
 import mne
@@ -11,7 +13,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from . import instances, objects, version1
+from . import instances, objects, routing, version1
 from .fields import MismatchError
 from .kinds import KINDS
 
@@ -48,6 +50,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"mne": inner(instances.describe(value))}
     if cls is Pipeline:
         return {"pipeline": inner(value.steps)}
+    if isfunction(value) and value is _cleaning_score():
+        return {"cleaning_score": None}
     kind = objects.find_kind(cls)
     if kind is None or not KINDS[kind].in_files:
         raise TypeError(
@@ -57,7 +61,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         )
     if isinstance(value, BaseEstimator):
         objects.check(value)  # or the file could not be read
-    fields = objects.read_fields(value)
+    fields = routing.describe(objects.read_fields(value))
     if "scorer_" in fields:  # a search, whose scorer is made anew from its name
         fields = {key: part for key, part in fields.items() if key[0] != "_"} | {"scorer_": None}
     return {"object": [kind, inner(fields)]}
@@ -87,6 +91,8 @@ class Decoder:
                 return {self.decode(key): self.decode(part) for key, part in contents}
             case "array":
                 return self._array(*contents)
+            case "cleaning_score":
+                return _cleaning_score()
             case "object":
                 return self._object(contents[0], self.decode(contents[1]))
         parts = self.decode(contents)
@@ -132,11 +138,15 @@ class Decoder:
         _require(KINDS[kind].in_files, f"an object of the kind {kind!r}")
         if isinstance(built, BaseEstimator):
             objects.check(built)
+            routing.restore(built)
         if "scorer_" in fields:
-            from sklearn.metrics import check_scoring  # slow to import
-
-            built.scorer_ = check_scoring(built.estimator, built.scoring)
+            built.scorer_ = built._get_scorers()[0]
         return built
+
+
+def _cleaning_score() -> Any:
+    """Give the one function that a file can name."""
+    return import_module("mne_adaptive").cleaning_score
 
 
 def _reshaped(flat: np.ndarray, shape: Any) -> np.ndarray:

@@ -78,7 +78,7 @@ class SweepLatencies(Result):
         return places | {"channel": self.ch_names * n_epochs} | values
 
 
-class GCC(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class GCC(Savable, TransformerMixin, BaseEstimator):
     """Measure each sweep's delay against a template, by generalised cross-correlation.
 
     ``transform`` gives the delays as features, ``measure`` adds their errors and flags, and

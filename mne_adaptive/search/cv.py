@@ -10,13 +10,19 @@ from sklearn.model_selection import RandomizedSearchCV
 from sklearn.utils.validation import check_is_fitted
 
 from .. import viz
+from .._base.cleaner import Cleaner
 from .._base.reporting import warn
+from .._base.splitting.searches import last_step
 from .._base.validate import check_count, is_auto
 from .._saving.mixins import Savable
 from .immune import immune_minimize
+from .scoring import cleaning_score
+from .splitting import indexable_epochs, split_raw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PIECES = 20  # of a Raw, for a splitter object: it can then hold out any share to within 5%
 
 
 class ImmuneSearchCV(Savable, RandomizedSearchCV):
@@ -40,7 +46,8 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
     scoring, n_jobs, refit, cv, verbose, pre_dispatch, random_state, error_score, return_train_score
         As in :class:`sklearn.model_selection.RandomizedSearchCV`. A splitter that shuffles needs a
         seed, so that all generations see the same folds. With several scores, ``refit`` names the
-        one to follow.
+        one to follow. Without ``scoring``, a Pipeline that ends in a cleaner or in
+        ``"passthrough"`` is scored by :func:`cleaning_score`.
 
     Examples
     --------
@@ -50,6 +57,8 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
     >>> search.fit(epochs).best_params_["n_taps"] > 1
     True
     """
+
+    _scores_chains = True  # so cleaners need not warn of the default scoring
 
     def __init__(
         self,
@@ -85,11 +94,21 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
         self.population = population
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """Run the search. ``X`` is split along its first axis, so it must hold sweeps or cases."""
-        if hasattr(X, "info") and not (isinstance(X, mne.BaseEpochs) and X.preload):
+        """Run the search on Raw, loaded Epochs, or anything that is split along its first axis.
+
+        Raw is cut by :func:`split_raw` into a piece for each fold, or into 20 if ``cv`` is not a
+        number.
+        """
+        if isinstance(X, mne.io.BaseRaw):
+            n_folds = 5 if self.cv is None else self.cv
+            X = split_raw(X, n_folds if isinstance(n_folds, int | np.integer) else _PIECES)  # type: ignore[arg-type]
+        elif isinstance(X, mne.BaseEpochs) and X.preload:
+            # A step of the user's own may count on the list that scikit-learn makes of Epochs.
+            X = indexable_epochs(X) if _starts_with_ours(self.estimator) else X
+        elif hasattr(X, "info") and not hasattr(X, "iloc"):
             raise TypeError(
-                "A search splits by epoch, so it needs loaded Epochs. Use epochs.load_data(), or "
-                "mne.make_fixed_length_epochs(raw, preload=True)."
+                "A search needs Raw or loaded Epochs to split. Use epochs.load_data(), or the "
+                "Epochs from which an Evoked was averaged."
             )
         super().fit(X, y, **params)
         return self
@@ -101,6 +120,13 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
             name: [row[name] for row in self.cv_results_["params"]] for name in self.best_params_
         }
         return viz.plot_search(tried, self._mean_scores(self.cv_results_), show)
+
+    def _get_scorers(self) -> Any:
+        last, in_pipeline = last_step(self.estimator)
+        ends_in_signals = isinstance(last, Cleaner) or last in (None, "passthrough")
+        if self.scoring is None and in_pipeline and ends_in_signals:
+            return cleaning_score, "score"
+        return super()._get_scorers()
 
     def _run_search(self, evaluate_candidates: Callable[..., Any], **_: Any) -> None:
         if not isinstance(self.param_distributions, Mapping) or not self.param_distributions:
@@ -145,6 +171,13 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
             if f"mean_test_{name}" in results:
                 return np.asarray(results[f"mean_test_{name}"])
         raise ValueError("With several scores, refit must name the one that the search follows.")
+
+
+def _starts_with_ours(estimator: Any) -> bool:
+    while getattr(estimator, "steps", None):
+        steps = (step for _, step in estimator.steps if step not in (None, "passthrough"))
+        estimator = next(steps, None)
+    return estimator is None or isinstance(estimator, Savable)
 
 
 def _read_range(name: str, given: Any) -> Callable[[float], Any]:

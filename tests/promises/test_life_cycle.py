@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -13,9 +14,9 @@ from scenes import PRIMARIES
 from sklearn.base import clone
 from sklearn.utils import estimator_checks
 
-from mne_adaptive._base import reporting
+import mne_adaptive as ma
+from mne_adaptive._base import recording, reporting
 
-# The other checks need samples down the rows; here time runs along the last axis.
 SKLEARN_CHECKS = {
     "check_estimator_cloneable",
     "check_estimator_repr",
@@ -34,6 +35,20 @@ SKLEARN_CHECKS = {
     "check_estimator_sparse_array",
     "check_estimator_sparse_matrix",
     "check_fit1d",
+}
+# These fit a small table, in whose place they get a recording. The rest need samples down the rows.
+FITTING_CHECKS = {
+    "check_fit_score_takes_y",
+    "check_estimators_overwrite_params",
+    "check_dont_overwrite_parameters",
+    "check_estimators_fit_returns_self",
+    "check_readonly_memmap_input",
+    "check_dict_unchanged",
+    "check_fit_idempotent",
+    "check_fit_check_is_fitted",
+    "check_estimators_pickle",
+    "check_pipeline_consistency",
+    "check_f_contiguous_array_estimator",
 }
 
 
@@ -163,12 +178,40 @@ def test_long_work_shows_a_progress_bar(case, capsys, monkeypatch):
     assert "%" in capsys.readouterr().err
 
 
-def test_scikit_learns_checks(case):
+def run_checks(estimator, names):
     ran = set()
-    for estimator, check in estimator_checks.estimator_checks_generator(case.for_arrays()):
+    for instance, check in estimator_checks.estimator_checks_generator(estimator):
         name = getattr(check, "func", check).__name__
-        if name in SKLEARN_CHECKS:
-            check(estimator)
+        if name in names:
+            check(instance)
             ran.add(name)
-    assert ran == SKLEARN_CHECKS
-    assert len(ran) == 17
+    assert ran == names
+    return len(ran)
+
+
+def test_scikit_learns_checks(case):
+    assert run_checks(case.for_arrays(), SKLEARN_CHECKS) == 17
+
+
+def test_scikit_learns_checks_that_fit(case, monkeypatch):
+    data, as_array = case.scene(4000).data, recording._as_array
+
+    def in_place_of(table):
+        if np.shape(table)[-1] == data.shape[-1]:
+            return as_array(table)
+        samples = data.copy("F" if np.isfortran(np.asarray(table)) else "C")
+        samples.flags.writeable = np.asarray(table).flags.writeable
+        return samples
+
+    monkeypatch.setattr(recording, "_as_array", in_place_of)
+    assert run_checks(case.for_arrays(), FITTING_CHECKS) == 11
+
+
+def test_pieces_of_a_raw_are_cleaned_as_one(case):
+    scene = case.scene(9100)
+    pieces = ma.split_raw(scene.raw(), 7)
+    del pieces[3]
+    kept = np.r_[:3900, 5200:9100]
+    fitted, left = case.make().fit(pieces), replace(scene, data=scene.data[:, kept])
+    assert replace(left, truth=scene.truth[:, kept]).gain(fitted.transform(pieces)) > case.floor - 3
+    assert np.isfinite(fitted.score(pieces))

@@ -1,0 +1,1 @@
+"""What scikit-learn's searches need: ``pieces`` cuts and joins Raw, ``searches`` finds misuse."""
