@@ -37,8 +37,8 @@ from .report import add_to_report
 from .search.cv import ImmuneSearchCV
 from .search.immune import immune_minimize
 from .search.scoring import cleaning_score
-from .search.suggest import suggest_pipeline
 from .search.splitting import indexable_epochs, split_raw
+from .search.suggest import suggest_pipeline
 from .study import Study, run_study
 
 __version__: str
@@ -93,7 +93,6 @@ __all__ = [
     "find_waves",
     "immune_minimize",
     "indexable_epochs",
-    "split_raw",
     "latency_intensity",
     "metrics",
     "psd_array_cepstrum",
@@ -103,6 +102,7 @@ __all__ = [
     "save",
     "simulation",
     "split_polarities",
+    "split_raw",
     "suggest_pipeline",
     "theory",
     "track_waves",

@@ -123,7 +123,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         return np.array([str(name) for name in self._fitted_names], object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Let a Pipeline set its output. A cleaner gives signals, never a table, whatever is set."""
+        """Let a Pipeline set its output. A cleaner always gives signals, never a table."""
         return self
 
     def plot_noise(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import sklearn
 from numpy.testing import assert_array_equal
-from scenes import crosstalk, reference_noise
-from sklearn.model_selection import GridSearchCV
+from scenes import EVENTS, crosstalk, reference_noise
+from sklearn.model_selection import GridSearchCV, ShuffleSplit
 from sklearn.pipeline import make_pipeline
 
 import mne_adaptive as ma
@@ -76,3 +76,12 @@ def test_weights_that_fit_both_sweeps_and_samples_warn():
         guessed = ma.ANC("ref").fit(epochs, sample_weight=weights).filters_
     assert_array_equal(ma.ANC("ref").fit(epochs, sample_weight=weights[None]).filters_, guessed)
     ma.ANC("ref").fit(epochs, sample_weight=weights[:, None])
+
+
+def test_a_chain_with_events_is_searched_on_raw():
+    raw = crosstalk(12_000).raw()
+    steps = make_pipeline(ma.ANC("ref", events=EVENTS))
+    grid = {"anc": ["passthrough", ma.MVDR("ref", events=EVENTS)]}
+    folds = ShuffleSplit(2, test_size=0.4, random_state=0)
+    search = ma.ImmuneSearchCV(steps, grid, cv=folds, random_state=0, error_score="raise").fit(raw)
+    assert search.best_score_ > 15
