@@ -101,14 +101,10 @@ def rate(estimator: Any, X: Any, window: Window | None, events: Any, picks: Pick
     if not changed:
         return Rating(0.0, 1.0, cleaned.inst)
     gains = _probe_gains(estimator, recording, sweeps, locked, after, {r: kept[r] for r in changed})
-    total = sum(
-        decibels_gained(
-            *(sweeps.cut(x)[kept[row]] for x in (recording.data[:, row], after[row])),
-            gain=gains.get(row, 1.0),
-            locked=locked,
-        )
-        for row in changed
-    )
+    total = 0.0
+    for row in changed:
+        old, new = (sweeps.cut(x)[kept[row]] for x in (recording.data[:, row], after[row]))
+        total += decibels_gained(old, new, gains.get(row, 1.0), locked)
     return Rating(total / rows.size, float(np.median([*gains.values()] or [1.0])), cleaned.inst)
 
 
@@ -146,12 +142,13 @@ def _place_sweeps(recording: Recording, window: Window | None, events: Any) -> t
         sweeps = response_windows(recording, window, events, 1.0 * good)
     else:
         sweeps = find_sweeps(recording, window, None, 1.0 * good, shortest=2)
-    if locked := sweeps is not None:
-        sweeps = sweeps.select(sweeps.cut(good).all(axis=1))
+    locked = sweeps is not None
+    if sweeps is not None:
+        sweeps = sweeps.select(np.asarray(sweeps.cut(good).all(axis=1)))
     else:
         length = max(min(round(_SEGMENT * recording.sfreq), good.size // _FEWEST_SEGMENTS), 4)
-        found = find_segments(good, spans_between_joins(recording), length)[::2]
-        sweeps = Sweeps(*found.T, length, 0 * found[:, 0], np.ones(len(found), bool))
+        epochs, starts = find_segments(good, spans_between_joins(recording), length)[::2].T
+        sweeps = Sweeps(epochs, starts, length, 0 * epochs, np.ones(epochs.size, bool))
     if sweeps.starts.size < _FEWEST_SWEEPS:
         raise ValueError(
             f"cleaning_score needs at least {_FEWEST_SWEEPS} sweeps outside BAD spans, and got "

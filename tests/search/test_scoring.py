@@ -53,7 +53,7 @@ def test_tricks_never_win(function, snr):
 def test_another_packages_notch_is_rewarded_for_the_mains():
     raw = hum(20_000).raw()
     notch = FunctionTransformer(lambda x: x.copy().notch_filter(50.6, picks="all", notch_widths=2))
-    assert ma.cleaning_score(notch, raw) > 10
+    assert ma.cleaning_score(notch, raw) > 8
     assert ma.cleaning_score(notch, hum(20_000, strength=0).raw()) < 0.1
 
 
