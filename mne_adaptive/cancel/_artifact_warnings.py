@@ -16,21 +16,6 @@ from ._stimuli import PlacedSignals, Waveforms, is_template
 _LASTING_ERRORS, _LASTING_SHARE = 5, 0.005
 
 
-def warn_of_idle_parameters(canceller: Any) -> None:
-    """Name the filter's parameters that were given, though there is no reference to filter."""
-    given = {
-        "order": canceller.order != 2,
-        "n_taps": not is_auto(canceller.n_taps),
-        "algorithm": canceller.algorithm != "rls",
-        "max_lag": not is_auto(canceller.max_lag),
-    }
-    if names := [name for name, is_given in given.items() if is_given]:
-        warn(
-            f"Without a reference no filter is fitted, so {', '.join(names)} cannot act. Give "
-            f"ref, or leave {'them' if len(names) > 1 else 'it'} out."
-        )
-
-
 def warn_of_damage(
     recording: Recording,
     signals: PlacedSignals,

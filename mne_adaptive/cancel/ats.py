@@ -16,6 +16,7 @@ from .._base.validate import Window, check_count, check_flag, check_positive, is
 from ..dsp.common.threads import Progress, each
 from ..dsp.ecg.beat_filter import Adaptation
 from ._heart import HeartCleaner, HeartSignals
+from ._idle import warn_of_idle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,6 +140,9 @@ class ATS(HeartCleaner):
 
     def _fit(self, recording: Recording, signals: HeartSignals) -> None:  # type: ignore[override]
         self._adaptation(recording.sfreq, np.nan)  # checks the parameters before the long work
+        if not self.adapt:
+            cause = "adapt=False subtracts the templates as they are"
+            warn_of_idle(self, ["n_taps", "memory"], cause, "Use adapt=True")
         heart = self._learn_templates(recording, signals)
         self.templates_, self.times_, self.n_beats_ = self._templates, self._times, np.empty(0, int)
         if heart is None:

@@ -17,6 +17,7 @@ from .._base.validate import Window, check_option, check_positive, check_window,
 from ..dsp.common.threads import Progress, each
 from ..dsp.ecg import gating
 from ._heart import HeartCleaner, HeartSignals
+from ._idle import warn_of_idle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +47,7 @@ class ECGGate(HeartCleaner):
     beat_window : tuple of float | "auto"
         The seconds around each QRS to gate, mark or discard by. ``"auto"`` covers the QRS.
     threshold : float | "auto"
-        Where to clip, in the data's units from the baseline. ``"auto"`` is three standard
+        Where ``"clip"`` clips, in the data's units from the baseline. ``"auto"`` is three standard
         deviations of each channel between the beats.
     events, window, heart_rates, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ATS`.
@@ -71,8 +72,9 @@ class ECGGate(HeartCleaner):
     :func:`mne_adaptive.theory.ecg_probability` gives. Data whose samples were changed are tagged:
     test the uncleaned sweeps with ``detect_response(cleaner=...)``.
 
-    ``score`` is as in :class:`ATS`; it counts marked and discarded beats as gated. A wider
-    ``beat_window`` always scores higher, so do not search over that.
+    ``score`` is the dB by which the error falls, where the truth is taken to be the data less the
+    fitted mean beats. So what a gate takes besides the beat counts against it. Marked and discarded
+    beats count as gated.
 
     Examples
     --------
@@ -145,6 +147,12 @@ class ECGGate(HeartCleaner):
                     'With an unclipped lead, method="volterra" keeps the sweeps.'
                 )
         self._check_kind(recording)
+        if self.method_ != "clip":
+            cause = f"The method {self.method_!r} clips nothing"
+            warn_of_idle(self, ["threshold"], cause, 'Use method="clip"')
+        if self.method_ == "volterra":
+            cause = "The method 'volterra' cleans the whole beat"
+            warn_of_idle(self, ["beat_window"], cause, 'Use method="gate"')
         if heart is not None:
             reach = gating.qrs_reach(
                 np.vstack([self._templates[:, 0], self._lead_templates[:1]]), heart.frame
@@ -225,3 +233,15 @@ class ECGGate(HeartCleaner):
             return bool(present)
 
         return np.array(each(clean_one, np.arange(signals.rows.size), signals.n_jobs))
+
+    def _score(self, recording: Recording, signals: HeartSignals) -> float:  # type: ignore[override]
+        if (heart := self._find_fitted_beats(signals)) is None or not heart.beats.at.size:
+            return 0.0
+        out, gains = signals.data.copy(), np.zeros(signals.rows.size)
+        self._subtract(signals, out, lambda count: None)
+        for channel, row in enumerate(signals.rows):
+            removed, weights = heart.layout.flatten(signals.data[:, row] - out[:, row])
+            beats = heart.train.add(np.zeros(removed.size), self._templates[channel])
+            if before := weights @ beats**2:
+                gains[channel] = 10 * np.log10(before / (weights @ (beats - removed) ** 2))
+        return float(gains.mean())

@@ -20,6 +20,7 @@ from ..dsp.artifact.spike import Search
 from ..dsp.artifact.volterra import Structure, VolterraModel, term_orders
 from ..dsp.common.threads import Progress, each
 from . import _artifact_warnings as tell
+from ._idle import warn_of_idle
 from ._stimuli import (
     PlacedSignals,
     Waveforms,
@@ -106,8 +107,9 @@ class VolterraCanceller(Cleaner):
     The filter's length, timing and regularisation are chosen by their marginal likelihood. After
     the window, an estimate that outgrows the tail seen in it is turned down until it adds nothing.
 
-    ``score`` is the dB by which the fitted artifact lowers the average of other sweeps, within
-    ``adapt_window``. It cannot see the tail, and a window that holds a response fools it.
+    ``score`` is the dB by which the fitted artifact lowers the average of other sweeps, over their
+    whole length. It cannot rate ``per_sweep`` or ``adapt``, and a window that holds a response
+    fools it: search only among windows that end before the response.
 
     Examples
     --------
@@ -202,7 +204,8 @@ class VolterraCanceller(Cleaner):
         found = each(summarise, np.arange(signals.rows.size), signals.n_jobs)
         self._keep(found, templates, stimuli, sfreq)
         if self.ref is None:
-            tell.warn_of_idle_parameters(self)
+            idle = "order", "n_taps", "algorithm", "max_lag"
+            warn_of_idle(self, idle, "Without a reference no filter is fitted", "Give ref")
         else:
             tell.warn_of_damage(recording, signals, rows, found, self.ref)
         if self._template is not None:
@@ -334,7 +337,6 @@ class VolterraCanceller(Cleaner):
 
     def _score(self, recording: Recording, signals: PlacedSignals) -> float:  # type: ignore[override]
         stimuli = signals.stimuli
-        rows, _ = self._where(stimuli, self.sfreq_)
         pairs = zip(signals.rows, Waveforms(self.artifacts_, self._first).on(stimuli), strict=True)
-        ratios = [stimuli.power_ratio(signals.data[:, row], rows, x) for row, x in pairs]
+        ratios = [stimuli.sweep_power_ratio(signals.data[:, row], x) for row, x in pairs]
         return float(np.mean([10 * np.log10(ratio) for ratio in ratios]))

@@ -22,10 +22,11 @@ from .._base.validate import (
     check_positive,
     is_auto,
 )
+from ..cancel._idle import warn_of_idle
 from ..dsp.common.signals import Signals
 from ..dsp.common.sinusoids import Stretch
 from ..dsp.common.threads import Progress, each
-from ..dsp.narrowband import canf, notch
+from ..dsp.narrowband import canf, notch, risk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,8 +45,9 @@ class _LineSignals(Signals):
 class CANF(Cleaner):
     """Find sinusoids with constrained adaptive notches, and keep or remove them (Agarwal 1991).
 
-    By default the notches' frequencies are refined by least squares, which reaches the Cramér-Rao
-    bound, and the filtering has no phase shift. ``refine=False, zero_phase=False`` is the thesis's
+    The default runs no notch: it fits steady sinusoids by least squares, which reaches the
+    Cramér-Rao bound, and keeps them without phase shift. The notches run when given ``freqs`` or a
+    ``memory``, and with ``refine=False`` or ``zero_phase=False``; both together give the thesis's
     filter. Its output is tagged, so that :func:`detect_response` takes it only as ``cleaner=``.
 
     Parameters
@@ -59,7 +61,8 @@ class CANF(Cleaner):
     structure : "mc2" | "mc1" | "cascade" | "direct"
         ``"direct"`` is one filter for all sinusoids, and ``"cascade"`` a section for each. In
         ``"mc1"`` a section hands on what a fixed filter with its last weights leaves, and in
-        ``"mc2"`` it adapts twice before that.
+        ``"mc2"`` it adapts twice before that. This, ``recursion``, ``debias`` and ``step_size``
+        act only where the notches run.
     recursion : "p" | "2p"
         One parameter for each sinusoid, which holds the zeros on the unit circle, or two.
     debias : float | tuple of float
@@ -91,7 +94,8 @@ class CANF(Cleaner):
     freqs_ : array, shape (n_channels, n_components)
         The frequencies in Hz, rising; the medians of tracked ones. Epochs share them.
     track_ : array, shape (n_channels, n_components, n_points)
-        The notches' frequencies as they adapt, in Hz; for epochs, their median.
+        The notches' frequencies as they adapt, in Hz; for epochs, their median. It is flat
+        where no notch runs.
     times_ : array, shape (n_points,)
         The track's times in seconds.
     ch_names_ : list
@@ -104,8 +108,9 @@ class CANF(Cleaner):
     ``freqs_`` always holds frequencies, also of noise. A transient response has no line, so the
     default passes it unchanged, with a warning; :meth:`for_abr` filters it regardless.
 
-    ``score`` is the dB of held-out power that steady lines at the fitted frequencies predict.
-    Any rhythm in the noise fools it.
+    ``score`` is the share of the noise's power by which the error of the lines falls, estimated by
+    Stein's lemma. It takes the smooth part of the spectrum for noise, a transient response too, and
+    any rhythm for a line.
 
     Examples
     --------
@@ -190,6 +195,13 @@ class CANF(Cleaner):
         self._settings = self._check_settings(recording.sfreq)
         hertz = recording.sfreq / (2 * np.pi)
         self._require_samples(signals)
+        if self._settings.is_least_squares:
+            warn_of_idle(
+                self,
+                ("structure", "recursion", "debias", "step_size"),
+                "CANF fits steady lines by least squares and runs no notch",
+                "Give refine=False or a memory",
+            )
         found = self._find(signals, None)
         self.freqs_ = hertz * np.array([one.freqs for one in found])
         self.track_ = hertz * np.array([one.track for one in found])
@@ -266,12 +278,24 @@ class CANF(Cleaner):
         return changed
 
     def _score(self, recording: Recording, signals: Signals) -> float:
-        gains = [
-            canf.held_out_gain(_stretches(signals, channel), 2 * np.pi * freqs / self.sfreq_)
-            for channel, freqs in enumerate(self.freqs_)
-            if np.isfinite(freqs).all()
-        ]
-        return float(np.mean(gains or [0.0]))
+        def score_one(channel: int) -> float:
+            freqs = 2 * np.pi * self.freqs_[channel] / self.sfreq_
+            fixed = None if self.adapt or np.isnan(freqs).any() else freqs
+            plain = _stretches(signals, channel)
+            probes = [risk.noise_probe(one) for one in plain]
+            probed = [one._replace(x=one.x + b) for one, b in zip(plain, probes, strict=True)]
+            if (lines := self._settings.find(plain, fixed).lines) is None:
+                return 0.0
+            # A line at the edge of standing out may not do so with the probe.
+            moved = self._settings.find(probed, fixed).lines or lines
+            return risk.share_removed(
+                [
+                    risk.errors(one.x - before, probe, after - before, one.weights)
+                    for one, probe, before, after in zip(plain, probes, lines, moved, strict=True)
+                ]
+            )
+
+        return float(np.mean(each(score_one, np.arange(signals.rows.size), signals.n_jobs)))
 
 
 def _stretches(signals: Signals, channel: int) -> list[Stretch]:

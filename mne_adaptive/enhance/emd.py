@@ -13,6 +13,7 @@ from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.validate import check_count, check_option, check_positive, is_auto
+from ..cancel._idle import warn_of_idle
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress, each
 from ..dsp.denoise.emd import decompose
@@ -141,6 +142,9 @@ class EMDDenoiser(Cleaner):
         self._require_samples(signals)
         longest = max(stop - start for start, stop in signals.spans)
         denoiser = self._denoiser = self._check_settings(recording.sfreq, longest)
+        if self.stages == "subtraction":
+            cause = 'stages="subtraction" thresholds no modes'
+            warn_of_idle(self, ["subframe", "adaptation"], cause, 'Use stages="both"')
         self._noises = each(lambda row: denoiser.learn(signals, row), signals.rows, signals.n_jobs)
         self.noise_psd_ = np.array([noise.spectrum for noise in self._noises]) * 2 / recording.sfreq
         self.freqs_ = np.fft.rfftfreq(denoiser.frame, 1 / recording.sfreq)

@@ -1,5 +1,6 @@
 """Enhancing a response that follows a pitch."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
 from .._base.timing import response_samples
 from .._base.validate import Window, check_count, check_finite, check_level, check_option, is_auto
+from ..cancel._idle import warn_of_idle
 from ..dsp.canceller.fitting import MAX_WEIGHTS
 from ..dsp.common.threads import Progress, each
-from ..dsp.narrowband import harmonics
+from ..dsp.narrowband import harmonics, risk
 from ..dsp.narrowband.comb import Channel, CombedSignals
 from ..dsp.narrowband.harmonics import Comb
 
@@ -102,8 +104,8 @@ class HarmonicEnhancer(Cleaner):
     on a harmonic of a steady pitch counts as a response. The template methods draw the response
     towards the template's latency.
 
-    ``score`` is the dB of held-out power that harmonics fitted to the rest predict. It rates
-    ``f0`` and ``n_harmonics``, not ``method``. Mains on a harmonic fools it.
+    ``score`` is the share of the average's noise by which its error falls, estimated by Stein's
+    lemma over all samples, whatever the ``window``. Mains on a harmonic fools it.
 
     Examples
     --------
@@ -173,8 +175,9 @@ class HarmonicEnhancer(Cleaner):
         n_taps = round(_FILTER_PERIODS / np.nanmedian(signals.comb.pitch))
         if not is_auto(self.n_taps):
             n_taps = check_count("n_taps", self.n_taps, 1, '"auto" or ')
-            if n_taps > MAX_WEIGHTS:
+            if n_taps > MAX_WEIGHTS and self.method != "shrinkage":
                 self._report_too_many_taps(signals)
+        self._warn_of_idle_parameters()
         self._canceller_taps = _CANCELLER_TAPS if fitter or is_auto(self.n_taps) else n_taps
         self._filters = None
         if fitter is not None:
@@ -193,16 +196,20 @@ class HarmonicEnhancer(Cleaner):
         found = f"{self.detected_.sum()} of {self.detected_.size} channels"
         logger.info(f"HarmonicEnhancer: a response in {found}; least p {self.p_values_.min():.2g}")
 
+    def _warn_of_idle_parameters(self) -> None:
+        if self.method == "shrinkage":
+            warn_of_idle(self, ["n_taps"], 'method="shrinkage" uses no taps', "Choose another")
+        if self.gate == "autocorrelation":
+            cause = "The autocorrelation gate has no set rate of false alarms"
+            warn_of_idle(self, ["alpha"], cause, 'Use gate="f_test"')
+
     def _report_too_many_taps(self, signals: CombedSignals) -> None:
         """Refuse them if a filter is about to be fitted; else the fit can do without them."""
-        fitter, canceller = _METHODS[self.method]
+        fitter, _ = _METHODS[self.method]
         problem = f"n_taps={self.n_taps} passes the limit of {MAX_WEIGHTS} filter weights"
-        if fitter is None and canceller is None:
-            warn(f'{problem}, but method="{self.method}" uses no taps. Leave n_taps out.')
-        elif fitter and any(signals.channel(i).mean.any() for i in range(signals.rows.size)):
+        if fitter and any(signals.channel(i).mean.any() for i in range(signals.rows.size)):
             raise ValueError(f"{problem}. Use fewer taps, or resample the data to a lower rate.")
-        else:
-            warn(f"{problem}, so no response can be enhanced. Use fewer taps.")
+        warn(f"{problem}, so no response can be enhanced. Use fewer taps.")
 
     def _templates(self, recording: Recording, rows: np.ndarray) -> np.ndarray:
         if self.template is None:
@@ -227,14 +234,17 @@ class HarmonicEnhancer(Cleaner):
                 detected &= bool(np.abs(correlation - fitted).max() <= _TOLERANCE * fitted[0])
         return _GateResult(detected, evidence.p_value, evidence.ratios, correlation)
 
+    def _passes(self, channel: Channel, i: int) -> bool:
+        passes = self.gate is None or self._run_gate(channel, self._correlations[i]).detected
+        return bool(passes and channel.mean.any())
+
     def _clean(self, signals: CombedSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
         spans = [slice(*span) for span in signals.spans]
 
         def enhance(i: int) -> np.ndarray | None:
             main = signals.channel(i)
-            passes = self.gate is None or self._run_gate(main, self._correlations[i]).detected
             progress(signals.weights.size)
-            if not passes or not main.mean.any():
+            if not self._passes(main, i):
                 return None
             parts = (main if at == signals.main else signals.channel(i, at) for at in spans)
             return np.hstack([part.restored(self._enhance(part, i)) for part in parts])
@@ -269,8 +279,15 @@ class HarmonicEnhancer(Cleaner):
         return np.asarray(x * channel.comb.voiced)
 
     def _score(self, recording: Recording, signals: CombedSignals) -> float:  # type: ignore[override]
-        gains = [signals.channel(i).held_out_gain() for i in range(signals.rows.size)]
-        return float(np.mean(gains))
+        def score_one(i: int) -> float:
+            if not self._passes(signals.channel(i), i):
+                return 0.0
+            enhance, spans = partial(self._enhance, i=i), (slice(*span) for span in signals.spans)
+            return risk.share_removed(
+                [signals.channel(i, at).errors(enhance, signals.weights[:, at]) for at in spans]
+            )
+
+        return float(np.mean(each(score_one, np.arange(signals.rows.size), signals.n_jobs)))
 
 
 def _fit_filter(fitter: Any, channel: Channel, template: np.ndarray, n_taps: int) -> np.ndarray:

@@ -127,6 +127,17 @@ class Stimuli:
         before, after = np.var(average), np.var(average - artifact[rows])
         return float(before / max(after, 1e-20 * before)) if before > 0 else 1.0
 
+    def sweep_power_ratio(self, channel: np.ndarray, artifact: np.ndarray) -> float:
+        """Give that factor over the frames' whole length, where the tails of others count too."""
+        cleaned = self.subtracted(channel, np.broadcast_to(artifact, self._unusable.shape))
+        cuts = [self.cut(x) for x in (channel, cleaned)]
+        if not (gaps := np.isnan(cuts[0]).sum(axis=1)).min() < self.length:
+            return 1.0
+        # Frames with further gaps would put steps into the average.
+        best = gaps == gaps.min()
+        before, after = (np.ma.masked_invalid(x[best]).mean(axis=0).var() for x in cuts)
+        return float(before / max(after, 1e-20 * before)) if before > 0 else 1.0
+
     def subtracted(self, channel: np.ndarray, artifacts: np.ndarray) -> np.ndarray:
         """Give a channel less an artifact for each frame."""
         if not self.continuous:

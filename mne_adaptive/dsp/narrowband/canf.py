@@ -10,7 +10,6 @@ from ..common.sinusoids import Spectrum, Stretch
 from . import notch
 
 _BACKFITS = 8  # rounds in which overlapping bands are refitted in turn
-_SCORE_BLOCKS = 8  # every other one is held out
 _LEVEL_OF_OTHERS = 1.0  # once one line is sure, to drop another costs more than to keep noise
 SHORTEST = 16  # samples
 
@@ -40,11 +39,19 @@ class Settings:
         """Whether the frequencies may change."""
         return self.recursion.forgetting < 1
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the periodogram's peaks start the fit, so that notches would add nothing."""
+        searches = bool(np.isnan(self.starts).any())
+        return searches and self.refine and self.zero_phase and not self.tracks
+
     def find(self, stretches: list[Stretch], fixed: np.ndarray | None) -> LineEstimate:
         """Find the lines in the spans of a channel, at ``fixed`` frequencies if they are given."""
         stretches = [self._band_passed(stretch) for stretch in stretches]
         longest = int(np.argmax([stretch.x.shape[1] for stretch in stretches]))
         main = stretches[longest]
+        if self.is_least_squares:
+            return self._fit_lines(stretches, main, fixed)
         settings = self if fixed is None else self._frozen(fixed)
         residuals, tracks = zip(*map(settings._run, stretches), strict=True)
         has_data = main.weights.any(axis=1)
@@ -63,6 +70,17 @@ class Settings:
         else:
             return LineEstimate(freqs, track, self._steady_bands(stretches, main, freqs))
         return LineEstimate(freqs, track, lines)
+
+    def _fit_lines(
+        self, stretches: list[Stretch], main: Stretch, freqs: np.ndarray | None
+    ) -> LineEstimate:
+        flat = np.ones(notch.track_samples(main.x.shape[1]).size)
+        if not np.any(main.x * main.weights):
+            return LineEstimate(self.starts, np.outer(self.starts, flat), None)
+        if freqs is None:
+            freqs = np.sort(sinusoids.refined(main, _peaks(main, self.starts.size), True))
+        lines = self._steady_bands(stretches, main, freqs)
+        return LineEstimate(freqs, np.outer(freqs, flat), lines)
 
     def _frozen(self, freqs: np.ndarray) -> "Settings":
         recursion = self.recursion._replace(step=0.0, forgetting=1.0)
@@ -130,16 +148,13 @@ class Settings:
         return _bands(stretch, lines, stretch.x, freqs.swapaxes(0, 1), np.full(len(lines), width))
 
 
-def held_out_gain(stretches: list[Stretch], freqs: np.ndarray) -> float:
-    """Give the dB of power in half of the blocks that lines fitted to the other half predict."""
-    before = after = 1e-300
-    for stretch in stretches:
-        n_times = stretch.x.shape[1]
-        odd = np.arange(n_times) * _SCORE_BLOCKS // n_times % 2 == 1
-        residual = sinusoids.steady_lines(stretch._replace(weights=stretch.weights * odd), freqs)[1]
-        before += np.sum(stretch.weights * ~odd * stretch.x**2)
-        after += np.sum(stretch.weights * ~odd * residual**2)
-    return float(10 * np.log10(before / max(after, 1e-20 * before)))
+def _peaks(stretch: Stretch, count: int) -> np.ndarray:
+    """Give the strongest line, then the strongest of what that leaves, and so on."""
+    freqs, left = np.empty(count), stretch.x
+    for i in range(count):
+        freqs[i] = Spectrum(stretch, left).best_line(np.pi * (i + 1) / (count + 1), True)
+        left = sinusoids.steady_lines(stretch, freqs[: i + 1])[1]
+    return freqs
 
 
 def _bands(

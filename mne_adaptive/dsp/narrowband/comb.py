@@ -1,17 +1,15 @@
 """A comb of harmonics applied to the sweeps of a channel, gaps and all."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..common.signals import Signals
 from ..common.sinusoids import Stretch
-from . import harmonics
+from . import harmonics, risk
 from .harmonics import FEWEST_CYCLES, Comb, Evidence
-
-_BLOCKS = 8  # held out in turn for a score
 
 
 @dataclass(frozen=True)
@@ -83,21 +81,26 @@ class Channel:
         level = self.stretch.levels - Stretch.of(x, self.stretch.weights).levels
         return np.where(np.isfinite(self.sweeps), x + level, self.sweeps)
 
+    def errors(self, enhance: Callable[["Channel"], np.ndarray], weights: np.ndarray) -> np.ndarray:
+        """Give the energy of the average's noise, and that of its error once it is enhanced."""
+        sweeps = Stretch.of(self.sweeps, weights)
+        shares = sweeps.weights / np.maximum(sweeps.weights.sum(axis=0), 1e-300)
+        mean, counted = np.sum(shares * sweeps.x, axis=0), sweeps.weights.mean(axis=0)[None]
+        if (count := np.count_nonzero(sweeps.weights.any(axis=1))) > 1:
+            noise = sweeps._replace(x=(sweeps.x - mean) / np.sqrt(count - 1))  # free of response
+        else:
+            noise = Stretch.of(mean[None], counted)
+        probe = risk.noise_probe(noise)[:1]
+        before, after = (
+            np.sum(shares * enhance(one), axis=0, keepdims=True)
+            for one in (self, replace(self, sweeps=self.sweeps + probe))
+        )
+        return risk.errors(mean - before, probe, after - before, counted)
+
     def autocorrelation(self, n_lags: int) -> np.ndarray:
         """Give the average's autocorrelation over the times at which it counts."""
         x = self.mean * self.shared
         return harmonics.autocorrelation(x, n_lags) * x.size / max(self.shared.sum(), 1)
-
-    def held_out_gain(self) -> float:
-        """Give the dB of power in each block that the other blocks' harmonics predict."""
-        blocks = (np.cumsum(self.shared) - 1) * _BLOCKS // max(self.shared.sum(), 1)
-        before = after = 1e-300
-        for block in range(_BLOCKS):
-            held = self.shared & (blocks == block)
-            rest = Channel(self.mean[None], (self.shared & ~held)[None], self.comb)
-            before += np.sum(self.mean[held] ** 2)
-            after += np.sum((self.mean - rest.shrunk()[0])[held] ** 2)
-        return float(10 * np.log10(before / max(after, 1e-20 * before)))
 
     @cached_property
     def _lines(self) -> np.ndarray:
