@@ -97,8 +97,8 @@ class MainsCanceller(Cleaner):
     cycles for its harmonics. Their output is tagged: test it with
     ``detect_response(cleaner=...)``. Cleaning Raw before it is cut removes more.
 
-    ``score`` is minus the dB by which the spectrum at the harmonics differs from that beside
-    them, so a notch costs as a line does. A steady response on a harmonic fools it.
+    ``score`` is minus the mean dB by which the harmonics stand above the spectrum beside them. A
+    notch counts as the background that it loses. A steady response on a harmonic fools it.
 
     Examples
     --------
@@ -182,7 +182,11 @@ class MainsCanceller(Cleaner):
             raise ValueError(
                 "Under 20 ms cannot show whether the mains is 50 or 60 Hz. Give freq=."
             )
-        choices = [self._choose_lines(freq, sfreq) for freq in nominal if 1.02 * freq < sfreq / 2]
+        choices = [
+            self._choose_lines(freq, sfreq, self.n_harmonics)
+            for freq in nominal
+            if 1.02 * freq < sfreq / 2
+        ]
         if not choices:
             raise ValueError(
                 f"At {sfreq:g} Hz, mains of {nominal[0]:g} Hz lies above the Nyquist frequency. "
@@ -205,10 +209,10 @@ class MainsCanceller(Cleaner):
         removed = [f"{name}: {db:.1f}" for name, db in zip(names, self.removed_db_, strict=True)]
         logger.info(f"MainsCanceller: {self.freq_:.3f} Hz; dB removed from {listed(removed, 8)}")
 
-    def _choose_lines(self, freq: float, sfreq: float) -> Lines:
+    def _choose_lines(self, freq: float, sfreq: float, n_harmonics: int | str) -> Lines:
         count, memory = _AUTO_HARMONICS, None
-        if not is_auto(self.n_harmonics):
-            count = check_count("n_harmonics", self.n_harmonics, 1, '"auto" or ')
+        if not is_auto(n_harmonics):
+            count = check_count("n_harmonics", n_harmonics, 1, '"auto" or ')
         if count > _MOST_HARMONICS:
             raise ValueError(
                 f"n_harmonics={count} passes the limit of {_MOST_HARMONICS}. Use fewer."
@@ -228,7 +232,9 @@ class MainsCanceller(Cleaner):
         other = _OTHER_SUPPLY.get(round(freq))
         if other is None or 1.02 * other >= sfreq / 2 or self.protect is not None:
             return
-        if not shows_instead(signals, self._lines, lines := self._choose_lines(other, sfreq)):
+        if not shows_instead(
+            signals, self._lines, lines := self._choose_lines(other, sfreq, self.n_harmonics)
+        ):
             return
         seen = f"but the data show a line at {other:g} Hz and none at {freq:g}"
         if self.freq is not None:
@@ -319,4 +325,6 @@ class MainsCanceller(Cleaner):
     def _score(self, recording: Recording, signals: _MainsSignals) -> float:  # type: ignore[override]
         out = signals.data.copy()
         self._subtract(signals, out)
-        return -line_contrast(signals, out, self._lines._replace(freq=self.freq_ / self.sfreq_))
+        # All harmonics count, or a candidate would not be charged for those that it leaves.
+        lines = self._choose_lines(self._lines.freq * self.sfreq_, self.sfreq_, "auto")
+        return -line_contrast(signals, out, lines._replace(freq=self.freq_ / self.sfreq_))

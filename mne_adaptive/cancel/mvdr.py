@@ -65,8 +65,8 @@ class MVDR(BlockingCleaner):
     -----
     ``score`` compares the cleaned average with each plain sweep that was left out of it. It is 0
     for the plain average and about 1 for a perfect one, and falls if the response is erased.
-    Score sweeps that were not fitted. It is noisy, the more so the fewer independent samples
-    the noise has in the window.
+    Each frequency counts by the inverse of its noise. Score sweeps that were not fitted. It is
+    noisy, the more so the shorter the window.
 
     Examples
     --------

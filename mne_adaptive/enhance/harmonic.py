@@ -198,7 +198,7 @@ class HarmonicEnhancer(Cleaner):
 
     def _warn_of_idle_parameters(self) -> None:
         if self.method == "shrinkage":
-            warn_of_idle(self, ["n_taps"], 'method="shrinkage" uses no taps', "Choose another")
+            warn_of_idle(self, ["n_taps"], 'method="shrinkage" uses no taps', "Change method")
         if self.gate == "autocorrelation":
             cause = "The autocorrelation gate has no set rate of false alarms"
             warn_of_idle(self, ["alpha"], cause, 'Use gate="f_test"')

@@ -149,7 +149,9 @@ def test_a_fitted_spike_is_subtracted_from_other_sweeps():
     assert fitted.adapt_window_[0] < 0 < fitted.adapt_window_[1] < 0.012
     epochs = other.epochs(other.truth + other.pulse())
     assert np.abs(fitted.transform(epochs).get_data()[:, 0] - other.truth).max() < 0.03 * SPIKE
-    assert fitted.score(epochs) > 30
+    before, after = (x.average().data.var() for x in (epochs, fitted.transform(epochs)))
+    assert fitted.score(epochs) == pytest.approx(10 * np.log10(before / after))
+    assert fitted.score(epochs) > 10
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ EXEMPTIONS = [
         for test in (TAP_LIMIT, *TAP_SCORES)
     ),
     *(
-        Exemption(test, ("harmonic",), "its score rates the pitch and harmonics, not the filter")
+        Exemption(test, ("harmonic",), "shrinkage uses no taps; see search/test_choices.py")
         for test in TAP_SCORES
     ),
     Exemption(TAP_LIMIT, ("harmonic",), "shrinkage uses no taps; each method has its own test"),

@@ -190,9 +190,9 @@ def test_too_many_taps_still_detect_harmonics_but_cannot_enhance_them(method):
 
 def test_too_many_taps_for_harmonic_shrinkage_warn_and_change_nothing():
     data = vowel(4000).data
-    with pytest.warns(RuntimeWarning, match="limit of 1024 .* uses no taps"):
+    with pytest.warns(RuntimeWarning, match="uses no taps, so n_taps cannot act"):
         enhanced = harmonic_enhancer("shrinkage", 10**9).fit_transform(data)
-    assert_array_equal(enhanced, harmonic_enhancer("shrinkage", 1024).fit_transform(data))
+    assert_array_equal(enhanced, harmonic_enhancer("shrinkage", "auto").fit_transform(data))
 
 
 def test_one_channel_needs_no_montage(case):

@@ -114,7 +114,6 @@ def test_the_choice_has_at_most_twice_the_least_error(estimator, name, values, s
         scores = search.fit(data).cv_results_["mean_test_score"]
         candidates = (clone(estimator).set_params(**{name: value}) for value in values)
         errors = [true_error(candidate.fit_transform(data)) for candidate in candidates]
-        print("\nDBG", type(estimator).__name__, name, (np.array(errors) / min(errors)).round(2), scores.round(3), end="")
         assert np.ptp(scores) > 0
         regrets.append(errors[search.best_index_] / min(errors))
     assert np.median(regrets) <= 2

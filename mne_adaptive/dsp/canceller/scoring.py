@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ..common.signals import Signals
 from ..common.sweeps import Sweeps
@@ -18,6 +19,8 @@ _SPOT_CHECKS, _SPOT_SAMPLES, _SPOT_CHANNELS = 8, 512, 8  # a cost that no data's
 _STANDARD_ERRORS = 2.0  # by which the fitted filters must add power to be given up
 _FOLDS = 4  # each costs a pass, in which the filter learns from the other three quarters
 _MIN_HELD_OUT = 16  # samples in a block, however white the references
+_QUIETEST = 0.1  # of the mean noise; the weight of a frequency that holds less stops growing
+_VALUES_A_WEIGHT = 200  # a weight from fewer follows the very noise that it weighs, by over 2%
 _LEAST_LEFT = 1e-30  # of the power, so that perfect cancelling scores a finite 300 dB
 
 
@@ -75,16 +78,23 @@ def averaging_score(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> fl
     """Give the share of a plain average's error that cleaning takes away, on one channel.
 
     Each plain sweep is compared with the cleaned average of the others, and with their plain one.
+    Each frequency counts by the inverse of its noise, or chance in the few loudest would decide.
     """
     sweeps = sweeps.whole(before, after)
     sweeps = sweeps.select(np.bincount(sweeps.groups)[sweeps.groups] > 1)
     if not sweeps.groups.size:
         return 0.0
     counts = np.bincount(sweeps.groups)[sweeps.groups, None]
-    plain, errors = sweeps.cut(before), []
-    for cut in plain, sweeps.cut(after):
+    plain, cleaned = (fft.dct(sweeps.cut(x), norm="ortho")[:, 1:] for x in (before, after))
+    noise = np.sum((plain - sweeps.averages(plain)[sweeps.groups]) ** 2, axis=0)
+    if not noise.any():
+        return 0.0
+    reach = _VALUES_A_WEIGHT // (2 * (sweeps.groups.size - sweeps.groups.max() - 1))
+    noise = ndimage.uniform_filter1d(noise, 2 * reach + 1)
+    weights, errors = 1 / (noise + _QUIETEST * noise.mean()), []
+    for cut in plain, cleaned:
         others = (counts * sweeps.averages(cut)[sweeps.groups] - cut) / (counts - 1)
-        errors.append(np.var(others - plain, axis=1))
+        errors.append((others - plain) ** 2 @ weights)
     expected = np.sum(errors[0] / counts[:, 0])  # of the plain average, without the sweep's own
     return float(np.sum(errors[0] - errors[1]) / expected) if expected else 0.0
 

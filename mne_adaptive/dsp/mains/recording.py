@@ -185,18 +185,21 @@ def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray
 
 
 def line_contrast(signals: Signals, data: np.ndarray, lines: Lines) -> float:
-    """Give the mean dB by which the spectrum at the first harmonics differs from its sides."""
+    """Give the mean dB by which the error at the harmonics adds to the spectrum beside them.
+
+    A line that is left may be of any size, but a notch loses the background at most.
+    """
     samples, ratios = _sample_segments(signals, data, lines, 2 * SEGMENT_HOPS), []
     n_times = samples[0].shape[1]
     freqs = fft.rfftfreq(4 * n_times)
     for x in samples:
         spectra = fft.rfft(x * np.hanning(n_times), 4 * n_times)
         power = np.mean(np.abs(spectra) ** 2, axis=0) + 1e-300
-        for order in lines.orders[:7]:
+        for order in lines.orders[(lines.orders == 1) | (lines.orders * lines.freq < 0.5)]:
             distance = np.abs(freqs - order * lines.freq) * n_times  # in bins
             line, sides = power[distance <= 1], power[(distance > 1) & (distance < 12)]
             ratios.append(line.mean() / sides.mean())
-    return float(np.mean(np.abs(10 * np.log10(ratios))))
+    return float(np.mean(10 * np.log10(1 + np.abs(np.subtract(ratios, 1)))))
 
 
 def _sample_segments(
