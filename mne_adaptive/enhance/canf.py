@@ -108,9 +108,9 @@ class CANF(Cleaner):
     ``freqs_`` always holds frequencies, also of noise. A transient response has no line, so the
     default passes it unchanged, with a warning; :meth:`for_abr` filters it regardless.
 
-    ``score`` is the share of the noise's power by which the error of the lines falls, estimated by
-    Stein's lemma. It takes the smooth part of the spectrum for noise, a transient response too, and
-    any rhythm for a line.
+    ``score`` is the lines' power less that of their error, as a share of the data's, estimated by
+    Stein's lemma; 0 if no line is found. It takes the smooth part of the spectrum for noise, a
+    transient response too, and any rhythm for a line.
 
     Examples
     --------
@@ -288,9 +288,9 @@ class CANF(Cleaner):
                 return 0.0
             # A line at the edge of standing out may not do so with the probe.
             moved = self._settings.find(probed, fixed).lines or lines
-            return risk.share_removed(
+            return risk.share_recovered(
                 [
-                    risk.errors(one.x - before, probe, after - before, one.weights)
+                    risk.energies(one.x, before, probe, after - before, one.weights)
                     for one, probe, before, after in zip(plain, probes, lines, moved, strict=True)
                 ]
             )

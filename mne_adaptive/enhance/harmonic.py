@@ -104,8 +104,9 @@ class HarmonicEnhancer(Cleaner):
     on a harmonic of a steady pitch counts as a response. The template methods draw the response
     towards the template's latency.
 
-    ``score`` is the share of the average's noise by which its error falls, estimated by Stein's
-    lemma over all samples, whatever the ``window``. Mains on a harmonic fools it.
+    ``score`` is the response's power less that of its error, as a share of the average's; 0 if the
+    gate finds none. It is estimated by Stein's lemma over all samples, whatever the ``window``.
+    Mains on a harmonic fools it.
 
     Examples
     --------
@@ -283,8 +284,8 @@ class HarmonicEnhancer(Cleaner):
             if not self._passes(signals.channel(i), i):
                 return 0.0
             enhance, spans = partial(self._enhance, i=i), (slice(*span) for span in signals.spans)
-            return risk.share_removed(
-                [signals.channel(i, at).errors(enhance, signals.weights[:, at]) for at in spans]
+            return risk.share_recovered(
+                [signals.channel(i, at).energies(enhance, signals.weights[:, at]) for at in spans]
             )
 
         return float(np.mean(each(score_one, np.arange(signals.rows.size), signals.n_jobs)))

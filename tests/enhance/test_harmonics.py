@@ -137,6 +137,13 @@ def test_the_score_finds_the_pitch_and_the_plot_shows_the_ratios(rng):
     assert_allclose(drawn, 10 * np.log10(fitted[1].f_ratios_[0]))
 
 
+def test_the_score_finds_the_pitch_under_mains(rng):
+    mains = 5 * TRUTH.std() * np.sin(2 * np.pi * 50 * np.arange(1024) / SFREQ)
+    data = TRUTH + coloured(rng, 1, 1024) + mains
+    scores = [ma.HarmonicEnhancer(f0, sfreq=SFREQ).fit(data).score(data) for f0 in (87, 100, 113)]
+    assert np.argmax(scores) == 1
+
+
 @pytest.mark.parametrize("control", [False, True])
 def test_the_response_to_a_sentence_is_found_and_not_its_control(real_data, control):
     real_data("ffr-speech")

@@ -81,8 +81,10 @@ class Channel:
         level = self.stretch.levels - Stretch.of(x, self.stretch.weights).levels
         return np.where(np.isfinite(self.sweeps), x + level, self.sweeps)
 
-    def errors(self, enhance: Callable[["Channel"], np.ndarray], weights: np.ndarray) -> np.ndarray:
-        """Give the energy of the average's noise, and that of its error once it is enhanced."""
+    def energies(
+        self, enhance: Callable[["Channel"], np.ndarray], weights: np.ndarray
+    ) -> np.ndarray:
+        """Give the average's energy, and how much of its response's an enhancer recovers."""
         sweeps = Stretch.of(self.sweeps, weights)
         shares = sweeps.weights / np.maximum(sweeps.weights.sum(axis=0), 1e-300)
         mean, counted = np.sum(shares * sweeps.x, axis=0), sweeps.weights.mean(axis=0)[None]
@@ -95,7 +97,7 @@ class Channel:
             np.sum(shares * enhance(one), axis=0, keepdims=True)
             for one in (self, replace(self, sweeps=self.sweeps + probe))
         )
-        return risk.errors(mean - before, probe, after - before, counted)
+        return risk.energies(mean[None], before, probe, after - before, counted)
 
     def autocorrelation(self, n_lags: int) -> np.ndarray:
         """Give the average's autocorrelation over the times at which it counts."""

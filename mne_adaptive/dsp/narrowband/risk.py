@@ -29,19 +29,24 @@ def noise_probe(stretch: Stretch) -> np.ndarray:
     return np.asarray(_PROBE_SIZE * fft.irfft(np.sqrt(n_times * background) * phases, n_times))
 
 
-def errors(
-    residual: np.ndarray, probe: np.ndarray, moved: np.ndarray, weights: np.ndarray
+def energies(
+    x: np.ndarray, out: np.ndarray, probe: np.ndarray, moved: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """Give the energy of the noise, and that of the output's error.
+    """Give the data's energy, and that of the signal less that of the output's error.
 
-    ``residual`` is the data less the output, and ``moved`` what ``probe`` adds to the output.
+    ``moved`` is what ``probe`` adds to the output.
     """
-    residual, probe, moved = (Stretch.of(x, weights).x for x in (residual, probe, moved))
-    noise, passed = (np.sum(weights * probe * x) / _PROBE_SIZE**2 for x in (probe, moved))
-    return np.array([noise, np.sum(weights * residual**2) + 2 * passed - noise])
+    x, out, probe, moved = (Stretch.of(one, weights).x for one in (x, out, probe, moved))
+    noise_passed = np.sum(weights * probe * moved) / _PROBE_SIZE**2
+    total, left = (np.sum(weights * one**2) for one in (x, x - out))
+    return np.array([total, total - left - 2 * noise_passed])
 
 
-def share_removed(parts: list[np.ndarray]) -> float:
-    """Give the share of the noise by which the error falls, from the ``errors`` of some spans."""
-    noise, error = np.sum(parts, axis=0)
-    return float(1 - error / noise) if noise > 0 else 0.0
+def share_recovered(parts: list[np.ndarray]) -> float:
+    """Give the second of the ``energies`` of some spans over the first.
+
+    Zero is an empty output. Measuring from the unchanged data instead would need all of the
+    noise, and drift and mains are not in the smooth background.
+    """
+    total, recovered = np.sum(parts, axis=0)
+    return float(recovered / total) if total > 0 else 0.0
