@@ -690,7 +690,9 @@ _LIVE = {
             "_streams": Many(Part("stream"), "n_steps"),
             "_needed": Many(Many(NAME), "n_steps"),
             "_layout": Row(Many(NAME), Instance(list)),
-        }
+            "_waiting": Instance(dict),
+        },
+        optional=("_waiting",),
     ),
     "recording": _live(
         {

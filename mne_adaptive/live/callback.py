@@ -2,12 +2,15 @@
 
 import contextlib
 import copy
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._base.reporting import listed, silenced
+from .._base.reporting import listed, silenced, warn
+from .._base.stream import Stream
 from .._saving.mixins import VersionedPickle
 
 _WARM_UP = 3.0  # seconds of made-up data that take every kernel through its compilation
@@ -20,10 +23,13 @@ class LSLCallback(VersionedPickle):
     that the first chunk is as fast as the rest. It carries the filters' state: make one for each
     stream.
 
+    Steps that look ahead make all channels and the timestamps equally late, so triggers stay in
+    step. If a filter diverges, that chunk passes uncleaned, with a warning, and it restarts.
+
     Parameters
     ----------
     estimators : estimator | Pipeline | list
-        Fitted estimators with ``causal=True``, in the order in which they clean. Channels are
+        Fitted estimators that have ``stream()``, in the order in which they clean. Channels are
         matched by name, or by position if they were fitted on arrays. The stream must have the
         fitted sample rate, and should have the fitted units.
 
@@ -37,12 +43,15 @@ class LSLCallback(VersionedPickle):
     (100, 2)
     """
 
+    _waiting: Mapping[int, np.ndarray] = MappingProxyType({})  # by step, then the timestamps
+
     def __init__(self, estimators: Any) -> None:
         chain = _flatten(estimators)
         if unable := [type(step).__name__ for step in chain if not hasattr(step, "stream")]:
             raise TypeError(
-                f"{listed(unable)} cannot work on a stream. ANC, ALE and MainsCanceller can, with "
-                "causal=True; apply the others to epochs."
+                f"{listed(unable)} cannot work on a stream. ATS, EOGCanceller and CANF can, and "
+                "ANC, ALE and MainsCanceller with causal=True. Give the others to RunningAverage "
+                "or Monitor as cleaner=."
             )
         if not chain:
             raise ValueError("LSLCallback needs at least one fitted estimator.")
@@ -52,6 +61,11 @@ class LSLCallback(VersionedPickle):
         with silenced():
             for stream in copy.deepcopy(self._streams):
                 _warm_up(stream)
+
+    @property
+    def delay(self) -> int:
+        """The samples by which the output is late: the sum of the steps' delays."""
+        return sum(stream.delay for stream in self._streams)
 
     def __repr__(self) -> str:
         return f"<LSLCallback | {', '.join(map(repr, self._streams))}>"
@@ -70,16 +84,50 @@ class LSLCallback(VersionedPickle):
         if info["ch_names"] != self._layout[0]:
             self._layout = list(info["ch_names"]), self._match(info)
         rows = np.array(data.T, float, order="C")
-        for stream, (fitted, present) in zip(self._streams, self._layout[1], strict=True):
-            if len(rows) == len(stream.ch_names) and fitted == present:
-                rows = stream.process(rows)
-                continue
-            chunk = np.zeros((len(stream.ch_names), len(data)))
-            chunk[fitted] = rows[present]
-            rows[present] = stream.process(chunk)[fitted]
+        for step in range(len(self._streams)):
+            rows = self._process(step, rows)
         if data.dtype.kind in "iu":
             rows = np.clip(rows.round(), np.iinfo(data.dtype).min, np.iinfo(data.dtype).max)
-        return rows.astype(data.dtype, copy=False).T, timestamps
+        return rows.astype(data.dtype, copy=False).T, self._late_timestamps(timestamps)
+
+    def _process(self, step: int, rows: np.ndarray) -> np.ndarray:
+        """Take all channels through one step, which makes them all equally late."""
+        stream, (fitted, present) = self._streams[step], self._layout[1][step]
+        chunk = np.zeros((len(stream.ch_names), rows.shape[1]))
+        chunk[fitted] = rows[present]
+        if stream.delay:
+            rows = self._delayed(step, rows, np.zeros((len(rows), stream.delay)))
+        try:
+            rows[present] = stream.process(chunk)[fitted]
+        except (ArithmeticError, ValueError) as error:  # mne-lsl would drop the whole stream
+            self._restart(step)
+            warn(f"A chunk passes uncleaned, and the filter starts afresh from its fit. {error}")
+        return rows
+
+    def _restart(self, step: int) -> None:
+        """Start a step again, with the samples that it still owes."""
+        old = self._streams[step]
+        self._streams[step] = stream = Stream(old._streamer, old.ch_names, old.sfreq)
+        if stream.delay:
+            (fitted, present), owed = self._layout[1][step], self._waiting[step]
+            chunk = np.zeros((len(stream.ch_names), stream.delay))
+            chunk[fitted] = owed[present]
+            with contextlib.suppress(ArithmeticError, ValueError):
+                stream.process(chunk)
+
+    def _delayed(self, line: int, values: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Pass values, with time last, through a delay line that at first holds ``start``."""
+        waiting = self._waiting.get(line, start)
+        queue = np.concatenate([waiting if waiting.shape == start.shape else start, values], -1)
+        self._waiting = {**self._waiting, line: queue[..., values.shape[-1] :].copy()}
+        return queue[..., : values.shape[-1]]
+
+    def _late_timestamps(self, timestamps: np.ndarray) -> np.ndarray:
+        """Give the times at which the samples that come out were recorded."""
+        if not self.delay or timestamps is None or not len(timestamps):
+            return timestamps
+        start = timestamps[0] + np.arange(-self.delay, 0) / self._streams[0].sfreq
+        return self._delayed(len(self._streams), np.asarray(timestamps), start)
 
     def _match(self, info: mne.Info) -> list[tuple[list[int], list[int]]]:
         """Give, for each step, where its channels lie in its own chunks and in the stream's."""

@@ -44,8 +44,8 @@ def test_a_chain_equals_its_transform_in_any_channel_order(dtype):
     assert_allclose(cleaned.T, expected[order], atol=1e-9)
     with pytest.raises(ValueError, match="lacks the fitted channels 'ref'"):
         callback(chunks[0][:, 1:], None, mne.pick_info(info, [1, 2, 3]))
-    with pytest.raises(TypeError, match="'ATS' cannot work on a stream"):
-        ma.LSLCallback([chain, ma.ATS()])
+    with pytest.raises(TypeError, match="'MVDR' cannot work on a stream"):
+        ma.LSLCallback([chain, ma.MVDR("ref")])
 
 
 def test_with_mne_lsls_player(tmp_path, monkeypatch):
