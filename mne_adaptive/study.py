@@ -8,7 +8,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from . import viz
 from ._base.reporting import Verbose, listed, log_level, warn
@@ -16,6 +16,8 @@ from ._base.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Outcome = tuple[Any, tuple[str, str] | None, float]  # the result, the failure, the seconds
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,7 +72,7 @@ def run_study(
     """Apply a function to each recording; one that fails is reported, and the rest go on.
 
     The work goes through joblib, so ``with joblib.parallel_config(backend="dask")`` spreads it over
-    a cluster.
+    a cluster. If a worker dies, the recordings that were under way are run again, one at a time.
 
     Parameters
     ----------
@@ -104,9 +106,11 @@ def run_study(
         are_paths = all(isinstance(item, str | PathLike) for item in items)
         named = are_paths and len(set(items)) == len(items)
         recordings = dict(zip(items, items, strict=True)) if named else dict(enumerate(items))
-    outcomes = Parallel(n_jobs)(delayed(_attempt)(func, x, verbose) for x in recordings.values())
+    with log_level(verbose):  # threads that set the level restore it out of turn
+        outcomes = _attempt_all(func, list(recordings.values()), n_jobs, verbose)
     study = Study({}, {}, {}, {})
-    for name, (result, failure, seconds) in zip(recordings, outcomes, strict=True):
+    for index, name in enumerate(recordings):
+        result, failure, seconds = outcomes[index]
         study.seconds[name] = seconds
         if failure is None:
             study.results[name] = result
@@ -118,13 +122,55 @@ def run_study(
     return study
 
 
+def _attempt_all(
+    func: Callable[[Any], Any], recordings: list[Any], n_jobs: int | None, verbose: Verbose
+) -> dict[int, _Outcome]:
+    """Give each recording's outcome by its index, whatever becomes of the workers.
+
+    joblib gives up if a worker dies or something cannot be pickled, and does not say for which
+    recording. Those that were under way are then tried one at a time, and the rest go on.
+    """
+    outcomes: dict[int, _Outcome] = {}
+    under_way = 2 * effective_n_jobs(n_jobs)  # as many as joblib dispatches ahead
+
+    def run(indices: list[int]) -> _Outcome | None:
+        pool, start = _pool(n_jobs), time.perf_counter()
+        try:
+            outcomes.update(
+                pool(delayed(_attempt)(i, func, recordings[i], verbose) for i in indices)
+            )
+        except Exception as error:
+            cause = "Its worker died, or it or its result cannot be pickled."
+            summary = f"{type(error).__name__}: {cause} {error}"
+            return None, (summary, traceback.format_exc()), time.perf_counter() - start
+        return None
+
+    def waiting() -> list[int]:
+        return [index for index in range(len(recordings)) if index not in outcomes]
+
+    while waiting() and run(waiting()):
+        for index in waiting()[:under_way]:
+            if failure := run([index]):
+                outcomes[index] = failure
+    return outcomes
+
+
+def _pool(n_jobs: int | None) -> Parallel:
+    """Make workers that get writable copies of the data, and hand back each result at once."""
+    options = {"n_jobs": n_jobs, "max_nbytes": None, "batch_size": 1}
+    try:
+        return Parallel(return_as="generator_unordered", **options)
+    except ValueError:  # the backend gives all results together
+        return Parallel(**options)
+
+
 def _attempt(
-    func: Callable[[Any], Any], recording: Any, verbose: Verbose
-) -> tuple[Any, tuple[str, str] | None, float]:
+    index: int, func: Callable[[Any], Any], recording: Any, verbose: Verbose
+) -> tuple[int, _Outcome]:
     start, result, failure = time.perf_counter(), None, None
     try:
         with log_level(verbose):
             result = func(recording)
     except Exception as error:
         failure = f"{type(error).__name__}: {error}", traceback.format_exc()
-    return result, failure, time.perf_counter() - start
+    return index, (result, failure, time.perf_counter() - start)

@@ -1,12 +1,14 @@
 """Telling the user: warnings, MNE's log level, and progress bars."""
 
 import inspect
+import logging
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from typing import Any, cast
 
 import mne
 
@@ -14,6 +16,7 @@ Verbose = bool | str | int | None
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
 _STEPS = 100
+_is_silent = ContextVar("is_silent", default=False)
 
 
 def warn(message: str) -> None:
@@ -32,12 +35,42 @@ def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
     return nullcontext() if verbose is None else mne.use_log_level(verbose)
 
 
+class _Silence(logging.Filter):
+    """A filter of warnings and of the log, which acts only in the threads that ask for it.
+
+    ``warnings.catch_warnings`` and MNE's log level would change the whole process, and threads
+    that restore them out of turn would leave every later warning off.
+    """
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR or not _is_silent.get()
+
+    def match(self, message: str) -> bool:
+        """Stand in for the regular expression of a warnings filter."""
+        return _is_silent.get()
+
+    @property
+    def pattern(self) -> str:
+        """That expression, which scikit-learn hands on to its workers."""
+        return "" if _is_silent.get() else "(?!)"
+
+
+_SILENCE = _Silence()
+
+
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Hold back warnings and MNE's log, for runs on data that are not the user's own."""
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore")
+    """Hold back this thread's warnings and log, for runs on data that are not the user's own."""
+    mne.utils.logger.addFilter(_SILENCE)
+    entry, filters = ("ignore", _SILENCE, Warning, None, 0), cast(list[Any], warnings.filters)
+    filters.insert(0, entry)
+    token = _is_silent.set(True)
+    try:
         yield
+    finally:
+        _is_silent.reset(token)
+        with suppress(ValueError):  # the filters may have been reset meanwhile
+            filters.remove(entry)
 
 
 def listed(names: Sequence[Any], most: int = 5) -> str:
@@ -50,12 +83,13 @@ def listed(names: Sequence[Any], most: int = 5) -> str:
 def progress_bar(total: float, message: str) -> Iterator[Callable[[float], None]]:
     """Give a function that any thread may call with the work it has done since."""
     lock, start, done, bar = threading.Lock(), time.monotonic(), 0.0, None
+    patience = float("inf") if _is_silent.get() else _PATIENCE
 
     def advance(amount: float) -> None:
         nonlocal done, bar
         with lock:
             done += amount
-            if bar is None and time.monotonic() - start >= _PATIENCE:
+            if bar is None and time.monotonic() - start >= patience:
                 bar = mne.utils.ProgressBar(_STEPS, mesg=message)
             if bar is not None:
                 bar.update(min(round(_STEPS * done / total), _STEPS))
