@@ -1,6 +1,10 @@
 """Chains that look ahead, and chains that fail."""
 
 import pickle
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -43,3 +47,18 @@ def test_a_pop_that_makes_a_filter_diverge_does_not_end_the_run():
         out, _ = feed(callback, scene.data, scene.info, 100)
     assert_array_equal(out[:, 4000:4100], scene.data[:, 4000:4100])
     assert scene.gain(out, slice(4500, None)) > 20
+
+
+@pytest.mark.slow
+def test_a_replayed_operation_alarms_when_the_response_fades_and_recovers(tmp_path):
+    """The example keeps LSL on loopback, and its response is faded from sweep 25 to 55."""
+    example = Path(__file__).parents[2] / "examples" / "monitoring.py"
+    done = subprocess.run(
+        [sys.executable, example], capture_output=True, text=True, timeout=600, cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    changes = [(int(n), state) for n, state in re.findall(r"Sweep (\d+): (\w+)", done.stdout)]
+    alarms = [sweep for sweep, state in changes if state == "alarm"]
+    assert len(alarms) == 1, changes
+    assert 15 < alarms[0] < 60  # the first few sweeps pass while the stream connects
+    assert changes[-1][1] == "steady"
