@@ -20,6 +20,8 @@ from .io.abr import read_abr
 from .io.estimators import read_estimator, save
 from .io.series import LevelSeries
 from .live.callback import LSLCallback
+from .live.monitor import Monitor
+from .live.peaks import Peaks, measure_peaks
 from .live.running import RunningAverage
 from .measure.average import AverageDetails, weighted_average
 from .measure.delay import Delay, estimate_delay
@@ -70,6 +72,8 @@ __all__ = [
     "LatencyIntensity",
     "LevelSeries",
     "MainsCanceller",
+    "Monitor",
+    "Peaks",
     "PolarityResponses",
     "RunningAverage",
     "Study",
@@ -94,6 +98,7 @@ __all__ = [
     "immune_minimize",
     "indexable_epochs",
     "latency_intensity",
+    "measure_peaks",
     "metrics",
     "psd_array_cepstrum",
     "read_abr",

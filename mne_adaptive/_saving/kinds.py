@@ -295,6 +295,54 @@ _MODELS = {
     ),
 }
 
+_MONITOR = {
+    "monitor_template": Kind(
+        {
+            "lags": finite("n_lags"),
+            "filters": finite("n_lags", "n_cosines"),
+            "shapes": finite("n_lags", "n_cosines"),
+            "heights": finite("n_lags"),
+            "emphasis": finite("n_cosines"),
+            **dict.fromkeys(("width", "noise", "delay_noise", "total_weight"), POSITIVE),
+        },
+        "dsp.detection.template.Template",
+    ),
+    "monitor_channel": Kind(
+        {
+            "template": Part("monitor_template"),
+            "min_amplitude": SHARE,
+            "max_delay": POSITIVE,
+            "threshold": POSITIVE,
+            "profiles": finite("n_recent", "n_lags"),
+            "weights": finite("n_recent"),
+            "sums": finite(3, 3, "n_lags"),
+            "recovery": finite(3, 1, "n_lags"),
+            "estimates": floats(4),
+            "place": Whole(0),
+            "n_seen": Whole(0),
+            "alarmed": FLAG,
+            "state": Whole(0, 2),
+        },
+        "dsp.detection.change.Follower",
+        {
+            "the lags of its template": lambda x: (
+                x.place < x.profiles.shape[1] == x.template.lags.size
+            )
+        },
+    ),
+    "monitor_history": Kind(
+        {
+            "rows": Many(floats(10, CHANNELS)),
+            "sums": finite("n_averages", CHANNELS, ANY),
+            "weights": finite("n_averages", CHANNELS),
+            "block": Whole(1),
+            "n_sweeps": Whole(0),
+            "n_baselines": Whole(0),
+        },
+        "live._history.History",
+    ),
+}
+
 # The estimators, by their public names. An unfitted one has none of its fields.
 
 
@@ -533,6 +581,21 @@ _ESTIMATORS = {
             "classes_": Array(np.generic, 2),
         }
     ),
+    "Monitor": Kind(
+        {
+            "ch_names_": Many(NAME, CHANNELS),
+            "_fitted_names": Many(NAME),
+            "sfreq_": POSITIVE,
+            "baseline_": Part("Peaks"),
+            "max_delay_": floats(CHANNELS),
+            "cleaner_": Maybe(Part()),
+            "_times": finite(ANY),
+            "_part": Instance(slice),
+            "_powers": floats(CHANNELS),
+            "_followers": Many(Maybe(Part("monitor_channel")), CHANNELS),
+            "_history": Part("monitor_history"),
+        }
+    ),
     "ImmuneSearchCV": Kind(_SEARCH | _REFIT, optional=tuple(_REFIT)),
 }
 
@@ -548,6 +611,7 @@ RESULTS = (
     *("WaveNorms", "WaveTracks", "Waves", "algorithms.FilterRun", "datasets.SpeechResponses"),
     *("metrics.GammaIndices", "theory.CrosstalkPrediction", "theory.Prediction"),
     *("simulation.SimulatedECG", "simulation.SimulatedEpochs", "simulation.SimulatedRaw"),
+    "Peaks",
 )
 
 # Live objects, which are pickled and never saved in files.
@@ -738,6 +802,7 @@ _LIVE = {
 KINDS: dict[str, Kind] = {
     **_CANCELLERS,
     **_MODELS,
+    **_MONITOR,
     **_ESTIMATORS,
     **{f"algorithms.{name}": Kind() for name in ALGORITHMS},
     **{name: Kind() for name in RESULTS},

@@ -1,6 +1,7 @@
 """An average and a test that follow the sweeps as they come."""
 
 from collections import deque
+from copy import deepcopy
 from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
@@ -23,6 +24,8 @@ from ..dsp.detection import one_sided
 from ..dsp.detection.dead_sweeps import FEW
 from ..dsp.detection.running import SumsByNoise, capped_weights
 from ..dsp.detection.sequential import SignMartingale
+from ..measure._resampling import references_of
+from ._cleaning import cleaned, cleaning_steps, is_fitted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,10 +44,14 @@ class RunningAverage(VersionedPickle):
     window : tuple of float | None
         The times that are tested, in seconds; by default all from time zero on. Leave
         a stimulus artifact out: it counts as a response.
+    cleaner : estimator | None
+        A fitted cleaner or pipeline, which is applied to each sweep. The p-value holds only if it
+        was fitted on other sweeps. ``window`` must start after the artifact that a
+        :class:`VolterraCanceller` subtracts, and by default does.
     alpha : float
         The chance that noise alone is ever ``detected``.
     picks : str | list | slice | None
-        The channels; by default the good data and EMG channels.
+        The channels; by default the good data and EMG channels, less the cleaner's references.
     sfreq : float | None
         The sample rate of arrays, in Hz.
     tmin : float
@@ -74,12 +81,16 @@ class RunningAverage(VersionedPickle):
         self,
         *,
         window: Window | None = None,
+        cleaner: Any = None,
         alpha: float = 0.05,
         picks: Picks = None,
         sfreq: float | None = None,
         tmin: float = 0.0,
     ) -> None:
         self.window, self.alpha, self.picks = window, check_level("alpha", alpha), picks
+        if not is_fitted(cleaner):
+            raise ValueError("cleaner must be fitted, on other sweeps than those to be tested.")
+        self.cleaner = deepcopy(cleaner)  # a later fit on the tested sweeps must not reach it
         self.sfreq, self.tmin, self.n_epochs = sfreq, tmin, 0
         self.p_values: list[float] = []
 
@@ -137,8 +148,10 @@ class RunningAverage(VersionedPickle):
         if tags := read_tags(recording.info):
             raise ValueError(
                 f"These sweeps went through {listed(tags)}, after which noise can pass for a "
-                "response. Pass them uncleaned."
+                "response. Pass them uncleaned, and that estimator, fitted on other sweeps, as "
+                "cleaner=."
             )
+        recording = cleaned(self.cleaner, recording)
         if not self.n_epochs:
             self._begin(recording)
         if not recording.has_times_of(self._first):
@@ -175,15 +188,29 @@ class RunningAverage(VersionedPickle):
         return average
 
     def _begin(self, recording: Recording) -> None:
-        self._part = response_samples(recording, self.window)
+        steps = cleaning_steps(self.cleaner)
+        self._part = self._past_artifact(recording, steps)
         if (size := self._part.stop - self._part.start) < 3:
             raise ValueError("A waveform cannot be tested on under 3 samples. Widen the window.")
         self._first = Recording.of(recording.inst[:1].copy(), recording.sfreq, recording.tmin)
-        self._rows = pick_rows(recording, self.picks)
+        self._rows = pick_rows(recording, self.picks, references_of(steps) * (self.picks is None))
         self._names = [recording.ch_names[row] for row in self._rows]
         self._sums_by_noise = SumsByNoise(self._rows.size, recording.times.size)
         self._martingale = SignMartingale(self._rows.size, size)
         self._recent = deque(maxlen=_REMEMBERED)
+
+    def _past_artifact(self, recording: Recording, steps: list[Any]) -> slice:
+        """Place the window. What is left of an artifact is alike in all sweeps, as a response is."""
+        part = response_samples(recording, self.window)
+        until = max((getattr(step, "_residue_until", -np.inf) for step in steps), default=-np.inf)
+        first = int(np.searchsorted(recording.times, until + 0.5 / recording.sfreq))
+        if first > part.start and (self.window is not None or part.stop - first < 3):
+            raise ValueError(
+                f"The cleaner subtracts a stimulus artifact up to {until:g} s, and what it leaves "
+                "would pass for a response. Give a window past that time, or use detect_response "
+                "with control=."
+            )
+        return slice(max(first, part.start), part.stop)
 
     def _add(self, sweep: np.ndarray) -> None:
         part = one_sided.detrended(sweep[:, self._part])

@@ -10,6 +10,7 @@ from ._lines import plot_harmonics, plot_mains, plot_tracks
 from ._searches import plot_search
 from ._spectra import plot_densities, plot_prediction
 from ._sweeps import plot_detection, plot_responses, plot_weights
+from ._trends import plot_monitor, plot_peaks
 from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
@@ -26,7 +27,9 @@ __all__ = [
     "plot_intensity",
     "plot_mains",
     "plot_maps",
+    "plot_monitor",
     "plot_noise",
+    "plot_peaks",
     "plot_prediction",
     "plot_ranges",
     "plot_responses",
