@@ -4,6 +4,7 @@
 the reference cancellers are applied here as the fixed filters that they were fitted to be.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,9 @@ def cleaned(cleaner: Any, recording: Recording) -> Recording:
 
 def _one_at_a_time(step: Any, recording: Recording) -> Recording:
     data = np.empty_like(recording.data)
+    if recording.info is None and hasattr(step, "tmin"):  # it may have been fitted on Epochs
+        step = copy(step)
+        step.tmin = recording.tmin
     with silenced():  # one sweep is too little to warn on; fitting has given the warnings
         for index in range(len(data)):
             output = step.transform(recording.inst[index : index + 1].copy())

@@ -115,8 +115,7 @@ class Monitor(Savable, Result, BaseEstimator):
     def states(self) -> dict[Any, str]:
         """The state of each channel, by name."""
         check_is_fitted(self)
-        states = (STATES[one.state if one else UNCERTAIN] for one in self._followers)
-        return dict(zip(self.ch_names_, states, strict=True))
+        return dict(zip(self.ch_names_, (STATES[code] for code in self._codes()), strict=True))
 
     @property
     def n_epochs(self) -> int:
@@ -154,9 +153,9 @@ class Monitor(Savable, Result, BaseEstimator):
             sweeps = cleaned(self.cleaner_, recording).data[:, rows, self._part]
         sweeps[_power(recording, rows, self._part) < _DEAD * self._powers] = np.nan
         for sweep in sweeps:
-            before, pairs = self.states, zip(self._followers, sweep, strict=True)
+            before, pairs = self._codes(), zip(self._followers, sweep, strict=True)
             self._history.add(sweep, np.array([one.add(x) if one else 0.0 for one, x in pairs]))
-            if self._history.is_due or self.states != before:
+            if self._history.is_due or self._codes() != before:
                 self._history.record(self._row())
         return self
 
@@ -195,12 +194,15 @@ class Monitor(Savable, Result, BaseEstimator):
         check_is_fitted(self)
         return self._history.columns(self._row(), self.ch_names_)
 
+    def _codes(self) -> list[int]:
+        return [one.state if one else UNCERTAIN for one in self._followers]
+
     def _row(self) -> dict[str, Any]:
         """Give each channel's present values."""
         found = [one.estimates if one else np.full(4, np.nan) for one in self._followers]
         amplitude, error, delay, delay_error = np.transpose(found)
         return {
-            "state": [one.state if one else UNCERTAIN for one in self._followers],
+            "state": self._codes(),
             "amplitude": amplitude,
             "amplitude_error": error,
             "delay": delay / self.sfreq_,
@@ -213,8 +215,8 @@ class Monitor(Savable, Result, BaseEstimator):
     def _open(self, epochs: Any) -> Recording:
         check_is_fitted(self)
         recording = read_sweeps(epochs, self.sfreq_, self._times[0], "Monitor")
-        times = recording.times
-        if times.shape != self._times.shape or np.abs(times - self._times).max() > 0.5 / self.sfreq_:
+        times, slack = recording.times, 0.5 / self.sfreq_
+        if times.shape != self._times.shape or np.abs(times - self._times).max() > slack:
             raise ValueError("All sweeps must have the times of the baseline. Cut them alike.")
         return recording
 

@@ -200,7 +200,7 @@ class RunningAverage(VersionedPickle):
         self._recent = deque(maxlen=_REMEMBERED)
 
     def _past_artifact(self, recording: Recording, steps: list[Any]) -> slice:
-        """Place the window. What is left of an artifact is alike in all sweeps, as a response is."""
+        """Place the window past what is left of an artifact, which would pass for a response."""
         part = response_samples(recording, self.window)
         until = max((getattr(step, "_residue_until", -np.inf) for step in steps), default=-np.inf)
         first = int(np.searchsorted(recording.times, until + 0.5 / recording.sfreq))

@@ -4,6 +4,7 @@ A saved file is never rewritten. If a correction changes what an old one gives, 
 output instead: ``python tests/saved/make.py ANC.v1``.
 """
 
+import copy
 import dataclasses
 import hashlib
 import inspect
@@ -79,6 +80,10 @@ def cases():
             ma.VolterraCanceller(artifacts.average("a").data[0], picks="a", **pulse),
         ),
         "VolterraCanceller-tail": (artifacts, ma.VolterraCanceller(picks="a", **pulse)),
+        "Monitor": (
+            ma.simulation.simulate_epochs(40, snr=4.0, sfreq=4000, random_state=0).epochs,
+            ma.Monitor(cleaner=ma.ANC("ref", n_taps=3), max_delay=0.001),
+        ),
         "GCC": (abrs[:, None], ma.GCC(sfreq=20_000)),
         "SyntacticClassifier": (abrs, ma.SyntacticClassifier(sfreq=20_000)),
         "ImmuneSearchCV": (
@@ -140,6 +145,8 @@ def output(saved, data):
     elif isinstance(saved, ma.RunningAverage):
         average = saved.update(data).average[0]
         found = np.append(average / np.abs(average).max(), saved.p_values)
+    elif isinstance(saved, ma.Monitor):
+        found = copy.deepcopy(saved).update(data).to_data_frame()["amplitude"].to_numpy()
     else:
         found = saved.predict(data) if hasattr(saved, "explain") else saved.transform(data)
     values = np.ravel(found if isinstance(found, np.ndarray) else found.get_data(0))

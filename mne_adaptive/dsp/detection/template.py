@@ -14,14 +14,16 @@ from .one_sided import detrended
 
 _MOST_COSINES = 512  # bounds the work for each sweep
 _N_FOLDS = 10
+_ROUNDING = 1e-9  # of the largest power; less counts as this much, so that it can be divided by
 _LEAST_RATIO = 2.0  # of the average's power to its noise, for a band to count; noise gives 1
 _LEAST_ERRORS = 5.0  # standard errors by which a baseline's response must stand out
-_STEPS_PER_WIDTH = 5  # lags between the peak of the profile and its half; this loses under 1%
-_MOST_STEPS, _MOST_LAGS = 40, 400  # up to the delay's limit, and in all
+_STEPS_PER_WIDTH = 4  # lags between the peak of the profile and its half; this loses under 1%
+_MOST_STEPS = 40  # in that width, however small the limit of the delay
 _LEAST_ENERGY = 0.5  # of the response, that a lag must leave within the window
 _WEIGHT_FLOOR = 0.25  # so that no sweep weighs over four times the usual one
 # Times the usual noise power. Under the first the electrode is off; the second is 5 times the RMS.
 _DEAD, _NOISY = 0.01, 25.0
+_RESHAPED = 2.0  # times the response's power; so much may be a change of its shape, and no noise
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Template:
         best = np.argmax(profile)
         # The noise is judged without the response, whatever has become of that.
         rest = cosines - profile[best] / self.heights[best] * self.shapes[best]
-        return profile, float(_weights(rest**2 @ self.emphasis))
+        noise, whole, response = np.array([rest, cosines, self.shapes[best]]) ** 2 @ self.emphasis
+        noise = min(noise, max(1, noise - _RESHAPED * response))
+        return profile, float(_weights(noise, whole))
 
 
 def weigh(sweeps: np.ndarray) -> np.ndarray:
@@ -58,7 +62,9 @@ def weigh(sweeps: np.ndarray) -> np.ndarray:
     if usable.any():
         cosines = _cosines(sweeps[usable])
         power = np.mean((cosines - np.median(cosines, axis=0)) ** 2, axis=1)
-        weights[usable] = _weights(power / np.median(power)) if np.median(power) else 1.0
+        whole = np.mean(cosines**2, axis=1)
+        if usual := max(np.median(power), _ROUNDING * np.median(whole)):
+            weights[usable] = _weights(power / usual, whole / usual)
     return weights
 
 
@@ -72,7 +78,7 @@ def learn(
     cosines, n_times = _cosines(sweeps), sweeps.shape[1]
     mean, bins = weights @ cosines / weights.sum(), np.arange(cosines.shape[1])
     spectrum = running_mean(weights @ (cosines - mean) ** 2 / len(sweeps), bins // 8 + 1)
-    spectrum += 1e-9 * max(spectrum.max(), np.max(mean**2))  # bands that a filter has emptied
+    spectrum += _ROUNDING * max(spectrum.max(), np.max(mean**2))  # bands that a filter has emptied
 
     def wave_of(kept: np.ndarray) -> np.ndarray:
         mean = weights[kept] @ cosines[kept] / weights[kept].sum()
@@ -104,8 +110,8 @@ def learn(
     # What matters is the noise in the response's band, but too few cosines would tell it poorly.
     emphasis = (0.1 + running_mean(powers, bins // 4 + 2) / powers.max()) / spectrum
     power = (cosines - mean) ** 2 @ emphasis
-    usual = max(np.median(power), 1e-9 * mean**2 @ emphasis)
-    weights = _weights(power / usual) if usual == np.median(power) else weights
+    usual = max(np.median(power), _ROUNDING * mean**2 @ emphasis)
+    weights = _weights(power / usual, cosines**2 @ emphasis / usual)
     gain = weights @ profiles[:, zero] / weights.sum()
     spread = np.sqrt(weights**2 @ (profiles[:, zero] - gain) ** 2 / weights.sum())
     if gain * np.sqrt(weights.sum()) <= _LEAST_ERRORS * spread:
@@ -122,18 +128,19 @@ def _cosines(sweeps: np.ndarray) -> np.ndarray:
     return np.asarray(fft.dct(detrended(sweeps), norm="ortho")[..., 1 : _MOST_COSINES + 1])
 
 
-def _weights(power: np.ndarray) -> np.ndarray:
-    usable = (power > _DEAD) & (power < _NOISY)
-    return np.asarray(usable / (_WEIGHT_FLOOR + (1 - _WEIGHT_FLOOR) * power))
+def _weights(noise: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Weigh sweeps by their noise power; ``whole`` includes the response."""
+    usable = (whole > _DEAD) & (noise < _NOISY)
+    return np.asarray(usable / (_WEIGHT_FLOOR + (1 - _WEIGHT_FLOOR) * noise))
 
 
 def _lags(width: float, max_delay: float, n_times: int) -> np.ndarray:
     """Give lags that include 0 and the limit, and reach well past it."""
     max_delay = min(max_delay, n_times)
-    n_steps = min(int(np.ceil(_STEPS_PER_WIDTH * max_delay / width)), _MOST_STEPS)
+    n_steps = np.ceil(_STEPS_PER_WIDTH * max_delay / width)
     step = max(max_delay / n_steps, width / _MOST_STEPS)
-    first, last = max_delay + width, max_delay + 3 * max(max_delay, width)
-    return step * np.arange(-np.ceil(first / step), np.ceil(last / step) + 1)[:_MOST_LAGS]
+    first, last = np.minimum([max_delay + width, max_delay + 2 * max(max_delay, width)], n_times)
+    return step * np.arange(-np.ceil(first / step), np.ceil(last / step) + 1)
 
 
 def _shifted(cosines: np.ndarray, lags: np.ndarray, n_times: int) -> np.ndarray:
