@@ -82,7 +82,7 @@ def cases():
         "VolterraCanceller-tail": (artifacts, ma.VolterraCanceller(picks="a", **pulse)),
         "Monitor": (
             ma.simulation.simulate_epochs(40, snr=4.0, sfreq=4000, random_state=0).epochs,
-            ma.Monitor(cleaner=ma.ANC("ref", n_taps=3), max_delay=0.001),
+            ma.Monitor(window=(0.002, 0.011), cleaner=ma.ANC("ref", n_taps=3), max_delay=0.001),
         ),
         "GCC": (abrs[:, None], ma.GCC(sfreq=20_000)),
         "SyntacticClassifier": (abrs, ma.SyntacticClassifier(sfreq=20_000)),

@@ -6,6 +6,6 @@ weights. One of three tests follows: ``statistics`` flips the
 signs of a finished set of sweeps, ``sequential`` takes them as they arrive, and ``agreement``
 serves where only a few averages were kept. *Cosines* are the coefficients of a record's DCT.
 
-To monitor a response, ``peaks`` measures the baseline, ``template`` makes matched filters of it, and
-``change`` tests what they give.
+To monitor a response, ``peaks`` measures the baseline, ``template`` makes matched filters of it,
+and ``change`` tests what they give.
 """
