@@ -86,6 +86,10 @@ class Monitor(Savable, Result, BaseEstimator):
     ('steady', 'alarm')
     """
 
+    baseline_: Peaks
+    _part: slice
+    _fitted_names: list[Any]
+
     def __init__(
         self,
         *,

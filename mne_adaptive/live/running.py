@@ -46,8 +46,11 @@ class RunningAverage(VersionedPickle):
         a stimulus artifact out: it counts as a response.
     cleaner : estimator | None
         A fitted cleaner or pipeline, which is applied to each sweep. The p-value holds only if it
-        was fitted on other sweeps. ``window`` must start after the artifact that a
-        :class:`VolterraCanceller` subtracts, and by default does.
+        was fitted on other sweeps. Without ``control``, ``window`` must start after the artifact
+        that a :class:`VolterraCanceller` subtracts, and by default does.
+    control : Epochs | array | None
+        Sweeps with the same stimulus artifact and no response, which the cleaner has not seen.
+        Each sweep is tested against the next of them, so the test ends when they are used up.
     alpha : float
         The chance that noise alone is ever ``detected``.
     picks : str | list | slice | None
@@ -82,6 +85,7 @@ class RunningAverage(VersionedPickle):
         *,
         window: Window | None = None,
         cleaner: Any = None,
+        control: Any = None,
         alpha: float = 0.05,
         picks: Picks = None,
         sfreq: float | None = None,
@@ -91,7 +95,7 @@ class RunningAverage(VersionedPickle):
         if not is_fitted(cleaner):
             raise ValueError("cleaner must be fitted, on other sweeps than those to be tested.")
         self.cleaner = deepcopy(cleaner)  # a later fit on the tested sweeps must not reach it
-        self.sfreq, self.tmin, self.n_epochs = sfreq, tmin, 0
+        self.control, self.sfreq, self.tmin, self.n_epochs = control, sfreq, tmin, 0
         self.p_values: list[float] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -162,8 +166,9 @@ class RunningAverage(VersionedPickle):
             info["bads"] = [name for name in info["ch_names"] if name in bads]
         if not np.isfinite(sweeps).all():
             warn("Sweeps with NaN or infinite samples are left out in those channels.")
-        for sweep in sweeps:
-            self._add(np.where(np.isfinite(sweep).all(axis=1, keepdims=True), sweep, 0.0))
+        tested = sweeps if self.control is None else self._less_controls(sweeps)
+        for pair in zip(sweeps, tested, strict=True):
+            self._add(*(np.where(np.isfinite(x).all(axis=1, keepdims=True), x, 0.0) for x in pair))
         return self
 
     def plot(self, *, show: bool = True) -> "Figure":
@@ -202,24 +207,48 @@ class RunningAverage(VersionedPickle):
     def _past_artifact(self, recording: Recording, steps: list[Any]) -> slice:
         """Place the window past what is left of an artifact, which would pass for a response."""
         part = response_samples(recording, self.window)
+        if self.control is not None:
+            return part
         until = max((getattr(step, "_residue_until", -np.inf) for step in steps), default=-np.inf)
         first = int(np.searchsorted(recording.times, until + 0.5 / recording.sfreq))
         if first > part.start and (self.window is not None or part.stop - first < 3):
             raise ValueError(
                 f"The cleaner subtracts a stimulus artifact up to {until:g} s, and what it leaves "
-                "would pass for a response. Give a window past that time, or use detect_response "
-                "with control=."
+                "would pass for a response. Give a window past that time, or control=, sweeps "
+                "with the same artifact and no response."
             )
         return slice(max(first, part.start), part.stop)
 
-    def _add(self, sweep: np.ndarray) -> None:
-        part = one_sided.detrended(sweep[:, self._part])
+    def _less_controls(self, sweeps: np.ndarray) -> np.ndarray:
+        """Subtract the next controls; zero where none is left, or either of a pair is flat."""
+        control = read_sweeps(self.control, self._first.sfreq, self._first.tmin, "control")
+        if not control.has_times_of(self._first):
+            raise ValueError("control must have the same times as the sweeps. Crop or resample it.")
+        start, left = self.n_epochs, len(control.data) - self.n_epochs
+        if 0 <= left < len(sweeps):
+            warn(
+                f"The {len(control.data)} control sweeps are used up, so the test ends. Give more."
+            )
+        tested = np.zeros_like(sweeps)
+        if (count := min(left, len(sweeps))) > 0:
+            some = Recording.of(control.inst[start : start + count], control.sfreq, control.tmin)
+            rows = match_rows(some, self._names, self._first.ch_names)
+            pair = np.stack([sweeps[:count], cleaned(self.cleaner, some).data[:, rows]])
+            with np.errstate(invalid="ignore"):
+                alive = np.ptp(pair, axis=3, keepdims=True).min(axis=0) > 0
+                tested[:count] = np.where(alive, pair[0] - pair[1], 0.0)
+        return tested
+
+    def _add(self, sweep: np.ndarray, tested: np.ndarray) -> None:
+        part = one_sided.detrended(tested[:, self._part])
         power = part.var(axis=1)
         self._recent.append(power)
         quiet = np.quantile(self._recent, FEW, axis=0)
         self._martingale.forget_if_captured(capped_weights(quiet, quiet))
         weights = capped_weights(power, quiet) * (power > 0)
         self._martingale.update(part, weights, self._sums_by_noise.n_biased_cosines)
+        if self.control is not None:
+            power = one_sided.detrended(sweep[:, self._part]).var(axis=1)
         self._sums_by_noise.add(sweep * (power > 0)[:, None])
         self.n_epochs += 1
         self.p_values.append(self._martingale.p_value)

@@ -65,6 +65,19 @@ def test_the_residue_of_an_artifact_is_not_tested():
         ma.RunningAverage(cleaner=cleaner, window=(0, 0.01)).update(later)
 
 
+def test_under_an_artifact_the_sweeps_are_tested_against_controls():
+    silent = {"artifact": 50, "response": None}
+    weak = record(100, 0, current=0.5, **silent).average()
+    cleaner = ma.VolterraCanceller(weak, adapt_window=(0, 0.004), adapt=False)
+    setup = {"cleaner": cleaner.fit(record(50, 1, **silent)), "control": record(30, 2, **silent)}
+    assert not ma.RunningAverage(**setup).update(record(30, 3, **silent)).detected
+    running = ma.RunningAverage(**setup).update(record(20, 4, artifact=50, snr=2))
+    assert running.detected
+    with pytest.warns(RuntimeWarning, match="used up"):
+        running.update(record(12, 5, artifact=50, snr=2))
+    assert running.update(record(1, 6, artifact=50)).p_values[29] == running.p_value
+
+
 def test_the_cleaner_must_be_fitted():
     with pytest.raises(ValueError, match="must be fitted, on other sweeps"):
         ma.RunningAverage(cleaner=ma.ECRANC("ref"))

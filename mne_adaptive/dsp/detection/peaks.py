@@ -15,15 +15,14 @@ def first_peak(wave: np.ndarray, signs: tuple[int, ...]) -> tuple[float, int]:
     """
     from scipy import signal  # slow to import
 
-    wave, found = wave - np.median(wave), []
+    wave, sizes = wave - np.median(wave), np.zeros(wave.size)
     for sign in signs:
         places, about = signal.find_peaks(sign * wave, height=0, prominence=0)
-        sizes = np.minimum(about["peak_heights"], about["prominences"])
-        found += [(place, sign, size) for place, size in zip(places, sizes, strict=True)]
-    if not found:
+        sizes[places] = np.minimum(about["peak_heights"], about["prominences"])
+    if not sizes.any():
         return np.nan, 0
-    least = _LEAST_HEIGHT * max(size for *_, size in found)
-    place, sign, _ = min(peak for peak in found if peak[2] >= least)
+    place = int(np.argmax(sizes >= _LEAST_HEIGHT * sizes.max()))
+    sign = int(np.sign(wave[place]))
     return place + float(parabola_peak(*(sign * wave[place - 1 : place + 2]))), sign
 
 

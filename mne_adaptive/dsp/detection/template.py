@@ -50,7 +50,7 @@ class Template:
         # The noise is judged without the response, whatever has become of that.
         rest = cosines - profile[best] / self.heights[best] * self.shapes[best]
         noise, whole, response = np.array([rest, cosines, self.shapes[best]]) ** 2 @ self.emphasis
-        noise = min(noise, max(1, noise - _RESHAPED * response))
+        noise = np.minimum(noise, max(1, noise - _RESHAPED * response))
         return profile, float(_weights(noise, whole))
 
 
