@@ -62,6 +62,7 @@ def test_with_mne_lsls_player(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* far quieter than the rest")  # rarely, in ten bursty sweeps
 def test_repeated_looks_hold_the_level_where_the_fixed_test_does_not(rng):
     running, fixed = [], []
     for _ in range(150):

@@ -5,8 +5,8 @@ import pytest
 from naive import narrowband as naive
 from numpy.testing import assert_allclose
 
-from mne_adaptive.dsp.common.sinusoids import Stretch
-from mne_adaptive.dsp.narrowband import canf, notch
+import mne_adaptive as ma
+from mne_adaptive.dsp.narrowband import notch
 
 
 def polynomial(freqs, radius=1.0):
@@ -58,6 +58,9 @@ def test_frequencies_do_not_depend_on_the_zeros_radius(freqs):
     assert_allclose(notch.frequencies(polynomial(freqs, 0.8)[None])[0], freqs)
 
 
-def test_lines_fitted_to_noise_predict_nothing_of_held_out_blocks(rng):
-    stretch = Stretch.of(rng.standard_normal((1, 256)), np.ones((1, 256)))
-    assert canf.held_out_gain([stretch], np.linspace(0.2, 2.9, 12)) < 0
+def test_lines_fitted_to_noise_do_not_raise_the_score(rng):
+    noise, canceller = (
+        rng.standard_normal((1, 256)),
+        ma.CANF(12, freqs=np.linspace(3, 46, 12), sfreq=100),
+    )
+    assert canceller.set_params(adapt=False).fit(noise).score(noise) <= 0
