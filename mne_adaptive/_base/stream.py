@@ -1,26 +1,43 @@
 """Cleaning data as they arrive."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from mne.utils import logger
 
 from .._saving.mixins import VersionedPickle
-from ..dsp.canceller.line_enhancer import LineStreamer
-from ..dsp.canceller.streaming import Streamer, sums_about
-from ..dsp.eog.streaming import BlinkStreamer
+from ..dsp.canceller.streaming import sums_about
 from ..dsp.filters.rules import DivergenceError
-from ..dsp.mains.causal import MainsStreamer
 from ..dsp.trouble.packets import find_lost_packets
 from .cleaner import diverged
 from .learning import warn_of_gaps
 from .reporting import listed, warn
 from .timing import check_weights
 
-AnyStreamer = Streamer | LineStreamer | MainsStreamer | BlinkStreamer
-
 _POWER_WINDOW = 2048  # samples over which the power before and after is compared
 _HARM = 2.0  # times the power that went in: 3 dB
+
+
+class AnyStreamer(Protocol):
+    """A method's part in a stream. Its states count ``n_seen``, and are never changed once made."""
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The rows that it cleans."""
+
+    @property
+    def ref_rows(self) -> np.ndarray:
+        """The rows that it only reads."""
+
+    def begin(self) -> Any:
+        """Give the state before the first sample."""
+
+    def advance(self, state: Any, data: np.ndarray, other: np.ndarray, /) -> Any:
+        """Take in new samples, clean those that are due in place, and give the next state.
+
+        Without a ``delay``, these are ``data``, (1, n_channels, n_times), and ``other`` holds their
+        weights. With one, ``data`` are (n_channels, n_times), and ``other`` holds those now due.
+        """
 
 
 class Stream(VersionedPickle):
@@ -116,7 +133,7 @@ class Stream(VersionedPickle):
         self, data: np.ndarray, due: np.ndarray, weights: np.ndarray
     ) -> tuple[Any, np.ndarray]:
         """Give the next state, and the samples that are ``due``, cleaned. ``data`` are the new."""
-        if isinstance(self._streamer, BlinkStreamer):
+        if self.delay:
             cleaned = due.copy()
             return self._streamer.advance(self._state, data, cleaned), cleaned
         try:

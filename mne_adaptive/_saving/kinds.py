@@ -729,6 +729,67 @@ _LIVE = {
         },
         "dsp.eog.streaming.BlinkState",
     ),
+    "heart_stream": _live(
+        _ROWS
+        | {
+            "search": Part("live_beat_search"),
+            "templates": floats(CHANNELS, ANY, ANY),
+            "levels": floats(CHANNELS),
+            "lead": Whole(0),
+            "delay": Whole(1),
+        },
+        "dsp.ecg.streaming.HeartStreamer",
+    ),
+    "heart_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "search": Part("live_beat_search_state"),
+            "pending": floats(ANY),
+            "beats": floats(ANY, 2),
+            "first": REAL,
+        },
+        "dsp.ecg.streaming.HeartState",
+    ),
+    "live_beat_search": _live(
+        {
+            "templates": floats(ANY, ANY),
+            "frame": Part("beat_frame"),
+            "interval": POSITIVE,
+            "sfreq": POSITIVE,
+        },
+        "dsp.ecg.live_search.LiveSearch",
+    ),
+    "live_beat_search_state": _live(
+        {"recent": floats(ANY), "background": floats(ANY, ANY), "last": REAL, "interval": POSITIVE},
+        "dsp.ecg.live_search.SearchState",
+    ),
+    "notch_stream": _live(
+        {
+            "settings": Part("notch_settings"),
+            "freqs": floats(CHANNELS, ANY),
+            "adapts": FLAG,
+            "enhances": FLAG,
+            "rows": ints(CHANNELS),
+        },
+        "dsp.narrowband.streaming.NotchStreamer",
+    ),
+    "notch_stream_state": _live(
+        {
+            "n_seen": Whole(0),
+            "moments": floats(CHANNELS, 3),
+            "sections": Many(Many(Part("notch_section")), CHANNELS),
+        },
+        "dsp.narrowband.streaming.NotchStreamState",
+    ),
+    "notch_section": _live(
+        {
+            "coefficients": floats("order"),
+            "covariance": floats("n_parameters", "n_parameters"),
+            "past": floats(5, "order"),
+            "schedule": floats(2),
+        },
+        "dsp.narrowband.notch.Section",
+    ),
     "stream": _live(
         {
             "ch_names": Many(NAME),
@@ -736,7 +797,7 @@ _LIVE = {
             "_sums": floats(2, 2, CHANNELS),
             "_n_watched": Whole(0),
             "_origin": floats(CHANNELS, 1),
-            "_streamer": Part("canceller_stream", "line_stream", "mains_stream", "blink_stream"),
+            "_streamer": Part("canceller_stream", "line_stream", "mains_stream", "blink_stream", "heart_stream", "notch_stream"),
             "_waiting": Maybe(floats(ANY, ANY)),
             "_zero_counts": Row(Whole(0), Whole(0)),
             "_state": Part(
@@ -744,6 +805,8 @@ _LIVE = {
                 "line_stream_state",
                 "mains_stream_state",
                 "blink_stream_state",
+                "heart_stream_state",
+                "notch_stream_state",
             ),
         },
         "_base.stream.Stream",

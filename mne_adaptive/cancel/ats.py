@@ -12,9 +12,13 @@ from .._base.heart import HEART_RATES, MOST_SHAPES
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
+from .._base.stream import Stream
 from .._base.validate import Window, check_count, check_flag, check_positive, is_auto
 from ..dsp.common.threads import Progress, each
 from ..dsp.ecg.beat_filter import Adaptation
+from ..dsp.ecg.beats import Frame
+from ..dsp.ecg.live_search import LiveSearch
+from ..dsp.ecg.streaming import HeartStreamer
 from ._heart import HeartCleaner, HeartSignals
 from ._idle import warn_of_idle
 
@@ -126,6 +130,40 @@ class ATS(HeartCleaner):
         self.max_shapes, self.heart_rates = max_shapes, heart_rates
         self.picks, self.skip_by_annotation = picks, skip_by_annotation
         self.sfreq, self.tmin, self.n_jobs, self.verbose = sfreq, tmin, n_jobs, verbose
+
+    def stream(self) -> Stream:
+        """Start subtracting the fitted templates, as they are, from the beats in live data.
+
+        Returns
+        -------
+        stream : Stream
+            Its ``process(chunk)`` takes and returns (n_channels, n_times), with all channels of
+            the fitted data, at most 0.4 s late: see its ``delay``.
+        """
+        check_is_fitted(self)
+        if not (self._lead_templates.any() and self.templates_.any()):
+            warn(
+                "The fit found no heartbeat, so the stream passes data unchanged. A faint one "
+                "needs an ECG lead as ecg=."
+            )
+        frame, interval = Frame.of(0, 0, 0, self.sfreq_), np.nan
+        if self._known is not None:
+            frame, interval = self._known.frame, self._known.interval
+        if np.isnan(interval):  # short sweeps show none; the stream soon finds it
+            interval = max(frame.length, 60 * self.sfreq_ / max(self.heart_rates))
+        rows, ref_rows = (
+            np.array([self._fitted_names.index(name) for name in names], np.int64)
+            for names in (self.ch_names_, self.ref_names_)
+        )
+        streamer = HeartStreamer.of(
+            LiveSearch(self._lead_templates, frame, float(interval), self.sfreq_),
+            self.templates_,
+            self.n_beats_ / max(self.n_beats_.sum(), 1),
+            rows,
+            ref_rows,
+            self._fitted_names.index(self.ecg_name_),
+        )
+        return Stream(streamer, self._fitted_names, self.sfreq_)
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the templates of the channels that hold the most heartbeat; return the figure."""

@@ -13,6 +13,7 @@ from .._base.cleaner import Cleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, warn
+from .._base.stream import Stream
 from .._base.validate import (
     check_band,
     check_count,
@@ -27,6 +28,7 @@ from ..dsp.common.signals import Signals
 from ..dsp.common.sinusoids import Stretch
 from ..dsp.common.threads import Progress, each
 from ..dsp.narrowband import canf, notch, risk
+from ..dsp.narrowband.streaming import NotchStreamer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +83,8 @@ class CANF(Cleaner):
     refine : bool
         Whether to end with the least-squares frequencies.
     zero_phase : bool
-        False gives the causal notches' own output, with its transient and its phase shift.
+        False gives the causal notches' own output, with its transient and its phase shift, and
+        allows :meth:`stream`.
     band : tuple of float | None
         The edges in Hz of a Butterworth band-pass that comes first, without phase shift.
     adapt : bool
@@ -177,6 +180,32 @@ class CANF(Cleaner):
         return (
             cls(2, refine=False, sfreq=sfreq).set_params(**preset, **notches).set_params(**params)
         )
+
+    def stream(self) -> Stream:
+        """Start filtering live data, from the frequencies at which the fit ended.
+
+        With a ``memory`` the notches follow a glide. They always filter with their current weights.
+
+        Returns
+        -------
+        stream : Stream
+            Its ``process(chunk)`` takes and returns (n_channels, n_times), with all channels of
+            the fitted data.
+        """
+        check_is_fitted(self)
+        if self._settings.zero_phase or self._settings.band is not None:
+            raise ValueError(
+                "A stream cannot see the future. Fit with zero_phase=False and band=None."
+            )
+        freqs = self.track_[..., -1] if self._settings.tracks and self.adapt else self.freqs_
+        streamer = NotchStreamer(
+            self._settings,
+            2 * np.pi * freqs / self.sfreq_,
+            bool(self.adapt),
+            self.mode == "enhance",
+            np.array([self._fitted_names.index(name) for name in self.ch_names_], np.int64),
+        )
+        return Stream(streamer, self._fitted_names, self.sfreq_)
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the first channels' frequency tracks and ``freqs_``; return the figure."""

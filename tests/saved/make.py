@@ -131,6 +131,8 @@ def live_cases():
         "stream-ANC": begun(scenes.reference_noise, ma.ANC("ref", causal=True, memory=1.0)),
         "stream-ALE": begun(scenes.lines_in_noise, ma.ALE(n_taps=8, picks="a", causal=True)),
         "stream-blinks": begun(scenes.blinks, ma.EOGCanceller("ref")),
+        "stream-ATS": begun(scenes.heartbeats, ma.ATS("ref")),
+        "stream-CANF": begun(scenes.lines_in_noise, ma.CANF(2, zero_phase=False, memory=1.0)),
         "stream-mains": begun(scenes.hum, ma.MainsCanceller(causal=True)),
         "LSLCallback": ((raw.get_data(start=3001).T, raw.times[3001:], raw.info), callback),
         "RunningAverage": (sweeps[10:], ma.RunningAverage(sfreq=1000).update(sweeps[:10])),

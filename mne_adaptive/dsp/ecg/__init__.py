@@ -5,5 +5,6 @@ sorts them by shape; in short sweeps ``fragments`` finds the piece that each hol
 then learns each channel's mean beats, which ``beat_filter`` fits to every beat (ATS); or
 ``gating`` blanks or limits them. ``lead_off`` takes beats from another channel where the lead
 shows none, ``clipping`` recognises a saturated amplifier, and ``beats`` holds the types
-that all share.
+that all share. On live data, ``live_search`` finds the fitted shapes and ``streaming``
+subtracts them.
 """

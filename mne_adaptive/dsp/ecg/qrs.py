@@ -10,7 +10,7 @@ from ..common.peaks import local_peaks
 
 _CENTRES = 14.0 * 2 ** np.arange(7)  # Hz: from an adult's QRS to a mouse's behind a high-pass
 _HALF_BAND = 1.5  # octaves
-_MAINS = np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0, 250.0, 300.0])
+MAINS = np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0, 250.0, 300.0])
 _LEAST_CONTRAST = 3.5  # noise gives about 1
 _CLEAR_CONTRAST = 50.0
 _MOST_IRREGULAR = 0.27  # atrial fibrillation gives about 0.2, and random spikes over 0.4
@@ -63,7 +63,7 @@ class Bands:
         freqs = fft.rfftfreq(size, 1 / sfreq)
         freqs = freqs[freqs <= _CENTRES[-1] * 2**_HALF_BAND]
         spectrum = fft.rfft(closed)[: freqs.size]
-        for mains in _MAINS:
+        for mains in MAINS:
             near = slice(*np.searchsorted(freqs, [mains - _NOTCH_EDGE, mains + _NOTCH_EDGE]))
             past_stop = np.abs(freqs[near] - mains) - _NOTCH_STOP
             spectrum[near] *= np.clip(past_stop / (_NOTCH_EDGE - _NOTCH_STOP), 0, 1)

@@ -115,7 +115,8 @@ class Settings:
 
     def _pass(self, x: np.ndarray, learns: np.ndarray, starts: np.ndarray) -> notch.Pass:
         debias = self.filter_debias or self.recursion.debias[1]
-        return notch.run(x, learns, starts, self.structure, self.recursion, debias)
+        follows = self.tracks and not self.zero_phase
+        return notch.run(x, learns, starts, self.structure, self.recursion, debias, follows)
 
     def _steady_bands(
         self, stretches: list[Stretch], main: Stretch, freqs: np.ndarray

@@ -35,6 +35,51 @@ class Pass(NamedTuple):
     freqs: np.ndarray  # (n_components, n_points), at ``track_samples``
 
 
+class Section(NamedTuple):
+    """A notch between two samples. A run changes these arrays in place."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    past: np.ndarray  # (5, 2P): of the input, the residual, both through 1 / A(rq), and the output
+    schedule: np.ndarray  # the debiasing parameter and the forgetting factor
+
+    @classmethod
+    def of(cls, first: np.ndarray, variance: float, recursion: Recursion) -> "Section":
+        """Start from these coefficients, with a wide notch and a short memory."""
+        n_parameters = first.size // 2 if recursion.mirrored else first.size
+        schedule = np.array([recursion.debias[0], min(_FIRST_FORGETTING, recursion.forgetting)])
+        past = np.zeros((5, first.size))
+        return cls(first.copy(), variance * np.eye(n_parameters), past, schedule)
+
+    def copy(self) -> "Section":
+        """Give one that runs on its own."""
+        return Section(*(array.copy() for array in self))
+
+    def run(
+        self,
+        y: np.ndarray,
+        weights: np.ndarray,
+        recursion: Recursion,
+        filter_debias: float,
+        kept: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the residual, that of a notch of ``filter_debias``, and coefficients at ``kept``.
+
+        The weights of data that are not of unit power must be divided by their power.
+        """
+        kept = np.zeros(1, np.int64) if kept is None else kept
+        return _adapt(y, weights, kept, filter_debias, *self, *recursion)
+
+
+def settled(freqs: np.ndarray, recursion: Recursion) -> Section:
+    """Give a notch that is already narrow, unless its frequencies are unknown."""
+    first = _coefficients(freqs, recursion.mirrored)
+    section = Section.of(first, _start_variance(freqs, recursion.debias[1]), recursion)
+    if not np.isnan(freqs).any():
+        section.schedule[:] = recursion.debias[1], recursion.forgetting
+    return section
+
+
 def track_samples(n_times: int) -> np.ndarray:
     """Give the samples at which a track is kept."""
     return np.unique(np.linspace(0, n_times - 1, _MOST_POINTS).round().astype(np.int64))
@@ -47,29 +92,32 @@ def run(
     structure: str,
     recursion: Recursion,
     filter_debias: float,
+    follows: bool = False,
 ) -> Pass:
-    """Notch a finite stretch without offset. A start of NaN stands for coefficients of zero."""
-    kept = track_samples(y.size)
+    """Notch a finite stretch without offset. A start of NaN stands for coefficients of zero.
 
-    # A given start is trusted to a fraction of the notch's width, or the first step would lose it.
-    width = 1 - recursion.debias[0]
-    variance = _FIRST_COVARIANCE if np.isnan(starts).any() else width**2 / 16
+    If the output ``follows`` a moving line, MC1 and MC2 filter with each sample's own weights.
+    """
+    kept, variance = track_samples(y.size), _start_variance(starts, recursion.debias[0])
 
-    def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size = np.sqrt(np.mean(x**2)) or 1.0
-        residual, history = _adapt(x / size, learns, first, variance, kept, *recursion)
-        return size * residual, history
+    def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        size, section = np.sqrt(np.mean(x**2)) or 1.0, Section.of(first, variance, recursion)
+        plain, filtered, history = section.run(x / size, 1.0 * learns, recursion, filter_debias, kept)
+        return size * plain, size * filtered, history
 
     if structure == "direct":
-        residual, history = adapted(y, _coefficients(starts, recursion.mirrored))
+        residual, _, history = adapted(y, _coefficients(starts, recursion.mirrored))
         return Pass(residual, frequencies(history).T)
     tracks = []
     for start in starts:
         first = _coefficients(start[None], recursion.mirrored)
-        if structure == "mc2":
-            first = adapted(y, first)[1][-1].copy()
-        residual, history = adapted(y, first)
-        y = residual if structure == "cascade" else _fixed(y, history[-1], filter_debias)
+        if structure == "mc2" and not follows:
+            first = adapted(y, first)[2][-1]
+        residual, filtered, history = adapted(y, first)
+        if structure == "cascade":
+            y = residual
+        else:
+            y = filtered if follows else _fixed(y, history[-1], filter_debias)
         tracks.append(frequencies(history)[:, 0])
     return Pass(y, np.array(tracks))
 
@@ -83,6 +131,11 @@ def frequencies(coefficients: np.ndarray) -> np.ndarray:
     companions = np.tile(np.eye(order, k=-1), (len(coefficients), 1, 1))
     companions[:, 0] = -coefficients
     return np.sort(np.abs(np.angle(np.linalg.eigvals(companions))), axis=1)[:, ::2]
+
+
+def _start_variance(starts: np.ndarray, debias: float) -> float:
+    """Trust a given start to a fraction of the notch's width, or the first step would lose it."""
+    return _FIRST_COVARIANCE if np.isnan(starts).any() else (1 - debias) ** 2 / 16
 
 
 def _coefficients(freqs: np.ndarray, mirrored: bool) -> np.ndarray:
@@ -119,28 +172,28 @@ def _is_stable(coefficients: np.ndarray, radius: float, work: np.ndarray) -> boo
 @kernel
 def _adapt(
     y: np.ndarray,
-    learns: np.ndarray,
-    first: np.ndarray,
-    variance: float,
+    weights: np.ndarray,
     kept: np.ndarray,
+    filter_debias: float,
+    a: np.ndarray,
+    covariance: np.ndarray,
+    past: np.ndarray,
+    schedule: np.ndarray,
     mirrored: bool,
     debias: tuple[float, float],
     step: float,
     forgetting: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Run the Gauss-Newton recursion of eq. 3.45 to 3.49; give the residual and coefficients.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Run the Gauss-Newton recursion of eq. 3.45 to 3.49, for ``Section.run``.
 
     The coefficients, (kept.size, 2P), are those after the samples ``kept``. As in the thesis, phi
     is the regressor, psi the gradient, alpha the debiasing parameter and lam the forgetting factor.
     """
-    order = first.size
-    n_parameters = order // 2 if mirrored else order
-    a, trial, work = first.copy(), np.empty(order), np.empty(order)
-    past = np.zeros((4, order))  # of the input and the residual, and of both through 1 / A(rq)
+    order, n_parameters = a.size, len(covariance)
+    trial, work, filtered = np.empty(order), np.empty(order), np.empty(y.size)
     phi, psi, gain = np.empty(order), np.empty(n_parameters), np.empty(n_parameters)
-    covariance = variance * np.eye(n_parameters)
     residual, history, n_kept = np.empty(y.size), np.empty((kept.size, order)), 0
-    alpha, lam = debias[0], min(_FIRST_FORGETTING, forgetting)
+    alpha, lam = schedule[0], schedule[1]
     for t in range(y.size):
         error, power = y[t], 1.0
         psi[:] = 0.0  # mirrored coefficients share a parameter, and the last one stays 1
@@ -151,8 +204,8 @@ def _adapt(
             parameter = min(i, order - 2 - i) if mirrored else i
             if parameter >= 0:
                 psi[parameter] -= past[2, i] - power * past[3, i]
-        if learns[t]:
-            denominator, trace = lam, 0.0
+        if weights[t] > 0:
+            denominator, trace = lam / weights[t], 0.0
             for i in range(n_parameters):
                 gain[i] = 0.0
                 for j in range(n_parameters):
@@ -175,19 +228,23 @@ def _adapt(
                     break
                 move /= 4
         posterior_error, feedback_y, feedback_n, power = y[t], 0.0, 0.0, 1.0
+        output, radius = y[t], 1.0
         for i in range(order):
             power *= alpha
+            radius *= filter_debias
+            output += a[i] * (past[0, i] - radius * past[4, i])
             posterior_error += a[i] * phi[i]
             feedback_y += a[i] * power * past[2, i]
             feedback_n += a[i] * power * past[3, i]
-        newest = y[t], posterior_error, y[t] - feedback_y, posterior_error - feedback_n
+        newest = y[t], posterior_error, y[t] - feedback_y, posterior_error - feedback_n, output
         for row, value in enumerate(newest):
             for i in range(order - 1, 0, -1):
                 past[row, i] = past[row, i - 1]
             past[row, 0] = value
-        residual[t] = posterior_error
+        residual[t], filtered[t] = posterior_error, output
         alpha = _SCHEDULE_RATE * alpha + (1 - _SCHEDULE_RATE) * debias[1]
         lam = _SCHEDULE_RATE * lam + (1 - _SCHEDULE_RATE) * forgetting
         if t == kept[n_kept]:
             history[n_kept], n_kept = a, min(n_kept + 1, kept.size - 1)
-    return residual, history
+    schedule[0], schedule[1] = alpha, lam
+    return residual, filtered, history

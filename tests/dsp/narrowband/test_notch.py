@@ -16,7 +16,8 @@ def polynomial(freqs, radius=1.0):
 def compare(y, learns, first, variance, recursion):
     """Hold the kernel to the oracle, and give how often each step was cut."""
     kept = np.r_[0 : y.size - 1 : 7, y.size - 1]
-    residual, history = notch._adapt(y, learns, first, variance, kept, *recursion)
+    section = notch.Section.of(first, variance, recursion)
+    residual, _, history = section.run(y, 1.0 * learns, recursion, 0.9, kept)
     expected, coefficients, cuts = naive.adapt(y, learns, first, variance, *recursion)
     assert_allclose(residual, expected, rtol=0, atol=1e-7)
     assert_allclose(history, coefficients[kept], rtol=0, atol=1e-7)

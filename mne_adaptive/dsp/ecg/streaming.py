@@ -1,0 +1,107 @@
+"""Subtracting fitted templates from live data, a fixed time late."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.event_model import Train
+from ..common.jit import kernel
+from .live_search import LiveSearch, SearchState
+
+_LONGEST_DELAY = 0.4  # seconds: a human's P wave, and then the time to recognise the QRS
+_INTERPOLATOR = 3  # samples by which placing a template between samples widens it
+_FADE = 0.04  # seconds over which a template begins, if the delay cuts it short
+
+
+class HeartState(NamedTuple):
+    """What a stream remembers."""
+
+    n_seen: int
+    search: SearchState
+    pending: np.ndarray  # the lead in this hop so far
+    beats: np.ndarray  # (n, 2): the start and the shape of those that are not yet all subtracted
+    first: float  # the peak of the first beat; infinite until then
+
+
+@dataclass(frozen=True)
+class HeartStreamer:
+    """A search for beats, and what to subtract at them."""
+
+    search: LiveSearch
+    templates: np.ndarray  # (n_channels, n_shapes, n_times)
+    levels: np.ndarray  # the heart's share in each channel's offset, which is given back
+    rows: np.ndarray
+    ref_rows: np.ndarray
+    lead: int
+    delay: int
+
+    @classmethod
+    def of(
+        cls,
+        search: LiveSearch,
+        templates: np.ndarray,
+        shares: np.ndarray,
+        rows: np.ndarray,
+        ref_rows: np.ndarray,
+        lead: int,
+    ) -> "HeartStreamer":
+        """Cut the templates to what the delay allows. ``shares`` are the shapes' of all beats."""
+        wait, before = search.latency + _INTERPOLATOR, search.frame.before
+        delay = min(wait + before, int(_LONGEST_DELAY * search.sfreq))
+        if cut := wait + before - delay:
+            rise = (np.arange(templates.shape[2]) - cut) / (_FADE * search.sfreq)
+            templates = templates * np.sin(np.pi / 2 * np.clip(rise, 0, 1)) ** 2
+        levels = templates.sum(axis=2) @ shares / search.interval
+        return cls(search, np.ascontiguousarray(templates), levels, rows, ref_rows, lead, delay)
+
+    def begin(self) -> HeartState:
+        """Give the state before any data."""
+        return HeartState(0, self.search.begin(), np.empty(0), np.empty((0, 2)), np.inf)
+
+    def advance(self, state: HeartState, data: np.ndarray, late: np.ndarray) -> HeartState:
+        """Listen to ``data``, and clean ``late``, which came ``delay`` samples before, in place."""
+        n_seen, hop = state.n_seen + data.shape[1], self.search.hop
+        if not self.search.templates.any():
+            return state._replace(n_seen=n_seen)
+        lead, search, beats = np.append(state.pending, data[self.lead]), state.search, state.beats
+        for stop in range(hop, lead.size + 1, hop):
+            now = n_seen - lead.size + stop
+            search, shape = self.search.advance(search, lead[stop - hop : stop], now)
+            if shape is not None:
+                beats = np.vstack([beats, [search.last - self.search.frame.before, shape]])
+        first, origin = state.first, state.n_seen - self.delay
+        if beats.size:
+            train = Train.at(beats[:, 0], beats[:, 1], np.empty(0), self.templates.shape[2])
+            _subtract(late, self.rows, self.templates, train.first - origin, train.taps, train.kinds)
+            if np.isinf(first):  # by its peak a beat is known, however the data are cut
+                first = beats[0, 0] + self.search.frame.before
+        if np.isfinite(first):
+            levels = np.zeros((len(late), 1))
+            levels[self.rows, 0] = self.levels
+            late[:, max(int(first) - origin, 0) :] += levels
+        ends = beats[:, 0] + self.templates.shape[2] + _INTERPOLATOR
+        pending = lead[lead.size // hop * hop :].copy()
+        return HeartState(n_seen, search, pending, beats[ends > n_seen - self.delay], float(first))
+
+
+@kernel
+def _subtract(
+    late: np.ndarray,
+    rows: np.ndarray,
+    templates: np.ndarray,
+    first: np.ndarray,
+    taps: np.ndarray,
+    shapes: np.ndarray,
+) -> None:
+    """Subtract a ``Train`` from each row. ``Train.add`` would copy whole templates for each chunk."""
+    for channel in range(rows.size):
+        for beat in range(first.size):
+            for tap in range(taps.shape[1]):
+                origin, weight = first[beat] + tap - 2, taps[beat, tap]
+                start, stop = max(origin, 0), min(origin + templates.shape[2], late.shape[1])
+                if start < stop:
+                    x = late[rows[channel], start:stop]
+                    wave = templates[channel, shapes[beat], start - origin :]
+                    for t in range(x.size):
+                        x[t] -= weight * wave[t]
