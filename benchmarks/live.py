@@ -20,7 +20,9 @@ def recording(duration=20, sfreq=16_000):
     data[:64] += 3 * data[64] + 1e-4 * ma.simulation.mains(duration, sfreq, random_state=0) + heart
     data[65] += 10 * heart
     kinds = ["eeg"] * 64 + ["misc", "ecg"]
-    return mne.io.RawArray(data, mne.create_info([*map(str, range(64)), "ref", "ecg"], sfreq, kinds))
+    return mne.io.RawArray(
+        data, mne.create_info([*map(str, range(64)), "ref", "ecg"], sfreq, kinds)
+    )
 
 
 def callback(minutes=2):
@@ -49,7 +51,9 @@ def callback(minutes=2):
             clean(chunk, np.zeros(len(chunk)), raw.info)
         held.append(tracemalloc.get_traced_memory()[0] / 1e6)
     tracemalloc.stop()
-    print(f"The chain holds {held[0]:.1f} MB after 20 s, and {held[-1]:.1f} after {minutes} minutes")
+    print(
+        f"The chain holds {held[0]:.1f} MB after 20 s, and {held[-1]:.1f} after {minutes} minutes"
+    )
 
 
 def heartbeats():
@@ -61,7 +65,7 @@ def heartbeats():
         heart = heart.filter(5, None, picks="all").get_data()[0, : muscle.size]
         heart *= 3 / heart.std()
         before, after = np.split((muscle + heart)[None], 2, axis=1)
-        ats = ma.ATS(sfreq=1000).fit(before)
+        ats = ma.ATS(sfreq=1000, adapt=False).fit(before)
         stream = ats.stream()
         live, offline = (
             10 * np.log10(heart[60_000:].var() / np.var(out - muscle[60_000:][: out.size]))

@@ -59,6 +59,7 @@ class Stream(VersionedPickle):
 
     _zero_counts = 0, 0  # the values seen outside lost packets, and the zeros among them
     _waiting: np.ndarray | None = None  # the last ``delay`` samples, then a row for the lost ones
+    _oldest = 0  # the column at which that ring begins
 
     def __init__(self, streamer: AnyStreamer, ch_names: list[Any], sfreq: float) -> None:
         self.ch_names, self.sfreq = list(ch_names), sfreq
@@ -107,27 +108,44 @@ class Stream(VersionedPickle):
             weights = check_weights(sample_weight, weights.shape)
             if np.any(weights > 1):
                 raise ValueError("A stream's sample_weight must lie from 0 to 1. Scale it down.")
-        rows, ref_rows, gappy = self._streamer.rows, self._streamer.ref_rows, ~np.isfinite(data)
-        if gappy.any():
-            warn_of_gaps(self.ch_names, rows[gappy[rows].any(1)], ref_rows[gappy[ref_rows].any(1)])
+        rows, ref_rows = self._streamer.rows, self._streamer.ref_rows
+        if not np.isfinite(data).all():
+            gappy = ~np.isfinite(data).all(axis=1)
+            warn_of_gaps(self.ch_names, rows[gappy[rows]], ref_rows[gappy[ref_rows]])
         lost, *counts = find_lost_packets(data, np.append(rows, ref_rows), *self._zero_counts)
-        given, waiting, n_lost = data, None, lost.sum()
-        data = np.where(lost, np.nan, given)
-        if self._waiting is not None:
-            queue = np.hstack([self._waiting, np.vstack([given, lost])])
-            given, lost, waiting = (
-                queue[:-1, : shape[1]],
-                queue[-1, : shape[1]] > 0,
-                queue[:, shape[1] :],
-            )
-        before = np.where(lost, np.nan, given)
+        new, n_lost = np.vstack([data, lost]), lost.sum()
+        due = self._due(new)
+        given, before, lost_due = due[:-1], due[:-1], due[-1] > 0
+        if n_lost:
+            data[:, lost] = np.nan
+        if lost_due.any():
+            before = np.where(lost_due, np.nan, given)
         state, cleaned = self._advance(data, before, weights)
         self._check_power(before, cleaned)
-        self._state, self._waiting, self._zero_counts = state, waiting, (counts[0], counts[1])
-        cleaned[:, lost] = given[:, lost]
+        self._state, self._zero_counts = state, (counts[0], counts[1])
+        self._enqueue(new)
+        cleaned[:, lost_due] = given[:, lost_due]
         if n_lost:
             logger.info(f"{n_lost} samples are zero in all channels, and are taken as lost.")
         return cleaned
+
+    def _due(self, new: np.ndarray) -> np.ndarray:
+        """Give the samples that came ``delay`` before these."""
+        if self._waiting is None:
+            return new
+        count = min(new.shape[1], self.delay)
+        front = self._waiting[:, self._oldest : self._oldest + count]
+        return np.hstack([front, self._waiting[:, : count - front.shape[1]], new[:, : -self.delay]])
+
+    def _enqueue(self, new: np.ndarray) -> None:
+        """Write over the oldest samples; moving the others would cost more than the cleaning."""
+        if self._waiting is None:
+            return
+        new = new[:, -self.delay :]
+        count = min(new.shape[1], self.delay - self._oldest)
+        self._waiting[:, self._oldest : self._oldest + count] = new[:, :count]
+        self._waiting[:, : new.shape[1] - count] = new[:, count:]
+        self._oldest = (self._oldest + new.shape[1]) % self.delay
 
     def _advance(
         self, data: np.ndarray, due: np.ndarray, weights: np.ndarray
@@ -155,7 +173,7 @@ class Stream(VersionedPickle):
             was, now = self._sums[1] - self._sums[0] ** 2 / self._n_watched
             self._n_watched, self._sums[:] = 0, 0.0
             noisier = rows[now > _HARM * was + 1e-300]
-            if noisier.size:
+            if noisier.size and was.any():  # an earlier step's delay gives only zeros
                 warn(
                     f"The stream adds noise to {listed([self.ch_names[row] for row in noisier])}: "
                     "the coupling or the units have changed since the fit. Fit again, with a "

@@ -745,7 +745,7 @@ _LIVE = {
             "n_seen": Whole(0),
             "search": Part("live_beat_search_state"),
             "pending": floats(ANY),
-            "beats": floats(ANY, 2),
+            "beats": Many(Row(Instance(Integral), Whole(0), floats(6))),
             "first": REAL,
         },
         "dsp.ecg.streaming.HeartState",
@@ -797,8 +797,16 @@ _LIVE = {
             "_sums": floats(2, 2, CHANNELS),
             "_n_watched": Whole(0),
             "_origin": floats(CHANNELS, 1),
-            "_streamer": Part("canceller_stream", "line_stream", "mains_stream", "blink_stream", "heart_stream", "notch_stream"),
+            "_streamer": Part(
+                "canceller_stream",
+                "line_stream",
+                "mains_stream",
+                "blink_stream",
+                "heart_stream",
+                "notch_stream",
+            ),
             "_waiting": Maybe(floats(ANY, ANY)),
+            "_oldest": Whole(0),
             "_zero_counts": Row(Whole(0), Whole(0)),
             "_state": Part(
                 "canceller_stream_state",
@@ -810,7 +818,7 @@ _LIVE = {
             ),
         },
         "_base.stream.Stream",
-        optional=("_origin", "_zero_counts", "_waiting"),
+        optional=("_origin", "_zero_counts", "_waiting", "_oldest"),
     ),
     "LSLCallback": _live(
         {

@@ -15,10 +15,10 @@ from .beats import MEDIAN_ABS, Frame
 from .qrs import MAINS, refractory_time
 
 _SAMPLES_A_WIDTH = 12  # are enough for a QRS; faster leads are averaged down
-_REACH, _LOOK_AHEAD = 1.5, 1.0  # in widths: half of what is fitted; the wait for a better fit
+_REACH, _LOOK_AHEAD = 1.5, 0.5  # in widths: half of what is fitted; the wait for a better fit
 _WIDEST = 0.07  # seconds; a wider QRS is known by its middle, which keeps the delay short
 _HOP = 0.06  # seconds; a longer one costs less time, and more of the P wave
-_MAINS_SPAN = 0.5  # seconds, which tell 50 from 60 Hz, and over which neither drifts much
+_MAINS_SPAN = 0.4  # seconds, which tell 50 from 60 Hz, and over which neither drifts much
 _TUKEY = 4.7  # standard deviations, at which the biweight ends
 _CUTOFFS = 3.0, 1.2, 0.6, 0.4  # the same by round, in QRS heights, where the noise is less
 _GAINS = 0.5, 2.0  # below half of a template, subtracting it adds more than it removes
@@ -26,7 +26,7 @@ _MISFIT, _NOISE_MARGIN = 0.2, 3.0  # what a beat may leave: of its own energy, a
 _ON_TIME = 0.8, 1.25  # in intervals since the last beat
 # For a beat on time, and for any other:
 _LEAST_ODDS = 0.5, 5.0  # the log-likelihood ratio against noise
-_LEAST_SEEN = 0.2, 0.6  # the share of its energy that no artifact or gap hides
+_LEAST_SEEN = 0.35, 0.6  # the share of its energy that no artifact or gap hides
 
 
 class SearchState(NamedTuple):
@@ -96,17 +96,19 @@ class LiveSearch:
 
     @cached_property
     def _mains(self) -> np.ndarray:
-        """Give a slope and the mains' sinusoids; the fundamentals may change in size and phase."""
+        """Give a slope and the mains' sinusoids, which may change in size and phase."""
         rate = self.sfreq / self.step
         times = np.arange(max(round(_MAINS_SPAN * rate), self._n_searched)) / rate
         waves = np.exp(2j * np.pi * MAINS[MAINS < self.sfreq / 2, None] * times)
-        waves = np.vstack([waves, waves[:2] * times])
+        waves = np.vstack([waves, waves * times])
         return np.vstack([times, waves.real, waves.imag])
 
     def begin(self) -> SearchState:
         """Give the state before any data."""
         background = np.empty((1 + len(self.templates), 0))
-        return SearchState(np.full(self._mains.shape[1], np.nan), background, -np.inf, self.interval)
+        return SearchState(
+            np.full(self._mains.shape[1], np.nan), background, -np.inf, self.interval
+        )
 
     def advance(
         self, state: SearchState, samples: np.ndarray, stop: int
@@ -181,8 +183,10 @@ def _fit_shapes(windows: np.ndarray, waves: np.ndarray, noise: float) -> _Fits:
     x = residual = np.where(known, windows - middles, 0.0)
     columns, ridge = waves.swapaxes(1, 2), 1e-9 * np.eye(n_waves)
     pairs = (columns[..., None] * columns[..., None, :]).reshape(*columns.shape[:2], -1)
-    for cutoff in _CUTOFFS:
-        weights = known * _biweight(residual, np.hypot(cutoff, _TUKEY * noise))
+    for round_, cutoff in enumerate(cutoffs := np.hypot(_CUTOFFS, _TUKEY * noise)):
+        if round_ == 1:  # drift no longer looks like an artifact
+            known = known & ~_with_tails(known & (np.abs(residual) > cutoffs[0]))
+        weights = known * _biweight(residual, cutoff)
         grams = (weights @ pairs).reshape(len(waves), -1, n_waves, n_waves)
         inverses = np.linalg.inv(grams + ridge)
         factors = (inverses @ ((weights * x) @ columns)[..., None])[..., 0]
@@ -195,6 +199,15 @@ def _fit_shapes(windows: np.ndarray, waves: np.ndarray, noise: float) -> _Fits:
         np.sum(weights * residual**2, axis=2),
         _median_size(residual[0]),
     )
+
+
+def _with_tails(artifacts: np.ndarray) -> np.ndarray:
+    """Mark as many samples again after an artifact, whose decay could pass for an R wave's."""
+    if not artifacts.any():
+        return artifacts
+    times = np.arange(artifacts.shape[-1])
+    latest = np.maximum.accumulate(np.where(artifacts, times, -times.size - 1), axis=-1)
+    return np.asarray(times - latest <= artifacts.sum(axis=-1, keepdims=True))
 
 
 def _biweight(residual: np.ndarray, cutoff: float | np.ndarray) -> np.ndarray:

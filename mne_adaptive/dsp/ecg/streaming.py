@@ -11,7 +11,7 @@ from .live_search import LiveSearch, SearchState
 
 _LONGEST_DELAY = 0.4  # seconds: a human's P wave, and then the time to recognise the QRS
 _INTERPOLATOR = 3  # samples by which placing a template between samples widens it
-_FADE = 0.04  # seconds over which a template begins, if the delay cuts it short
+_FADE = 0.02  # seconds over which a template begins, if the delay cuts it short
 
 
 class HeartState(NamedTuple):
@@ -20,7 +20,7 @@ class HeartState(NamedTuple):
     n_seen: int
     search: SearchState
     pending: np.ndarray  # the lead in this hop so far
-    beats: np.ndarray  # (n, 2): the start and the shape of those that are not yet all subtracted
+    beats: list[tuple[int, int, np.ndarray]]  # start, shape and taps, until wholly subtracted
     first: float  # the peak of the first beat; infinite until then
 
 
@@ -57,32 +57,30 @@ class HeartStreamer:
 
     def begin(self) -> HeartState:
         """Give the state before any data."""
-        return HeartState(0, self.search.begin(), np.empty(0), np.empty((0, 2)), np.inf)
+        return HeartState(0, self.search.begin(), np.empty(0), [], np.inf)
 
     def advance(self, state: HeartState, data: np.ndarray, late: np.ndarray) -> HeartState:
         """Listen to ``data``, and clean ``late``, which came ``delay`` samples before, in place."""
         n_seen, hop = state.n_seen + data.shape[1], self.search.hop
         if not self.search.templates.any():
             return state._replace(n_seen=n_seen)
-        lead, search, beats = np.append(state.pending, data[self.lead]), state.search, state.beats
+        lead, search = np.append(state.pending, data[self.lead]), state.search
+        beats, first, length = list(state.beats), state.first, self.templates.shape[2]
         for stop in range(hop, lead.size + 1, hop):
             now = n_seen - lead.size + stop
             search, shape = self.search.advance(search, lead[stop - hop : stop], now)
             if shape is not None:
-                beats = np.vstack([beats, [search.last - self.search.frame.before, shape]])
-        first, origin = state.first, state.n_seen - self.delay
-        if beats.size:
-            train = Train.at(beats[:, 0], beats[:, 1], np.empty(0), self.templates.shape[2])
-            _subtract(late, self.rows, self.templates, train.first - origin, train.taps, train.kinds)
-            if np.isinf(first):  # by its peak a beat is known, however the data are cut
-                first = beats[0, 0] + self.search.frame.before
+                starts = np.array([search.last - self.search.frame.before])
+                train = Train.at(starts, np.array([shape]), np.empty(0), length)
+                beats.append((int(train.first[0]), shape, train.taps[0]))
+                first = min(first, search.last)
+        origin = state.n_seen - self.delay
+        for start, shape, taps in beats:
+            _subtract(late, self.rows, self.templates, shape, start - origin, taps)
         if np.isfinite(first):
-            levels = np.zeros((len(late), 1))
-            levels[self.rows, 0] = self.levels
-            late[:, max(int(first) - origin, 0) :] += levels
-        ends = beats[:, 0] + self.templates.shape[2] + _INTERPOLATOR
-        pending = lead[lead.size // hop * hop :].copy()
-        return HeartState(n_seen, search, pending, beats[ends > n_seen - self.delay], float(first))
+            late[self.rows, max(int(first) - origin, 0) :] += self.levels[:, None]
+        beats = [beat for beat in beats if beat[0] + length + _INTERPOLATOR > n_seen - self.delay]
+        return HeartState(n_seen, search, lead[lead.size // hop * hop :].copy(), beats, first)
 
 
 @kernel
@@ -90,18 +88,19 @@ def _subtract(
     late: np.ndarray,
     rows: np.ndarray,
     templates: np.ndarray,
-    first: np.ndarray,
+    shape: int,
+    first: int,
     taps: np.ndarray,
-    shapes: np.ndarray,
 ) -> None:
-    """Subtract a ``Train`` from each row. ``Train.add`` would copy whole templates for each chunk."""
+    """Subtract a beat from each row. ``Train.add`` would copy whole templates for each chunk."""
     for channel in range(rows.size):
-        for beat in range(first.size):
-            for tap in range(taps.shape[1]):
-                origin, weight = first[beat] + tap - 2, taps[beat, tap]
-                start, stop = max(origin, 0), min(origin + templates.shape[2], late.shape[1])
-                if start < stop:
-                    x = late[rows[channel], start:stop]
-                    wave = templates[channel, shapes[beat], start - origin :]
-                    for t in range(x.size):
-                        x[t] -= weight * wave[t]
+        for tap in range(taps.size):
+            origin, weight = first + tap - 2, taps[tap]
+            start, stop = max(origin, 0), min(origin + templates.shape[2], late.shape[1])
+            if start < stop:
+                x, wave = (
+                    late[rows[channel], start:stop],
+                    templates[channel, shape, start - origin :],
+                )
+                for t in range(x.size):
+                    x[t] -= weight * wave[t]

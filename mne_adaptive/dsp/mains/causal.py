@@ -16,6 +16,7 @@ _UNKNOWN = 1e8  # the variance of an amplitude that is not yet seen, over a fram
 _FREQUENCY_RANGE = 0.97, 1.03  # of the fitted frequency; a supply stays well within it
 _MOST_WEIGHT = 2.0  # times a usual frame's, so that no quiet frame takes over
 _LEAST_SNR = 12  # in power: subtraction starts here, and is whole at twice this
+_BLOCK = 256  # samples, whose harmonics fit in the processor's cache
 _LOST = 4  # times the least error power, at which a given memory has lost the line
 
 
@@ -114,9 +115,12 @@ class MainsStreamer:
         samples = np.add(residuals, frame.hum, out=residuals)
         # As in demodulate, but with all channels in one matrix product.
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
-        basis = _harmonic_basis(frame.phases, self.lines.orders)
-        basis *= 2 * window
-        sums = samples @ basis.T - np.outer(samples @ window, basis.sum(axis=1))
+        samples -= (samples @ window)[:, None]
+        samples *= 2 * window
+        sums = np.zeros((len(samples), 2 * self.lines.orders.size))
+        for start in range(0, 2 * hop, _BLOCK):
+            part = slice(start, start + _BLOCK)
+            sums += samples[:, part] @ _harmonic_basis(frame.phases[part], self.lines.orders).T
         cosines, sines = np.split(sums * usable[:, None], 2, axis=1)
         amplitudes = cosines - 1j * sines
         # Mains that is not yet followed must not pass for a burst of noise.

@@ -102,7 +102,9 @@ def run(
 
     def adapted(x: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size, section = np.sqrt(np.mean(x**2)) or 1.0, Section.of(first, variance, recursion)
-        plain, filtered, history = section.run(x / size, 1.0 * learns, recursion, filter_debias, kept)
+        plain, filtered, history = section.run(
+            x / size, 1.0 * learns, recursion, filter_debias, kept
+        )
         return size * plain, size * filtered, history
 
     if structure == "direct":
