@@ -5,7 +5,7 @@ hide a beat nor pass for one.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from .beats import MEDIAN_ABS, Frame
 from .qrs import MAINS, refractory_time
 
 _SAMPLES_A_WIDTH = 12  # are enough for a QRS; faster leads are averaged down
-_REACH, _LOOK_AHEAD = 1.5, 0.5  # in widths: half of what is fitted; the wait for a better fit
+_REACH, _LOOK_AHEAD = 1.5, 1.0  # in widths: half of what is fitted; the wait for a better fit
 _WIDEST = 0.07  # seconds; a wider QRS is known by its middle, which keeps the delay short
 _HOP = 0.06  # seconds; a longer one costs less time, and more of the P wave
 _MAINS_SPAN = 0.4  # seconds, which tell 50 from 60 Hz, and over which neither drifts much
@@ -47,38 +47,38 @@ class LiveSearch:
     interval: float
     sfreq: float
 
-    @cached_property
+    @property
     def step(self) -> int:
         """The samples that are averaged into one."""
         return max(1, self._width // _SAMPLES_A_WIDTH)
 
-    @cached_property
+    @property
     def hop(self) -> int:
         """The samples between searches, too few to hold two beats."""
         return self.step * max(1, int(min(_HOP * self.sfreq, 0.45 * self.interval) / self.step))
 
-    @cached_property
+    @property
     def latency(self) -> int:
         """The most samples that pass between a beat's peak and its discovery."""
         return self.hop + self.step * (self._reach + self._look_ahead + 2)
 
-    @cached_property
+    @property
     def _width(self) -> int:
         return min(self.frame.width, round(_WIDEST * self.sfreq))
 
-    @cached_property
+    @property
     def _reach(self) -> int:
         return max(3, round(_REACH * self._width / self.step))
 
-    @cached_property
+    @property
     def _look_ahead(self) -> int:
         return round(_LOOK_AHEAD * self._width / self.step)
 
-    @cached_property
+    @property
     def _n_searched(self) -> int:
         return self.hop // self.step + self._look_ahead + 2 * self._reach
 
-    @cached_property
+    @property
     def _waves(self) -> np.ndarray:
         """Give a level, a slope, each QRS's derivative and the QRS: (n_shapes, 4, n_times)."""
         size, margin = 2 * self._reach + 1, (self._reach + 1) * self.step
@@ -89,19 +89,15 @@ class LiveSearch:
         qrs = (qrs - qrs @ line.T @ line) / self._height
         return np.array([[*line, np.gradient(one), one] for one in qrs])
 
-    @cached_property
+    @property
     def _height(self) -> float:
         """The unit of all amplitudes here."""
         return float(np.abs(self.templates[0]).max() or np.abs(self.templates).max())
 
-    @cached_property
+    @property
     def _mains(self) -> np.ndarray:
-        """Give a slope and the mains' sinusoids, which may change in size and phase."""
         rate = self.sfreq / self.step
-        times = np.arange(max(round(_MAINS_SPAN * rate), self._n_searched)) / rate
-        waves = np.exp(2j * np.pi * MAINS[MAINS < self.sfreq / 2, None] * times)
-        waves = np.vstack([waves, waves * times])
-        return np.vstack([times, waves.real, waves.imag])
+        return _mains_basis(self.sfreq, rate, max(round(_MAINS_SPAN * rate), self._n_searched))
 
     def begin(self) -> SearchState:
         """Give the state before any data."""
@@ -152,18 +148,26 @@ class LiveSearch:
     def _are_beats(self, fits: "_Fits", at: np.ndarray, state: SearchState) -> np.ndarray:
         levels, gaps = np.median(state.background, axis=1), at - state.last
         on_time = (gaps > _ON_TIME[0] * state.interval) & (gaps < _ON_TIME[1] * state.interval)
-        seen = fits.energy / (np.sum(self._waves[:, -1] ** 2, axis=1, keepdims=True) + 1e-12)
-        odds = (fits.gain - 0.5) * seen / (levels[1:, None] ** 2 + 1e-12)
-        from_noise = _NOISE_MARGIN * self._waves.shape[2] * levels[0] ** 2
+        odds = (fits.gain - 0.5) * fits.seen / (levels[1:, None] ** 2 + 1e-12)
+        from_noise = _NOISE_MARGIN * (2 * self._reach + 1) * levels[0] ** 2
         return np.asarray(
             (gaps > refractory_time(state.interval / self.sfreq) * self.sfreq)
             & (fits.gain > _GAINS[0])
             & (fits.gain < _GAINS[1])
             & (np.abs(fits.shift) < 1)
-            & (seen > np.where(on_time, *_LEAST_SEEN))
+            & (fits.seen > np.where(on_time, *_LEAST_SEEN))
             & (odds > np.where(on_time, *_LEAST_ODDS))
             & (fits.misfit < _MISFIT * fits.gain**2 * fits.energy + from_noise)
         )
+
+
+@lru_cache(8)
+def _mains_basis(sfreq: float, rate: float, length: int) -> np.ndarray:
+    """Give a slope and the mains' sinusoids, which may change in size and phase."""
+    times = np.arange(length) / rate
+    waves = np.exp(2j * np.pi * np.extract(sfreq / 2 > MAINS, MAINS)[:, None] * times)
+    waves = np.vstack([waves, waves * times])
+    return np.vstack([times, waves.real, waves.imag])
 
 
 class _Fits(NamedTuple):
@@ -172,6 +176,7 @@ class _Fits(NamedTuple):
     gain: np.ndarray
     shift: np.ndarray  # in samples
     energy: np.ndarray  # of the shape, where it has weight
+    seen: np.ndarray  # the same, as a share of its whole energy
     misfit: np.ndarray  # the weighted energy that is left
     noise: np.ndarray  # (n_lags,): the size of what the first shape leaves
 
@@ -191,11 +196,12 @@ def _fit_shapes(windows: np.ndarray, waves: np.ndarray, noise: float) -> _Fits:
         inverses = np.linalg.inv(grams + ridge)
         factors = (inverses @ ((weights * x) @ columns)[..., None])[..., 0]
         residual = x - factors @ waves
-    gain = factors[..., -1]
+    gain, energy = factors[..., -1], 1 / inverses[..., -1, -1]
     return _Fits(
         gain,
         -factors[..., -2] / np.maximum(gain, _GAINS[0]),
-        1 / inverses[..., -1, -1],
+        energy,
+        energy / (np.sum(waves[:, -1] ** 2, axis=1, keepdims=True) + 1e-12),
         np.sum(weights * residual**2, axis=2),
         _median_size(residual[0]),
     )
