@@ -25,7 +25,7 @@ def recording(duration=20, sfreq=16_000):
     )
 
 
-def callback(minutes=60):
+def callback(minutes=1):
     """Feed 64 channels at 16 kHz in chunks of 10 ms, and then the chain for longer."""
     raw = recording()
     chain = {

@@ -129,6 +129,14 @@ class Stream(VersionedPickle):
             logger.info(f"{n_lost} samples are zero in all channels, and are taken as lost.")
         return cleaned
 
+    def _pass_and_restart(self, chunk: np.ndarray) -> np.ndarray:
+        """Give a chunk uncleaned, as late as ever, and go on from the fitted state."""
+        new = np.vstack([chunk, np.zeros(chunk.shape[1])])  # none of it is lost
+        due = self._due(new)[:-1]
+        self._enqueue(new)
+        self._state = self._streamer.begin()
+        return due
+
     def _due(self, new: np.ndarray) -> np.ndarray:
         """Give the samples that came ``delay`` before these."""
         if self._waiting is None:

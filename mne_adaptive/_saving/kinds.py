@@ -826,8 +826,9 @@ _LIVE = {
             "_needed": Many(Many(NAME), "n_steps"),
             "_layout": Row(Many(NAME), Instance(list)),
             "_waiting": Instance(dict),
+            "_n_seen": Whole(0),
         },
-        optional=("_waiting",),
+        optional=("_waiting", "_n_seen"),
     ),
     "recording": _live(
         {

@@ -10,7 +10,6 @@ import mne
 import numpy as np
 
 from .._base.reporting import listed, silenced, warn
-from .._base.stream import Stream
 from .._saving.mixins import VersionedPickle
 
 _WARM_UP = 3.0  # seconds of made-up data that take every kernel through its compilation
@@ -43,6 +42,7 @@ class LSLCallback(VersionedPickle):
     (100, 2)
     """
 
+    _n_seen = 0
     _waiting: Mapping[int, np.ndarray] = MappingProxyType({})  # by step, then the timestamps
 
     def __init__(self, estimators: Any) -> None:
@@ -84,41 +84,37 @@ class LSLCallback(VersionedPickle):
         if info["ch_names"] != self._layout[0]:
             self._layout = list(info["ch_names"]), self._match(info)
         rows = np.array(data.T, float, order="C")
-        for step in range(len(self._streams)):
-            rows = self._process(step, rows)
+        delay = 0
+        for step, stream in enumerate(self._streams):
+            # The zeros that earlier steps give at first would be a step in every channel's offset.
+            self._process(step, rows[:, max(delay - self._n_seen, 0) :])
+            delay += stream.delay
+        self._n_seen += len(data)
         if data.dtype.kind in "iu":
             rows = np.clip(rows.round(), np.iinfo(data.dtype).min, np.iinfo(data.dtype).max)
         return rows.astype(data.dtype, copy=False).T, self._late_timestamps(timestamps)
 
-    def _process(self, step: int, rows: np.ndarray) -> np.ndarray:
-        """Take all channels through one step, which makes them all equally late."""
+    def _process(self, step: int, rows: np.ndarray) -> None:
+        """Take all channels through one step, in place, which makes them all equally late."""
         stream, (fitted, present) = self._streams[step], self._layout[1][step]
         chunk = np.zeros((len(stream.ch_names), rows.shape[1]))
         chunk[fitted] = rows[present]
-        if stream.delay:
-            rows = self._delayed(step, rows, np.zeros((len(rows), stream.delay)))
         try:
             rows[present] = stream.process(chunk)[fitted]
         except (ArithmeticError, ValueError) as error:  # mne-lsl would drop the whole stream
-            self._restart(step)
+            rows[present] = stream._pass_and_restart(chunk)[fitted]
             warn(f"A chunk passes uncleaned, and the filter starts afresh from its fit. {error}")
-        return rows
+        if stream.delay and len(present) < len(rows):
+            others = np.delete(np.arange(len(rows)), present)
+            rows[others] = self._delayed(step, rows[others], (others.size, stream.delay), 0.0)
 
-    def _restart(self, step: int) -> None:
-        """Start a step again, with the samples that it still owes."""
-        old = self._streams[step]
-        self._streams[step] = stream = Stream(old._streamer, old.ch_names, old.sfreq)
-        if stream.delay:
-            (fitted, present), owed = self._layout[1][step], self._waiting[step]
-            chunk = np.zeros((len(stream.ch_names), stream.delay))
-            chunk[fitted] = owed[present]
-            with contextlib.suppress(ArithmeticError, ValueError):
-                stream.process(chunk)
-
-    def _delayed(self, line: int, values: np.ndarray, start: np.ndarray) -> np.ndarray:
+    def _delayed(
+        self, line: int, values: np.ndarray, shape: tuple[int, ...], start: Any
+    ) -> np.ndarray:
         """Pass values, with time last, through a delay line that at first holds ``start``."""
-        waiting = self._waiting.get(line, start)
-        queue = np.concatenate([waiting if waiting.shape == start.shape else start, values], -1)
+        if (waiting := self._waiting.get(line)) is None or waiting.shape != shape:
+            waiting = np.broadcast_to(start, shape)
+        queue = np.concatenate([waiting, values], axis=-1)
         self._waiting = {**self._waiting, line: queue[..., values.shape[-1] :].copy()}
         return queue[..., : values.shape[-1]]
 
@@ -127,7 +123,7 @@ class LSLCallback(VersionedPickle):
         if not self.delay or timestamps is None or not len(timestamps):
             return timestamps
         start = timestamps[0] + np.arange(-self.delay, 0) / self._streams[0].sfreq
-        return self._delayed(len(self._streams), np.asarray(timestamps), start)
+        return self._delayed(len(self._streams), np.asarray(timestamps), start.shape, start)
 
     def _match(self, info: mne.Info) -> list[tuple[list[int], list[int]]]:
         """Give, for each step, where its channels lie in its own chunks and in the stream's."""

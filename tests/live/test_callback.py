@@ -39,6 +39,15 @@ def test_delays_add_up_and_all_channels_keep_step():
     assert decibels(*errors) > 10
 
 
+def test_the_zeros_before_a_delayed_step_do_not_upset_the_next():
+    scene, noise = blinks(12_000), reference_noise(12_000)
+    data = np.vstack([scene.data[:4], noise.data[[0, REF]]]) + 0.01 * np.arange(1, 7)[:, None]
+    raw = mne.io.RawArray(data, mne.create_info(6, 1000.0, "eeg"))
+    steps = [ma.EOGCanceller(3, picks=[0, 1, 2]), ma.ANC(5, picks=[4], causal=True, memory=2.0)]
+    out, _ = feed(ma.LSLCallback([step.fit(raw) for step in steps]), data, raw.info, 100)
+    assert np.std(out[4, 200:] - noise.truth[0, :-200]) < 0.03 * noise.data[0].std()
+
+
 def test_a_pop_that_makes_a_filter_diverge_does_not_end_the_run():
     scene, lms = reference_noise(8000), ma.algorithms.LMS(step_size=0.01)
     callback = ma.LSLCallback(ma.ANC("ref", algorithm=lms, n_taps=4, causal=True).fit(scene.raw()))
