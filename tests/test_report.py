@@ -35,6 +35,8 @@ def test_every_result_goes_into_a_report_with_its_names_as_text(epochs, tmp_path
     heart = ma.simulation.simulate_raw(10, ecg=30, random_state=0).raw
     (tmp_path / "abr.csv").write_text(as_text(plain()), encoding="utf-8")
     evoked = series[80].average()
+    strong = ma.simulation.simulate_epochs(100, snr=4.0, random_state=0).epochs
+    strong.rename_channels({"primary": NAME})
     results = [
         ma.audit(ma.ANC("ref"), epochs, n_resamples=5),
         ma.detect_response(epochs),
@@ -52,6 +54,8 @@ def test_every_result_goes_into_a_report_with_its_names_as_text(epochs, tmp_path
         ma.theory.predict_from_data(epochs, "ref"),
         ma.theory.predict_cranc(evoked.data[0], 20_000, 1.0, 0.1, 0.1, crosstalk=0.5),
         ma.RunningAverage().update(epochs),
+        ma.measure_peaks(epochs),
+        ma.Monitor().fit(strong).update(strong),
         ma.split_polarities(epochs, polarity="alternating"),
         ma.algorithms.NLMS().run(*epochs.get_data()[0], 4),
     ]
