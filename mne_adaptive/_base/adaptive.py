@@ -71,7 +71,7 @@ class AdaptiveCleaner(Cleaner):
         """Find fitted channels in a stream's chunks."""
         if not canceller.framing.causal:
             raise ValueError("A stream cannot see the future. Fit with causal=True.")
-        return np.array([self._fitted_names.index(name) for name in names], np.int64)
+        return self._fitted_rows(names)
 
     def _check_taps(self, n_refs: int) -> int | None:
         n_taps = (

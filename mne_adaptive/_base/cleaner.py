@@ -291,6 +291,10 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             recording, self._fitted_signals(recording, sample_weight)
         ).data
 
+    def _fitted_rows(self, names: list[Any]) -> np.ndarray:
+        """Find channels in the fitted data, whose rows a stream's chunks have."""
+        return np.array([self._fitted_names.index(name) for name in names], np.int64)
+
     def _named(self, marks: Any) -> str:
         """List the fitted channels that are marked."""
         return listed([name for name, marked in zip(self.ch_names_, marks, strict=True) if marked])

@@ -24,7 +24,7 @@ def lead_rows(recording: Recording, ecg: Picks) -> np.ndarray:
     """Give the named leads or, for None, the good channels of type ECG, if there are any."""
     if ecg is not None:
         return find_rows(recording, ecg, "ecg")
-    return np.empty(0, np.int64) if recording.info is None else rows_of_type(recording.info, "ecg")
+    return rows_of_type(recording.info, "ecg")
 
 
 def lead_search(

@@ -123,11 +123,13 @@ def _named(recording: Recording, item: str, name: str, bads: bool) -> list[int]:
     return list(rows)
 
 
-def rows_of_type(info: mne.Info, kind: str, bads: bool = False) -> np.ndarray:
+def rows_of_type(info: mne.Info | None, kind: str, bads: bool = False) -> np.ndarray:
     """Give the rows of a channel type, or of a group of types such as "meg" or "data".
 
     MNE's own picking refuses a string that is both a type and a channel's name.
     """
+    if info is None:  # an array's channels have no types
+        return np.empty(0, np.int64)
     every = np.arange(info["nchan"])
     types = info.get_channel_types(every)
     if kind == "all":

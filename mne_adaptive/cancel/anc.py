@@ -309,7 +309,7 @@ class ANC(AdaptiveCleaner):
 
 def _point_to_eog_canceller(recording: Recording, ref_rows: np.ndarray) -> None:
     """Log a hint if the references are EOG leads, which hear the brain too."""
-    if recording.info is not None and np.isin(ref_rows, rows_of_type(recording.info, "eog")).any():
+    if np.isin(ref_rows, rows_of_type(recording.info, "eog")).any():
         logger.info(
             "ANC: an EOG lead hears the brain too, so some EEG goes with the blinks. "
             "EOGCanceller, or inst.adaptive.remove_eog(), keeps it."

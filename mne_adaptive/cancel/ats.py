@@ -151,10 +151,7 @@ class ATS(HeartCleaner):
             frame, interval = self._known.frame, self._known.interval
         if np.isnan(interval):  # short sweeps show none; the stream soon finds it
             interval = max(frame.length, 60 * self.sfreq_ / max(self.heart_rates))
-        rows, ref_rows = (
-            np.array([self._fitted_names.index(name) for name in names], np.int64)
-            for names in (self.ch_names_, self.ref_names_)
-        )
+        rows, ref_rows = (self._fitted_rows(names) for names in (self.ch_names_, self.ref_names_))
         streamer = HeartStreamer.of(
             LiveSearch(self._lead_templates, frame, float(interval), self.sfreq_),
             self.templates_,

@@ -152,10 +152,7 @@ class EOGCanceller(Cleaner):
         check_is_fitted(self)
         if "blink" not in self.sources_:
             warn("The fit found no blinks, so the stream passes data unchanged. Fit on blinks.")
-        rows, ref_rows = (
-            np.array([self._fitted_names.index(name) for name in names], np.int64)
-            for names in (self.ch_names_, self.ref_names_)
-        )
+        rows, ref_rows = (self._fitted_rows(names) for names in (self.ch_names_, self.ref_names_))
         streamer = BlinkStreamer.of(self._model, rows, ref_rows, self.sfreq_)
         return Stream(streamer, self._fitted_names, self.sfreq_)
 
@@ -202,9 +199,7 @@ class EOGCanceller(Cleaner):
     def _find_references(self, recording: Recording) -> np.ndarray:
         if self.eog is not None:
             return find_rows(recording, self.eog, "eog")
-        return (
-            np.empty(0, np.int64) if recording.info is None else rows_of_type(recording.info, "eog")
-        )
+        return rows_of_type(recording.info, "eog")
 
     def _find_sweeps(self, recording: Recording, weights: np.ndarray) -> Sweeps | None:
         sweeps = response_windows(recording, None, self.events, weights)

@@ -151,7 +151,7 @@ class MainsCanceller(Cleaner):
             warn(
                 f"The fit found no mains in {idle}. The stream passes that while it watches for it."
             )
-        rows = np.array([self._fitted_names.index(name) for name in self.ch_names_], np.int64)
+        rows = self._fitted_rows(self.ch_names_)
         return Stream(MainsStreamer(self._lines, rows), self._fitted_names, self.sfreq_)
 
     def plot(self, *, show: bool = True) -> "Figure":

@@ -203,7 +203,7 @@ class CANF(Cleaner):
             2 * np.pi * freqs / self.sfreq_,
             bool(self.adapt),
             self.mode == "enhance",
-            np.array([self._fitted_names.index(name) for name in self.ch_names_], np.int64),
+            self._fitted_rows(self.ch_names_),
         )
         return Stream(streamer, self._fitted_names, self.sfreq_)
 

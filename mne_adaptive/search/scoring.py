@@ -1,6 +1,5 @@
 """One score for any cleaner or chain of them."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._base.validate import Window
 from ..dsp.common.segments import find_segments
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.detection.cleaning_error import comparable, decibels_gained, likely_response
+from ..measure._resampling import steps_of
 
 _FEWEST_SWEEPS = 3  # to tell what sweeps share from what they do not
 _SEGMENT = 1.0  # seconds that stand for a sweep without stimuli; what is slower counts as drift
@@ -117,7 +117,7 @@ def _probe_gains(
     kept: dict[int, np.ndarray],
 ) -> dict[int, float]:
     """Give the share of a probe that each row of ``kept`` keeps. References get no probe."""
-    references = {name for step in _steps(estimator) for name in getattr(step, "ref_names_", ())}
+    references = {name for step in steps_of(estimator) for name in getattr(step, "ref_names_", ())}
     rows = np.array([row for row in kept if recording.ch_names[row] not in references], np.int64)
     signs, data = np.random.default_rng(0).choice([-1.0, 1.0], sweeps.length), recording.data.copy()
     for row in rows:
@@ -176,16 +176,6 @@ def _rows_of(cleaned: Recording, recording: Recording, rows: np.ndarray) -> list
     return [cleaned.data[:, row] for row in match_rows(cleaned, names, recording.ch_names)]
 
 
-def _steps(estimator: Any) -> Iterator[Any]:
-    """Give the estimator, or the steps of a chain or of a search's best one."""
-    estimator = getattr(estimator, "best_estimator_", estimator)
-    if hasattr(estimator, "steps"):
-        for _, step in estimator.steps:
-            yield from _steps(step)
-    else:
-        yield estimator
-
-
 def _first(estimator: Any, parameter: str) -> Any:
-    values = (getattr(step, parameter, None) for step in _steps(estimator))
+    values = (getattr(step, parameter, None) for step in steps_of(estimator))
     return next((value for value in values if value is not None), None)

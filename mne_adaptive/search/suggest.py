@@ -187,7 +187,9 @@ def _try_steps(trial: _Trial, recording: Recording, refs: np.ndarray, picks: Pic
 
     def with_references(without: str | None = None) -> Picks:
         """Pick the references too, but not the leads that a step listens to."""
-        rows = np.setdiff1d(refs, _rows(recording, without))
+        rows = (
+            refs if without is None else np.setdiff1d(refs, rows_of_type(recording.info, without))
+        )
         return named(np.union1d(trial.primaries, rows)) if rows.size else picks
 
     has_stimuli = recording.has_sweeps or trial.shared["events"] is not None
@@ -196,7 +198,9 @@ def _try_steps(trial: _Trial, recording: Recording, refs: np.ndarray, picks: Pic
     if has_stimuli:
         trial.consider_artifact(VolterraCanceller(picks=with_references()))
     if trial.consider("blinks", [EOGCanceller(picks=with_references("eog"))]):
-        refs = np.setdiff1d(refs, _rows(recording, "eog"))  # what is left in them is mostly brain
+        refs = np.setdiff1d(
+            refs, rows_of_type(recording.info, "eog")
+        )  # what is left in them is mostly brain
     if not refs.size:
         return
     candidates: list[Any] = [ANC(named(refs), picks=picks)]
@@ -254,13 +258,9 @@ def _require_sweeps(count: int) -> None:
 
 
 def _reference_rows(recording: Recording, ref: Picks) -> np.ndarray:
-    return _rows(recording, "ref_meg") if ref is None else find_rows(recording, ref, "ref")
-
-
-def _rows(recording: Recording, kind: str | None) -> np.ndarray:
-    if kind is None or recording.info is None:
-        return np.empty(0, np.int64)
-    return rows_of_type(recording.info, kind)
+    return (
+        rows_of_type(recording.info, "ref_meg") if ref is None else find_rows(recording, ref, "ref")
+    )
 
 
 def _found(fitted: Any) -> str:

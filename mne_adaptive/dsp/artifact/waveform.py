@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common.shrinkage import Octaves, signs_for_replicas
+from ..common.signals import MEDIAN_ABS
 from ..common.sweeps import MIN_SWEEPS
 
 _LEAST_RATIO = 1.8  # of two time constants; closer exponentials are nearly collinear
@@ -11,7 +12,7 @@ _SETTLED = 0.05  # of the range: the most scatter at the end of a template that 
 _LEAST_PEAK = 6  # times the noise of the average, which Gaussian noise all but never reaches
 _CLEAR_POLARITY = 5  # times the median size; under it, the sign of a peak may be the noise's
 _EARLY_CURVATURE = 12  # times the baseline's median, which is 8 deviations of Gaussian noise
-_MEDIAN_CURVATURE = 0.6745 * np.sqrt(6)  # the median absolute second difference of unit white noise
+_MEDIAN_CURVATURE = MEDIAN_ABS * np.sqrt(6)  # the median absolute second difference of white noise
 
 
 def n_quiet(waveform: np.ndarray, n_before: int) -> int:

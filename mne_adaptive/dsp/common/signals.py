@@ -10,6 +10,8 @@ from .jit import kernel
 from .sweeps import Sweeps
 from .threads import share_out
 
+MEDIAN_ABS = 0.6745  # the median of |x| for unit Gaussian noise
+
 _Kind = TypeVar("_Kind", bound="Signals")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.jit import kernel
 from ..common.peaks import local_peaks, parabola_peak
-from .beats import MEDIAN_ABS
+from ..common.signals import MEDIAN_ABS
 from .qrs import Bands, Rhythm, background, refractory_time
 
 _FEWEST_ALIKE = 3  # beats that make a shape

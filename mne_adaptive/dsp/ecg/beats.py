@@ -14,7 +14,6 @@ _BEFORE, _AFTER = 0.35, 0.7  # seconds from the QRS, which hold any P and T wave
 _DRIFT_BLOCK = 1.87  # beats; not a whole number, so that blocks keep no step with the heart
 _LEAST_COVER = 0.08  # of the best-covered lag's weight; below it a template is mostly noise
 TOLERANCE = 0.02  # a solver stops once a step gains this share of what fitting noise would
-MEDIAN_ABS = 0.6745  # the median of |x| for unit Gaussian noise
 
 
 class Frame(NamedTuple):

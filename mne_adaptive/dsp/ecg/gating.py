@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from ..artifact.volterra import expand
 from ..common.event_model import Drift
-from .beats import MEDIAN_ABS, Beats, Frame, Layout
+from ..common.signals import MEDIAN_ABS
+from .beats import Beats, Frame, Layout
 
 _NONLINEAR_TAPS, _NONLINEAR_ORDER = 3, 3
 _LINEAR_TAPS = 9

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .beats import MEDIAN_ABS, Frame
+from ..common.signals import MEDIAN_ABS
+from .beats import Frame
 from .qrs import MAINS, refractory_time
 
 _SAMPLES_A_WIDTH = 12  # are enough for a QRS; faster leads are averaged down

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.signals import MEDIAN_ABS
 from . import shapes
 from .channels import BAND_EDGE, GAP_REACH, Channels, blink_band
 from .grid import Grid, low_pass, smoothing
-from .search import APART, MEDIAN_ABS
+from .search import APART
 from .spatial import LOCAL, Beamformer
 
 BLINK_REACH = 0.35  # seconds past the threshold's crossings, which hold a blink's foot

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.signals import MEDIAN_ABS
 from ..common.sweeps import MIN_SWEEPS
 from . import shapes
 from .channels import Channels
 from .spatial import Beamformer, loaded, moments
 
-MEDIAN_ABS = 0.6745  # the median of |x| for unit Gaussian noise
 APART = 0.3  # seconds between two blinks, and from a peak to where its blink has ended
 _FEWEST_BLINKS, _FEWEST_SACCADES = 3, 6  # fewer could be any waves that happen to agree
 _TRIED = 4  # channels of each sort that start a search
