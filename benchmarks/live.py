@@ -6,6 +6,7 @@ import tracemalloc
 import mne
 import numpy as np
 from real_noise import MOUSE_SFREQ, draw, mouse_silence
+from scipy import signal
 
 import mne_adaptive as ma
 
@@ -13,47 +14,75 @@ mne.set_log_level("error")
 rng = np.random.default_rng(0)
 
 
-def recording(duration=20, sfreq=16_000):
-    """Give 64 channels with shared noise, mains and a heartbeat, a reference and an ECG lead."""
+def recording(n_channels, sfreq, duration=20):
+    """Give channels with shared noise, mains and a heartbeat, a reference and an ECG lead."""
     heart = 1e-4 * ma.simulation.ecg(duration, sfreq, random_state=0).signal
-    data = 1e-5 * rng.standard_normal((66, heart.size))
-    data[:64] += 3 * data[64] + 1e-4 * ma.simulation.mains(duration, sfreq, random_state=0) + heart
-    data[65] += 10 * heart
-    kinds = ["eeg"] * 64 + ["misc", "ecg"]
-    return mne.io.RawArray(
-        data, mne.create_info([*map(str, range(64)), "ref", "ecg"], sfreq, kinds)
-    )
+    data = 1e-5 * rng.standard_normal((n_channels + 2, heart.size))
+    data[:-2] += 3 * data[-2] + 1e-4 * ma.simulation.mains(duration, sfreq, random_state=0) + heart
+    data[-1] += 10 * heart
+    names, kinds = [*map(str, range(n_channels)), "ref", "ecg"], ["eeg"] * n_channels
+    return mne.io.RawArray(data, mne.create_info(names, sfreq, [*kinds, "misc", "ecg"]))
 
 
-def callback(minutes=1):
-    """Feed 64 channels at 16 kHz in chunks of 10 ms, and then the chain for longer."""
-    raw = recording()
-    chain = {
+def fitted_chain(raw):
+    return {
         "Mains": ma.MainsCanceller(causal=True, picks="eeg").fit(raw),
         "ATS": ma.ATS("ecg", picks="eeg").fit(raw),
         "ANC": ma.ANC("ref", n_taps=32, memory=5.0, causal=True, picks="eeg").fit(raw),
     }
-    chunks = np.split(np.ascontiguousarray(raw.get_data().T, np.float32), 2000)
-    for name, steps in (chain | {"All": list(chain.values())}).items():
-        clean, spent = ma.LSLCallback(steps), []
-        for chunk in chunks:
-            start = time.process_time()
-            clean(chunk, np.zeros(len(chunk)), raw.info)
-            spent.append(1e3 * (time.process_time() - start))
-        print(
-            f"{name}: {np.mean(spent) / 10:.1%} of real time; the first chunk takes "
-            f"{spent[0]:.1f} ms and the slowest {max(spent):.1f} ms"
-        )
+
+
+def chunks_of(raw, seconds):
+    data = np.ascontiguousarray(raw.get_data().T, np.float32)
+    return np.split(data, round(raw.n_times / raw.info["sfreq"] / seconds))
+
+
+def fixed_notches(raw, n_harmonics=60):
+    """Give a callback of causal IIR notches, as mne-lsl filters with, at the same harmonics."""
+    sfreq = raw.info["sfreq"]
+    notches = (signal.iirnotch(50 * k, 30 * k, sfreq) for k in range(1, n_harmonics + 1))
+    sos = np.vstack([np.hstack(notch) for notch in notches])
+    state = np.zeros((len(sos), 2, len(raw.ch_names)))
+
+    def clean(chunk, timestamps, info):
+        filtered, state[:] = signal.sosfilt(sos, chunk, axis=0, zi=state)
+        return filtered, timestamps
+
+    return clean
+
+
+def callback():
+    """Feed 64 channels at 16 kHz in chunks of 10 ms and of 100 ms."""
+    raw = recording(64, 16_000)
+    chain = fitted_chain(raw)
+    for seconds in (0.01, 0.1):
+        callbacks = {name: ma.LSLCallback(step) for name, step in chain.items()}
+        callbacks |= {"All": ma.LSLCallback(list(chain.values())), "Notches": fixed_notches(raw)}
+        spent = {name: [] for name in callbacks}
+        for name, clean in callbacks.items():
+            for chunk in chunks_of(raw, seconds):
+                start = time.process_time()
+                clean(chunk, np.zeros(len(chunk)), raw.info)
+                spent[name].append(time.process_time() - start)
+        for name, times in spent.items():
+            print(
+                f"{name}, chunks of {seconds} s: {np.mean(times) / seconds:.1%} of real time, "
+                f"{sum(times) / sum(spent['Notches']):.2f} times the notches; the slowest chunk "
+                f"takes {1e3 * max(times):.0f} ms"
+            )
+
+
+def memory(minutes=60):
+    """Feed the chain 8 channels at 2 kHz for an hour."""
+    raw = recording(8, 2000)
+    clean, chunks, held = ma.LSLCallback(list(fitted_chain(raw).values())), chunks_of(raw, 0.2), []
     tracemalloc.start()
-    held = []
     for _ in range(3 * minutes):
         for chunk in chunks:
             clean(chunk, np.zeros(len(chunk)), raw.info)
         held.append(tracemalloc.get_traced_memory()[0] / 1e6)
     tracemalloc.stop()
-    print(
-        f"The chain holds {held[0]:.1f} MB after 20 s, and {held[-1]:.1f} after {minutes} minutes"
-    )
+    print(f"The chain holds {held[2]:.2f} MB after a minute, and {held[-1]:.2f} after {minutes}")
 
 
 def heartbeats():
@@ -95,5 +124,6 @@ def looks():
 
 if __name__ == "__main__":
     callback()
+    memory()
     heartbeats()
     looks()

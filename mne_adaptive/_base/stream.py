@@ -103,28 +103,30 @@ class Stream(VersionedPickle):
                 f"A chunk must be real, of shape ({len(self.ch_names)}, n_times): all fitted "
                 f"channels, references included, with time last. Got shape {shape}."
             )
-        data, weights = np.array(chunk, float, order="C"), np.ones((1, shape[1]))
+        new = np.empty((shape[0] + 1, shape[1]))  # with a row that marks the lost samples
+        new[:-1], weights = chunk, np.ones((1, shape[1]))
+        data = new[:-1]
         if sample_weight is not None:
             weights = check_weights(sample_weight, weights.shape)
             if np.any(weights > 1):
                 raise ValueError("A stream's sample_weight must lie from 0 to 1. Scale it down.")
         rows, ref_rows = self._streamer.rows, self._streamer.ref_rows
         if not np.isfinite(data).all():
-            gappy = ~np.isfinite(data).all(axis=1)
+            gappy = np.asarray(~np.isfinite(data).all(axis=1))
             warn_of_gaps(self.ch_names, rows[gappy[rows]], ref_rows[gappy[ref_rows]])
         lost, *counts = find_lost_packets(data, np.append(rows, ref_rows), *self._zero_counts)
-        new, n_lost = np.vstack([data, lost]), lost.sum()
+        new[-1], n_lost = lost, np.count_nonzero(lost)
         due = self._due(new)
-        given, before, lost_due = due[:-1], due[:-1], due[-1] > 0
-        if n_lost:
-            data[:, lost] = np.nan
-        if lost_due.any():
-            before = np.where(lost_due, np.nan, given)
-        state, cleaned = self._advance(data, before, weights)
+        given, lost_due = due[:-1], np.flatnonzero(due[-1])
+        before = np.where(due[-1] > 0, np.nan, given) if lost_due.size else given
+        state, cleaned = self._advance(
+            np.where(lost, np.nan, data) if n_lost else data, before, weights
+        )
         self._check_power(before, cleaned)
         self._state, self._zero_counts = state, (counts[0], counts[1])
         self._enqueue(new)
-        cleaned[:, lost_due] = given[:, lost_due]
+        if lost_due.size:
+            cleaned[:, lost_due] = given[:, lost_due]
         if n_lost:
             logger.info(f"{n_lost} samples are zero in all channels, and are taken as lost.")
         return cleaned
@@ -159,11 +161,11 @@ class Stream(VersionedPickle):
         self, data: np.ndarray, due: np.ndarray, weights: np.ndarray
     ) -> tuple[Any, np.ndarray]:
         """Give the next state, and the samples that are ``due``, cleaned. ``data`` are the new."""
+        cleaned = due.copy()
         if self.delay:
-            cleaned = due.copy()
             return self._streamer.advance(self._state, data, cleaned), cleaned
         try:
-            return self._streamer.advance(self._state, data[None], weights), data
+            return self._streamer.advance(self._state, cleaned[None], weights), cleaned
         except DivergenceError as error:
             raise diverged(self.ch_names[error.row], f"{error.sample / self.sfreq:g} s") from None
 

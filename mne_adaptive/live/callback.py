@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._base.reporting import listed, silenced, warn
+from .._base.stream import Stream
 from .._saving.mixins import VersionedPickle
 
 _WARM_UP = 3.0  # seconds of made-up data that take every kernel through its compilation
@@ -97,13 +98,12 @@ class LSLCallback(VersionedPickle):
     def _process(self, step: int, rows: np.ndarray) -> None:
         """Take all channels through one step, in place, which makes them all equally late."""
         stream, (fitted, present) = self._streams[step], self._layout[1][step]
+        if fitted == present == list(range(len(rows))) and len(rows) == len(stream.ch_names):
+            rows[:] = _process_or_pass(stream, rows)  # the usual case, which needs no reordering
+            return
         chunk = np.zeros((len(stream.ch_names), rows.shape[1]))
         chunk[fitted] = rows[present]
-        try:
-            rows[present] = stream.process(chunk)[fitted]
-        except (ArithmeticError, ValueError) as error:  # mne-lsl would drop the whole stream
-            rows[present] = stream._pass_and_restart(chunk)[fitted]
-            warn(f"A chunk passes uncleaned, and the filter starts afresh from its fit. {error}")
+        rows[present] = _process_or_pass(stream, chunk)[fitted]
         if stream.delay and len(present) < len(rows):
             others = np.delete(np.arange(len(rows)), present)
             rows[others] = self._delayed(step, rows[others], (others.size, stream.delay), 0.0)
@@ -141,10 +141,21 @@ class LSLCallback(VersionedPickle):
                     f"The stream lacks the fitted channels {listed(missing)}. Fit on data of this "
                     "stream, after any pick or rename."
                 )
+            shared = stream.ch_names if names == stream.ch_names else needed
             places.append(
-                (list(map(stream.ch_names.index, needed)), list(map(names.index, needed)))
+                (list(map(stream.ch_names.index, shared)), list(map(names.index, shared)))
             )
         return places
+
+
+def _process_or_pass(stream: Stream, chunk: np.ndarray) -> np.ndarray:
+    """Clean a chunk, or give it uncleaned: mne-lsl drops a stream whose callback raises."""
+    try:
+        return stream.process(chunk)
+    except (ArithmeticError, ValueError) as error:
+        passed = stream._pass_and_restart(chunk)
+        warn(f"A chunk passes uncleaned, and the filter starts afresh from its fit. {error}")
+        return passed
 
 
 def _flatten(estimators: Any) -> list[Any]:

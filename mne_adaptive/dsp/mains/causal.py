@@ -16,7 +16,6 @@ _UNKNOWN = 1e8  # the variance of an amplitude that is not yet seen, over a fram
 _FREQUENCY_RANGE = 0.97, 1.03  # of the fitted frequency; a supply stays well within it
 _MOST_WEIGHT = 2.0  # times a usual frame's, so that no quiet frame takes over
 _LEAST_SNR = 12  # in power: subtraction starts here, and is whole at twice this
-_BLOCK = 256  # samples, whose harmonics fit in the processor's cache
 _LOST = 4  # times the least error power, at which a given memory has lost the line
 
 
@@ -87,14 +86,7 @@ class MainsStreamer:
             first = state.n_seen % hop
             steps = np.arange(first, min(hop, first + data.shape[2] - start))
             part, phases = slice(start, start + steps.size), state.phase + state.freq * steps
-            active = np.flatnonzero(state.subtracted.any(axis=(0, 1)))
-            subtracted, waves = (
-                state.subtracted[..., active],
-                _harmonic_basis(phases, self.lines.orders[active]),
-            )
-            factors = np.hstack([*subtracted.real, *-subtracted.imag])
-            cosines, sines, ramp = waves[: active.size], waves[active.size :], (steps + 0.5) / hop
-            hum = factors @ np.vstack([cosines, cosines * ramp, sines, sines * ramp])
+            hum = _synthesise(state.subtracted, self.lines.orders, phases, (steps + 0.5) / hop)
             x = data[0, self.rows, part]
             data[0, self.rows, part] = x - hum
             x[:, weights[0, part] <= 0] = np.nan
@@ -117,12 +109,10 @@ class MainsStreamer:
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
         samples -= (samples @ window)[:, None]
         samples *= 2 * window
-        sums = np.zeros((len(samples), 2 * self.lines.orders.size))
-        for start in range(0, 2 * hop, _BLOCK):
-            part = slice(start, start + _BLOCK)
-            sums += samples[:, part] @ _harmonic_basis(frame.phases[part], self.lines.orders).T
-        cosines, sines = np.split(sums * usable[:, None], 2, axis=1)
-        amplitudes = cosines - 1j * sines
+        amplitudes = usable[:, None] * sum(
+            _correlate(samples[:, part], frame.phases[part], self.lines.orders)
+            for part in (slice(hop), slice(hop, None))
+        )
         # Mains that is not yet followed must not pass for a burst of noise.
         missed = np.sum(np.abs(amplitudes - state.subtracted[0]) ** 2, axis=1)
         return amplitudes, 1 / np.where(usable, np.maximum(powers - missed, 0.02 * powers), np.inf)
@@ -195,6 +185,46 @@ class MainsStreamer:
             gain * np.array([amplitude, rate - shift * amplitude]),
             (_Chunk(*(part[..., hop:] for part in frame)),),
         )
+
+
+def _correlate(x: np.ndarray, phases: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """Give the sum of x exp(-i k phase) for each row and order k. The phase must rise evenly.
+
+    About the middle, the even part of x meets only cosines and the odd part only sines, which
+    halves the work.
+    """
+    half, middle = phases.size // 2, (phases[0] + phases[-1]) / 2
+    early, late = x[:, :half], x[:, : -half - 1 : -1]
+    cosines, sines = np.split(_harmonic_basis(phases[:half] - middle, orders), 2)
+    sums = (early + late) @ cosines.T - 1j * ((early - late) @ sines.T)
+    if phases.size % 2:
+        sums += x[:, half, None]
+    return np.asarray(sums * np.exp(-1j * orders * middle))
+
+
+@kernel
+def _synthesise(
+    amplitudes: np.ndarray, orders: np.ndarray, phases: np.ndarray, ramp: np.ndarray
+) -> np.ndarray:
+    """Give Re sum_k (level + slope ramp) exp(i k phase) from (2, n_channels, n_orders)."""
+    hum, wave = np.zeros((amplitudes.shape[1], phases.size)), np.empty((2, phases.size))
+    for i in range(orders.size):
+        known = False  # most harmonics are absent from most channels
+        for channel in range(len(hum)):
+            level, slope = amplitudes[0, channel, i], amplitudes[1, channel, i]
+            if level == 0:
+                continue
+            if not known:
+                known = True
+                for t in range(phases.size):
+                    wave[0, t], wave[1, t] = (
+                        np.cos(orders[i] * phases[t]),
+                        np.sin(orders[i] * phases[t]),
+                    )
+            for t in range(phases.size):
+                real, imag = level.real + slope.real * ramp[t], level.imag + slope.imag * ramp[t]
+                hum[channel, t] += real * wave[0, t] - imag * wave[1, t]
+    return hum
 
 
 @kernel

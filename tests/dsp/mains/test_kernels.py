@@ -30,6 +30,21 @@ def test_the_basis_holds_cosines_and_then_sines(phase):
     assert_allclose(causal._harmonic_basis(phase, ORDERS), [*waves.real, *waves.imag], atol=1e-12)
 
 
+@pytest.mark.parametrize("size", [10, 11])
+def test_folding_about_the_middle_gives_the_plain_correlation(rng, size):
+    x, phase = rng.standard_normal((3, size)), 0.7 + 0.23 * np.arange(size)
+    expected = x @ naive.harmonics(phase, ORDERS).conj().T
+    assert_allclose(causal._correlate(x, phase, ORDERS), expected, atol=1e-12)
+
+
+def test_the_live_hum_is_a_sum_of_harmonics_with_sloping_amplitudes(rng, phase):
+    amplitudes = rng.standard_normal((2, 3, ORDERS.size, 2)) @ [1, 1j]
+    amplitudes[:, 0, 1] = amplitudes[:, :, 2] = 0
+    ramp, waves = np.linspace(0, 1, phase.size), naive.harmonics(phase, ORDERS)
+    expected = (amplitudes[0] @ waves + ramp * (amplitudes[1] @ waves)).real
+    assert_allclose(causal._synthesise(amplitudes, ORDERS, phase, ramp), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("hop", [7, 20])
 def test_demodulation_is_a_windowed_mean_against_each_harmonic(rng, phase, hop):
     x = 5 + rng.standard_normal(phase.size)
