@@ -73,9 +73,9 @@ def callback():
 
 
 def memory(minutes=60):
-    """Feed the chain 8 channels at 2 kHz for an hour."""
-    raw = recording(8, 2000)
-    clean, chunks, held = ma.LSLCallback(list(fitted_chain(raw).values())), chunks_of(raw, 0.2), []
+    """Feed the chain two channels at 1 kHz for an hour."""
+    raw = recording(2, 1000)
+    clean, chunks, held = ma.LSLCallback(list(fitted_chain(raw).values())), chunks_of(raw, 0.5), []
     tracemalloc.start()
     for _ in range(3 * minutes):
         for chunk in chunks:

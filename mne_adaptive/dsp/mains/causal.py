@@ -170,6 +170,8 @@ class MainsStreamer:
         limits = 2 * np.pi * self.lines.freq * np.array(_FREQUENCY_RANGE)
         freq = float(np.clip(state.freq + _FREQUENCY_STEP * turn / hop, *limits))
         shift = 1j * orders * (freq - state.freq) * hop  # the trackers hand this much over
+        # Of the best amplitude: fed back from its own, a slow tracker would grow without bound.
+        handed = shift * amplitude
         if self.lines.memory is not None:  # which serves unless it has lost the line
             holds = error_power[-1] < _LOST * error_power.min(axis=0)
             amplitude, rate, _, gain = chosen(np.where(holds, -1, best))
@@ -178,7 +180,7 @@ class MainsStreamer:
             (state.phase + state.freq * hop) % (2 * np.pi),
             freq,
             level,
-            slope - shift * level,
+            slope - handed,
             covariance,
             error_power,
             mean_precision,
