@@ -1,7 +1,7 @@
 """From averages to named waves: smoothing, the noise, and why a wave is absent."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from .._base.reporting import listed, warn
 from .._base.series import Level
 from .._base.validate import Window, check_finite, check_positive, check_window, is_auto
 from ..dsp.abr import waves
+from ..dsp.abr.labelling import Anchor, rank_labellings
+from ..dsp.abr.tracking import Curve, follow, give_way, moved_to
 from ..dsp.common.smoothing import band_limited
 from ..dsp.detection import agreement
 from .norms import read_norms
@@ -22,6 +24,11 @@ _MOST_OVERESTIMATE = 3  # the factor by which late waves are taken to swell a le
 # IV is fused with V if the curve, this share of the way back to IV, has fallen by less than this
 # share of V's amplitude.
 _FUSED_AT, _FUSED_FALL = 0.6, 0.5
+_LOUDEST = 10.0  # dB under the top, within which the levels' waves coincide and are averaged
+_NO_PEAK = "no peak stands out from the noise where it is expected"
+Marked = Mapping[
+    float, Mapping[str, float]
+]  # a person's latencies by level and wave; NaN is absent
 BELOW_THRESHOLD, NO_RESPONSE = "below the threshold", "no response stands out from the noise"
 
 
@@ -35,12 +42,6 @@ class Marks(NamedTuple):
     noise: float
     times: np.ndarray
     curve: np.ndarray
-
-
-class _Curve(NamedTuple):
-    times: np.ndarray  # less the earphone's delay, within the window
-    smooth: np.ndarray
-    noise: float
 
 
 @dataclass(frozen=True)
@@ -67,51 +68,80 @@ class PeakPicker:
         ends = -np.inf if start is None else start, np.inf if stop is None else stop
         return cls(names, pattern, delay, high, ends)
 
-    def span(self, level: Level) -> tuple[float, float]:
-        """Give the data's times at which the norms allow waves and their troughs."""
-        latencies, interval = self.pattern.latencies + self.delay, self.pattern.interval
-        start = max(latencies[0] + self.pattern.earliest - interval / 2, self.window[0])
-        stop = min(latencies[-1] + self.pattern.latest + 2 * interval, self.window[1])
+    def check_fits(self, level: Level) -> None:
+        """Refuse data in which the norms' waves cannot lie."""
+        first, interval = self.pattern.latencies[0] + self.delay, self.pattern.interval
         fits = 3 / level.sfreq <= interval <= np.ptp(level.times)
-        if not fits or level.within(start, stop).times.size < 8:
+        if not fits or level.within(*self._span).times.size < 8:
             raise ValueError(
-                f"The norms expect waves {interval:.3g} s apart from {latencies[0]:.3g} s on, but "
+                f"The norms expect waves {interval:.3g} s apart from {first:.3g} s on, but "
                 f"the data run from {level.times[0]:.3g} to {level.times[-1]:.3g} s at "
                 f"{level.sfreq:g} Hz. Give norms, window and earphone_delay in seconds."
             )
-        return start, stop
 
     def mark_alone(self, level: Level) -> Marks:
         """Name the waves of a level that must itself show that it holds a response."""
         _warn_of_tags([level])
-        curve, (start, stop) = self._curve(level), self.span(level)
+        picker = self._moved_to_response({0.0: level})
+        curve = picker._curve(level, [])
         if len(level.parts) > 1:
-            parts = level.within(start, stop).parts
+            parts = level.within(*picker._span).parts
             p_value = agreement.replicates_p_value(parts, np.random.default_rng(0))
         else:
-            p_value = self._noise_outside_waves(level)[1]
+            p_value = picker._noise_outside_waves(level)[1]
         if p_value > _ALPHA:
-            return self._absent(curve, NO_RESPONSE)
-        return self._mark({0.0: curve})[0.0]
+            return self._measure(curve, None, {}, NO_RESPONSE)
+        latencies = follow({0.0: curve}, self.pattern, self._onset({0.0: level}, curve.noise), [])
+        return self._measure(curve, latencies[0.0], {}, _NO_PEAK)
 
     def mark_series(
-        self, levels: dict[float, Level], threshold: float, silent: Collection[float]
+        self,
+        levels: dict[float, Level],
+        threshold: float,
+        silent: Collection[float],
+        marked: Marked,
     ) -> dict[float, Marks]:
         """Name the waves of all levels from the threshold up, but for some that are silent."""
         _warn_of_tags(list(levels.values()))
-        curves = {key: self._curve(level) for key, level in levels.items()}
+        heard = {key: x for key, x in levels.items() if key >= threshold and key not in silent}
+        picker = self._moved_to_response(heard)
         quiet = [level for key, level in levels.items() if key < threshold]
-        usual = [self._band_passed(level.within(*self.span(level)), level).std() for level in quiet]
-        for key, level in levels.items():
-            if usual and len(level.parts) == 1:  # late waves swell a loud level's own estimate
-                noise = max(float(np.median(usual)), curves[key].noise / _MOST_OVERESTIMATE)
-                curves[key] = curves[key]._replace(noise=noise)
-        marks = self._mark({k: c for k, c in curves.items() if k >= threshold and k not in silent})
+        usual = [picker._band_passed(x.within(*picker._span), x).std() for x in quiet]
+        curves = {key: picker._curve(level, usual) for key, level in levels.items()}
+        anchors = [
+            Anchor(self.names.index(name), key, latency)
+            for key, latencies in marked.items()
+            for name, latency in latencies.items()
+            if np.isfinite(latency)
+        ]
+        onset = self._onset(heard, min((curves[key].noise for key in heard), default=0.0))
+        found = follow({key: curves[key] for key in heard}, self.pattern, onset, anchors)
+        reasons = {key: BELOW_THRESHOLD if key < threshold else NO_RESPONSE for key in levels}
+        reasons |= dict.fromkeys(heard, _NO_PEAK)
         return {
-            key: marks.get(key)
-            or self._absent(curve, BELOW_THRESHOLD if key < threshold else NO_RESPONSE)
+            key: self._measure(curve, found.get(key), marked.get(key, {}), reasons[key])
             for key, curve in curves.items()
         }
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        """The data's times at which the norms allow waves and their troughs."""
+        start, stop = np.add(self.pattern.span, self.delay)
+        return max(start, self.window[0]), min(stop + 1.5 * self.pattern.interval, self.window[1])
+
+    def _onset(self, levels: dict[float, Level], noise: float) -> Anchor | None:
+        """Find the first wave in the mean of the loudest levels, if the norms make it large."""
+        if not levels or not self.pattern.begins_large:
+            return None
+        keys = [key for key in levels if key >= max(levels) - _LOUDEST]
+        mean = replace(levels[keys[0]], average=np.mean([levels[key].average for key in keys], 0))
+        noise /= np.sqrt(len(keys))
+        latency = waves.first_large_peak(*self._smoothed(mean), noise, self.pattern)
+        return Anchor(0, float(np.mean(keys)), latency) if np.isfinite(latency) else None
+
+    def _moved_to_response(self, levels: dict[float, Level]) -> Self:
+        """Allow for the response's delay, so that it is not taken for noise."""
+        return replace(self, pattern=moved_to(self.pattern, self._onset(levels, 0.0)))
 
     def _band_passed(
         self, part: Level, whole: Level, records: np.ndarray | None = None
@@ -122,23 +152,30 @@ class PeakPicker:
         records = whole.average if records is None else records
         return band_limited(records, whole.sfreq, low, high)[..., kept]
 
-    def _curve(self, level: Level) -> _Curve:
-        part = level.within(*self.span(level))
+    def _smoothed(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        """Give the times within the window, less the earphone's delay, and the average there."""
+        kept = np.isin(level.times, level.within(*self.window).times)
+        smooth = band_limited(level.average, level.sfreq, high=self.h_freq)
+        return level.times[kept] - self.delay, smooth[kept]
+
+    def _curve(self, level: Level, quiet: list[float]) -> Curve:
+        """Smooth a level and rate its noise; ``quiet`` holds that of levels with no response."""
         if len(level.parts) > 1:
-            power = self._band_passed(part, level, level.parts - level.average).var(axis=1)
+            deviations = level.parts - level.average
+            power = self._band_passed(level.within(*self._span), level, deviations).var(axis=1)
             noise = float(np.sqrt(level.weights**2 @ (power / (1 - level.weights))))
         else:
             noise = self._noise_outside_waves(level)[0]
-        kept = np.isin(level.times, level.within(*self.window).times)
-        smooth = band_limited(level.average, level.sfreq, high=self.h_freq)
-        return _Curve(level.times[kept] - self.delay, smooth[kept], noise)
+            if quiet:  # late waves swell a loud level's own estimate
+                noise = max(float(np.median(quiet)), noise / _MOST_OVERESTIMATE)
+        return Curve(*self._smoothed(level), noise)
 
     def _noise_outside_waves(self, level: Level) -> tuple[float, float]:
         """Give a bare average's noise outside its waves, and the chance that they are noise too."""
         times, interval = level.times - self.delay, self.pattern.interval
         smooth = band_limited(level.average, level.sfreq, high=_HIGH / interval)
         peaks = waves.find_peaks(times, smooth, 0.0, self.pattern)
-        shifts = waves.rank_labellings(peaks, self.pattern).shifts
+        shifts = rank_labellings(peaks, self.pattern).shifts
         if not shifts.size:
             return 0.0, 1.0
         first, last = self.pattern.latencies[[0, -1]] + shifts[0]
@@ -157,40 +194,46 @@ class PeakPicker:
         noise *= 1 + 1 / np.sqrt(counts[1])  # a short stretch may be quiet by chance
         return noise, float(special.fdtrc(*counts, ratio))
 
-    def _mark(self, curves: dict[float, _Curve]) -> dict[float, Marks]:
-        keys = sorted(curves, reverse=True)
-        peaks = [waves.find_peaks(*curves[key], self.pattern) for key in keys]
-        labellings = [waves.rank_labellings(found, self.pattern) for found in peaks]
-        named = waves.best_path(np.array(keys), labellings, self.pattern)
-        return {
-            key: self._measure(curves[key], found, chosen)
-            for key, found, chosen in zip(keys, peaks, named, strict=True)
+    def _measure(
+        self, curve: Curve, found: np.ndarray | None, marked: Mapping[str, float], reason: str
+    ) -> Marks:
+        """Measure the waves that were found, and those that a person marked, which go first."""
+        times, smooth, noise = curve
+        latencies = np.full(len(self.names), np.nan) if found is None else found
+        for name, latency in marked.items():
+            latencies = give_way(latencies, self.names.index(name), latency, self.pattern)
+        latency = dict(zip(self.names, latencies.tolist(), strict=True)) | dict(marked)
+        trough_latency, amplitude = (dict.fromkeys(self.names, np.nan) for _ in range(2))
+        reasons = dict.fromkeys(self.names, reason) | dict.fromkeys(marked, "marked as absent")
+        samples = {
+            name: int(np.abs(times - at).argmin())
+            for name, at in latency.items()
+            if np.isfinite(at)
         }
-
-    def _absent(self, curve: _Curve, reason: str) -> Marks:
-        latency, trough, amplitude = (dict.fromkeys(self.names, np.nan) for _ in range(3))
-        reasons = dict.fromkeys(self.names, reason)
-        return Marks(latency, trough, amplitude, reasons, curve.noise, curve.times, curve.smooth)
-
-    def _measure(self, curve: _Curve, peaks: waves.Peaks, chosen: np.ndarray) -> Marks:
-        marks = self._absent(curve, "no peak stands out from the noise where it is expected")
-        times, smooth, found = curve.times, curve.smooth, np.flatnonzero(chosen >= 0)
-        limits = [*peaks.samples[chosen[found]], times.size][1:]
-        for wave, limit in zip(found, limits, strict=True):
-            name, sample = self.names[wave], peaks.samples[chosen[wave]]
-            marks.latency[name], marks.reason[name] = float(peaks.times[chosen[wave]]), ""
-            trough = waves.trough_after(times, smooth, sample, limit, self.pattern)
+        for name, sample in samples.items():
+            limit = min((later for later in samples.values() if later > sample), default=times.size)
+            reasons[name], trough = (
+                "",
+                waves.trough_after(times, smooth, sample, limit, self.pattern),
+            )
             if trough is not None:
-                marks.trough_latency[name] = float(
-                    waves.peak_times(times, -smooth, np.array(trough))
-                )
-                marks.amplitude[name] = float(smooth[sample] - smooth[trough])
-        offsets = peaks.times[chosen[found]] - self.pattern.latencies[found]
-        expected = self.pattern.latencies + (np.median(offsets) if found.size else 0.0)
+                trough_latency[name] = float(waves.peak_times(times, -smooth, np.array(trough)))
+                amplitude[name] = float(smooth[sample] - smooth[trough])
+        return self._explained(
+            Marks(latency, trough_latency, amplitude, reasons, noise, times, smooth)
+        )
+
+    def _explained(self, marks: Marks) -> Marks:
+        """Give a better reason, where there is one, for a wave that has no peak."""
+        times, smooth = marks.times, marks.curve
+        offsets = np.array(list(marks.latency.values())) - self.pattern.latencies
+        expected = self.pattern.latencies + (
+            0.0 if np.isnan(offsets).all() else np.nanmedian(offsets)
+        )
         for name, time in zip(self.names, expected, strict=True):
-            if marks.reason[name] and not times[1] < time < times[-2]:
+            if marks.reason[name] == _NO_PEAK and not times[1] < time < times[-2]:
                 marks.reason[name] = "expected outside the window"
-        if marks.reason.get("IV", "").startswith("no peak") and marks.reason.get("V") == "":
+        if marks.reason.get("IV") == _NO_PEAK and marks.reason.get("V") == "":
             # A separate wave IV would need a trough before V.
             gap = np.diff(expected[[self.names.index("IV"), self.names.index("V")]])[0]
             at = marks.latency["V"] - np.array([_FUSED_AT * gap, 0])

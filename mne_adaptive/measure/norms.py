@@ -32,7 +32,8 @@ class WaveNorms:
     slope : float | None
         The usual delay for each dB less, in seconds; by default a fortieth of an interval.
     sizes : list of float | None
-        Each wave's usual size, with 1 as the largest; by default all alike.
+        Each wave's usual size, with 1 as the largest; by default all alike. If the first is 0.8 or
+        more, that wave is taken to be the first large peak, however late it comes.
     """
 
     latencies: Mapping[str, float]
@@ -51,9 +52,10 @@ _NORMS = {
         4e-5,
         (0.4, 0.2, 0.55, 0.2, 1.0),
     ),
+    # Round values that cover the recordings of four laboratories.
     "mouse": WaveNorms(
-        dict(zip(WAVES, (1.3e-3, 2.1e-3, 3.0e-3, 4.0e-3, 5.0e-3), strict=True)),
-        0.18e-3,
+        dict(zip(WAVES, (1.3e-3, 2.25e-3, 3.1e-3, 4.2e-3, 5.35e-3), strict=True)),
+        (0.25e-3, 0.2e-3, 0.27e-3, 0.27e-3),
         (-0.5e-3, 1.5e-3),
         1e-5,
         (0.8, 0.8, 0.6, 0.6, 0.4),

@@ -1,5 +1,6 @@
 """The lowest level that evokes a response."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,16 +15,17 @@ from .._base.reporting import Verbose, listed, log_level
 from .._base.result import Result
 from .._base.series import Level, check_series, read_series
 from .._base.validate import Window, check_level, check_positive, check_random_state
-from ..dsp.detection import agreement
+from ..dsp.detection.agreement import replicates_p_value
+from ..dsp.detection.levels import Matches, less_softer_levels, match_levels, shares_artifact
 from ..dsp.detection.statistics import MIN_SWEEPS
+from ..dsp.detection.threshold import extend_down, first_responding, joint_p_value
 from .detect import detect_response
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FEWEST_SAMPLES = 16
 LAG_PER_DB = 8e-5  # seconds: about twice the usual slope of a human wave V
-_NEIGHBOURS = 2  # levels that a bare average is compared with, so that one may be spoilt
-_LAGS = 9  # tried for each, evenly from no delay to the largest
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,13 +44,17 @@ class Threshold(Result):
     responds : array of bool, shape (n_levels,)
         Whether each level passed its own test. Stray levels disagree with the threshold.
     methods : list of str
-        Each level's test: ``"sweeps"``, ``"replicates"`` or ``"neighbours"``.
+        Each level's test: ``"sweeps"``, ``"replicates"`` or ``"neighbours"``; or ``"series"`` for
+        faint levels that passed together, and share one p-value.
     times : array, shape (n_times,)
         The tested times in seconds.
     averages : array, shape (n_levels, n_times)
         The averages; of the first tested channel, if there are several.
     ch_type : str
         That channel's type.
+    artifact : bool
+        Whether all levels hold the same artifact. Only what a level adds to the softer ones was
+        then tested.
     """
 
     threshold: float
@@ -60,6 +66,7 @@ class Threshold(Result):
     times: np.ndarray
     averages: np.ndarray
     ch_type: str
+    artifact: bool = False
 
     def __repr__(self) -> str:
         found = {
@@ -69,6 +76,7 @@ class Threshold(Result):
         }[self.out_of_range]
         stray = self.levels[self.responds != (self.levels >= self.threshold)]
         note = f", stray at {', '.join(f'{level:g}' for level in stray)} dB" if stray.size else ""
+        note += ", past an artifact at every level" * self.artifact
         return f"<Threshold | {found}, from {' and '.join(dict.fromkeys(self.methods))}{note}>"
 
     def plot(self, *, show: bool = True) -> "Figure":
@@ -97,9 +105,9 @@ def estimate_threshold(
     """Find the lowest level that evokes a response.
 
     Each level is tested by the best means that it allows: its sweeps, as :func:`detect_response`
-    does; the agreement of its replicates; or, for a bare average, its likeness to the next two
-    levels. The threshold is the level that contradicts the fewest tests, so one stray level does
-    not move it.
+    does; the agreement of its replicates; or, for a bare average, its likeness to the louder
+    levels, delayed a little. The threshold is the level that contradicts the fewest tests, so one
+    stray level does not move it. The faint levels below it are then tested together.
 
     Parameters
     ----------
@@ -107,8 +115,8 @@ def estimate_threshold(
         From level in dB to Epochs, Evoked, or a list of Evoked that are replicates; or a
         :class:`LevelSeries`. It needs at least two levels.
     window : tuple of float | None
-        The times to test in seconds; by default all from time zero on. Leave a stimulus artifact
-        out: it counts as a response.
+        The times to test in seconds; by default all from time zero on. Leave out a stimulus artifact
+        that grows with the level: it counts as a response.
     alpha : float
         The level of each test.
     max_lag : float | None
@@ -130,8 +138,9 @@ def estimate_threshold(
 
     Notes
     -----
-    Bare averages need a response at two levels, and anything else that the levels share, such as
-    mains that is locked to the stimulus, passes for one.
+    An artifact that is the same at every level, such as mains that is locked to the stimulus, is
+    recognised if there are four levels or more, over about 40 dB. The softest is then taken as
+    silent.
 
     Examples
     --------
@@ -159,14 +168,7 @@ def estimate_threshold(
                 f"These data went through {listed(sorted(set(tags)))}, after which noise can pass "
                 "for a response. Pass them uncleaned; sweeps may have that estimator as cleaner=."
             )
-        options = {"cleaner": cleaner, "picks": picks, "random_state": rng, "verbose": "warning"}
-        options["window"] = tuple(levels[keys[0]].times[[0, -1]])
-        tested = {
-            key: detect_response(series[key], **options).p_value
-            for key in with_sweeps
-            if len(levels[key].parts) >= 2 * MIN_SWEEPS or cleaner is not None
-        }
-        found = threshold_of(levels, tested, alpha, max_lag, rng)
+        found = threshold_of(series, levels, alpha, max_lag, cleaner, picks, rng)
         logger.info(repr(found))
     return found
 
@@ -178,45 +180,65 @@ def after_stimulus(levels: dict[float, Level], window: Window | None) -> dict[fl
 
 
 def threshold_of(
+    series: Mapping[float, Any],
     levels: dict[float, Level],
-    tested: dict[float, float],
-    alpha: float,
-    max_lag: float | None,
-    rng: np.random.Generator,
+    alpha: float = 0.01,
+    max_lag: float | None = None,
+    cleaner: Any = None,
+    picks: Picks = None,
+    random_state: Any = 0,
 ) -> Threshold:
-    """Test the levels that have no p-value yet, and place the threshold."""
-    keys, first = list(levels), next(iter(levels.values()))
-    if first.times.size < 16:
-        raise ValueError("A threshold needs at least 16 samples. Widen the window.")
-    p_values, methods = np.ones(len(keys)), []
-    for i, (key, level) in enumerate(levels.items()):
-        if key in tested:
-            p_values[i], method = tested[key], "sweeps"
-        elif len(level.parts) > 1:
-            p_values[i], method = agreement.replicates_p_value(level.parts, rng), "replicates"
-        else:
-            louder, softer = keys[i + 1 :], keys[:i]
-            near = louder[:_NEIGHBOURS] or softer[-_NEIGHBOURS:]
-            neighbours = [(levels[at].average, _lags(level, at - key, max_lag)) for at in near]
-            p_values[i] = agreement.neighbours_p_value(level.average, neighbours, rng)
-            method = "neighbours"
-        methods.append(method)
+    """Test the opened levels of a series, and place the threshold."""
+    rng = check_random_state(random_state)
+    keys, first = np.array(list(levels), float), next(iter(levels.values()))
+    if first.times.size < FEWEST_SAMPLES:
+        raise ValueError(f"A threshold needs at least {FEWEST_SAMPLES} samples. Widen the window.")
     averages = np.array([level.average for level in levels.values()])
-    cut = agreement.first_responding(p_values, averages.std(axis=1), alpha)
+    artifact = shares_artifact(averages, keys)
+    matches = _match(averages, first.sfreq, keys, max_lag, artifact, rng)
+    p_values, methods = matches.p_values.copy(), np.full(keys.size, "neighbours", object)
+    for i, (key, level) in enumerate({} if artifact else levels.items()):  # it fools these tests
+        enough = len(level.parts) >= 2 * MIN_SWEEPS or cleaner is not None
+        if isinstance(series.get(key), mne.BaseEpochs) and enough and not level.tags:
+            options = {"cleaner": cleaner, "picks": picks, "random_state": rng}
+            window = tuple(first.times[[0, -1]])
+            found = detect_response(series[key], window=window, verbose="warning", **options)
+            p_values[i], methods[i] = found.p_value, "sweeps"
+            matches.p_values[i] = (
+                found.p_value
+            )  # weighted averages share a bias; it allows for that
+        elif len(level.parts) > 1:
+            p_values[i], methods[i] = replicates_p_value(level.parts, rng), "replicates"
+    cut = extend_down(first_responding(p_values, averages.std(axis=1), alpha), matches, alpha)
+    faint = (np.arange(keys.size) >= cut) & (p_values > alpha)
+    if (joint := joint_p_value(matches.p_values[faint])) <= alpha:
+        faint &= matches.p_values < 0.5  # but for one that is spoilt
+        p_values[faint], methods[faint] = joint, "series"
     return Threshold(
         threshold=float([-np.inf, *keys[1:], np.inf][cut]),
         out_of_range={0: "below", len(keys): "above"}.get(cut),
-        levels=np.array(keys, float),
+        levels=keys,
         p_values=p_values,
         responds=p_values <= alpha,
-        methods=methods,
+        methods=methods.tolist(),
         times=first.times,
         averages=averages,
         ch_type=first.ch_type,
+        artifact=artifact,
     )
 
 
-def _lags(level: Level, louder_by: float, max_lag: float | None) -> np.ndarray:
-    """Give the delays, in samples, that a level may have against another."""
-    most = min((max_lag or LAG_PER_DB * abs(louder_by)) * level.sfreq, level.times.size / 4)
-    return np.asarray(np.sign(louder_by) * np.linspace(0, most, _LAGS))
+def _match(
+    averages: np.ndarray,
+    sfreq: float,
+    keys: np.ndarray,
+    max_lag: float | None,
+    artifact: bool,
+    rng: np.random.Generator,
+) -> Matches:
+    """Test the levels against each other. Under an artifact, the softest stands for silence."""
+    if artifact:
+        found = _match(less_softer_levels(averages), sfreq, keys[1:], max_lag, False, rng)
+        return Matches(np.append(1.0, found.p_values), np.append(0.0, found.sizes))
+    max_lags = np.full(keys.size - 1, max_lag) if max_lag else LAG_PER_DB * np.diff(keys)
+    return match_levels(averages, sfreq, keys, max_lags, rng)

@@ -1,7 +1,7 @@
 """The waves of a brainstem response, at one level or down a series."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +11,14 @@ from .. import viz
 from .._base.picks import Picks
 from .._base.reporting import Verbose, log_level
 from .._base.result import Result
-from .._base.series import read_level, read_series
+from .._base.series import Level, read_level, read_series
 from .._base.validate import Window, check_finite, is_auto
-from ._marking import PeakPicker
-from .threshold import after_stimulus, threshold_of
+from ._marking import Marked, PeakPicker
+from .threshold import FEWEST_SAMPLES, Threshold, after_stimulus, threshold_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ALPHA = 0.01  # as estimate_threshold's default
 _SURELY_SILENT = 0.1  # a p-value; a level above the threshold that only just fails keeps its waves
 
 
@@ -128,8 +127,8 @@ def find_waves(
     """Name the waves of one brainstem response, and measure them.
 
     All ways to name the peaks are weighed together, by their sizes and by how their intervals fit
-    the norms. A peak must fall by four times the noise. Peaks are positive: invert data that were
-    recorded vertex negative.
+    the norms. In mice, wave I is the first large peak, however late it comes. A peak must fall by
+    four times the noise. Peaks are positive: invert data that were recorded vertex negative.
 
     Parameters
     ----------
@@ -142,7 +141,7 @@ def find_waves(
         The seconds that sound takes to reach the ear, such as 0.0009 through insert tubes. Give
         it only if the data's time zero does not allow for it.
     h_freq : float | "auto" | None
-        Where the average is smoothed, in Hz: by default about 2400 for either species.
+        Where the average is smoothed, in Hz: by default about 2300 for either species.
     window : tuple of float | None
         The times in which peaks and troughs may lie, in seconds. Its edges are never peaks.
     picks : str | int | None
@@ -165,6 +164,7 @@ def find_waves(
     with log_level(verbose):
         picker = PeakPicker.of(norms, earphone_delay, h_freq, window)
         level = read_level(evoked, picks, "evoked")
+        picker.check_fits(level)
         return Waves(*picker.mark_alone(level), level.ch_type)
 
 
@@ -182,15 +182,16 @@ def track_waves(
     """Follow the waves of a brainstem response down a level series.
 
     The names at all levels are chosen together, so that each wave comes a little later as the
-    level falls. Clear levels thereby guide faint ones.
+    level falls. A wave that is clear at a loud level vouches for a faint peak below it, which
+    then need only fall by as much as the noise.
 
     Parameters
     ----------
     series : mapping
         As in :func:`estimate_threshold`.
     threshold : float | Threshold | "auto" | None
-        The level in dB below which no wave is sought. ``"auto"`` estimates it from the times at
-        which the norms allow waves, and None seeks them at every level.
+        The level in dB below which no wave is sought. ``"auto"`` is what
+        :func:`estimate_threshold` gives for this ``window``; None seeks waves at every level.
     norms, earphone_delay, h_freq, window, picks, verbose
         As in :func:`find_waves`.
 
@@ -209,23 +210,56 @@ def track_waves(
     'below the threshold'
     """
     with log_level(verbose):
-        picker = PeakPicker.of(norms, earphone_delay, h_freq, window)
-        levels = read_series(series, picks)
-        threshold, top = getattr(threshold, "threshold", threshold), levels[max(levels)]
-        least, silent = np.inf, np.empty(0)
-        if is_auto(threshold) and len(levels) > 1:
-            spans = {key: level.within(*picker.span(level)) for key, level in levels.items()}
-            found = threshold_of(
-                after_stimulus(spans, None), {}, _ALPHA, None, np.random.default_rng(0)
-            )
-            least, silent = found.threshold, found.levels[found.p_values > _SURELY_SILENT]
-        elif threshold is None or threshold in (np.inf, -np.inf):
-            least = -np.inf if threshold is None else float(threshold)
-        elif not is_auto(threshold):
-            least = check_finite("threshold", threshold, 'a level in dB, "auto" or None')
-        marks = picker.mark_series(levels, least, silent.tolist())
-        if is_auto(threshold) and least == np.inf:  # one level has no neighbour to agree with
-            marks[max(levels)] = picker.mark_alone(top)
-            if not all(marks[max(levels)].reason.values()):
-                least = float(max(levels)) if len(levels) > 1 else -np.inf
-    return WaveTracks({key: Waves(*marks[key], top.ch_type) for key in levels}, least)
+        return follow_waves(
+            series,
+            norms=norms,
+            threshold=threshold,
+            earphone_delay=earphone_delay,
+            h_freq=h_freq,
+            window=window,
+            picks=picks,
+        )[0]
+
+
+def follow_waves(
+    series: Any,
+    *,
+    norms: Any,
+    threshold: Any = "auto",
+    earphone_delay: float = 0.0,
+    h_freq: float | str | None = "auto",
+    window: Window | None = None,
+    picks: Picks = None,
+    marked: Marked | None = None,
+) -> tuple[WaveTracks, Threshold | None]:
+    """Track the waves around a person's marks, and give the estimated threshold too."""
+    picker = PeakPicker.of(norms, earphone_delay, h_freq, window)
+    levels = read_series(series, picks)
+    threshold, top = getattr(threshold, "threshold", threshold), levels[max(levels)]
+    if threshold is None or threshold in (np.inf, -np.inf):
+        threshold = -np.inf if threshold is None else float(threshold)
+    elif not is_auto(threshold):
+        threshold = check_finite("threshold", threshold, 'a level in dB, "auto" or None')
+    picker.check_fits(top)
+    found, silent = None, []
+    spans = after_stimulus({key: x.within(*picker.window) for key, x in levels.items()}, window)
+    if len(levels) > 1 and (is_auto(threshold) or spans[max(spans)].times.size >= FEWEST_SAMPLES):
+        found = threshold_of(series if is_auto(threshold) else {}, spans, picks=picks)
+        if found.artifact:
+            levels = _less_artifact(levels, found.threshold)
+    if is_auto(threshold) and found is not None:
+        threshold, silent = found.threshold, found.levels[found.p_values > _SURELY_SILENT].tolist()
+    elif is_auto(threshold):  # one level has no neighbour to agree with
+        threshold = np.inf if all(picker.mark_alone(top).reason.values()) else -np.inf
+    marks = picker.mark_series(levels, threshold, silent, marked or {})
+    return WaveTracks({key: Waves(*marks[key], top.ch_type) for key in levels}, threshold), found
+
+
+def _less_artifact(levels: dict[float, Level], threshold: float) -> dict[float, Level]:
+    """Subtract what the levels under the threshold share."""
+    quiet = [level.average for key, level in levels.items() if key < threshold]
+    shared = np.mean(quiet, axis=0) if quiet else 0.0
+    return {
+        key: replace(level, average=level.average - shared, parts=level.parts - shared)
+        for key, level in levels.items()
+    }

@@ -6,6 +6,9 @@ weights. One of three tests follows: ``statistics`` flips the
 signs of a finished set of sweeps, ``sequential`` takes them as they arrive, and ``agreement``
 serves where only a few averages were kept. *Cosines* are the coefficients of a record's DCT.
 
+For a level series, ``levels`` tests each average against the louder ones, and ``threshold`` says
+where the response begins.
+
 To monitor a response, ``peaks`` measures the baseline, ``template`` makes matched filters of it,
 and ``change`` tests what they give.
 """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_adaptive.dsp.abr import syntax, waves
+from mne_adaptive.dsp.abr import labelling, syntax, waves
 
 
 def pattern(*latencies):
@@ -14,8 +14,8 @@ def pattern(*latencies):
 
 
 def labellings(times, expected):
-    peaks = waves.Peaks(np.arange(len(times)), np.array(times), np.ones(len(times)))
-    return waves.rank_labellings(peaks, expected)
+    peaks = waves.Peaks(np.arange(len(times)), np.array(times), *np.ones((2, len(times))))
+    return labelling.rank_labellings(peaks, expected)
 
 
 def test_intervals_cost_as_independent_gaussians():
@@ -29,7 +29,7 @@ def test_intervals_cost_as_independent_gaussians():
 def test_a_wave_is_followed_to_the_peak_that_the_slope_predicts(fall, peak):
     expected = pattern(6e-3)
     found = [labellings(times, expected) for times in ([6e-3], [5.8e-3, 6.2e-3, 6.8e-3])]
-    path = waves.best_path(np.array([80, 80 - fall]), found, expected)
+    path = labelling.best_path(np.array([80, 80 - fall]), found, expected)
     assert np.ravel(path).tolist() == [0, peak]
 
 
