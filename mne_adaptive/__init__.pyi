@@ -16,7 +16,7 @@ from .enhance.ale import ALE
 from .enhance.canf import CANF
 from .enhance.emd import EMDDenoiser
 from .enhance.harmonic import HarmonicEnhancer
-from .io.abr import read_abr
+from .io.abr import list_abr, read_abr
 from .io.estimators import read_estimator, save
 from .io.series import LevelSeries
 from .live.callback import LSLCallback
@@ -98,6 +98,7 @@ __all__ = [
     "immune_minimize",
     "indexable_epochs",
     "latency_intensity",
+    "list_abr",
     "measure_peaks",
     "metrics",
     "psd_array_cepstrum",

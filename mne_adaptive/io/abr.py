@@ -15,6 +15,7 @@ from ._traces import SECONDS, VOLTS, Options, Trace, ear_name, plain_unit
 from .series import LevelSeries, gather
 
 FileName = str | os.PathLike[str]
+Group = tuple[dict[str, Any], list[Trace]]  # a series' labels and traces
 
 _FORMATS = _epl, _tdt, _ihs, _plain
 _LABELS = "freq", "ear", "channel", "stimulus_rate", "subject"
@@ -44,8 +45,8 @@ def read_abr(
     fname : path-like | list of path-like
         A file, or several that together hold the series.
     freq : float | "click" | None
-        The tone's frequency in Hz. This and the next four choose among several series; the error
-        without them lists what there is.
+        The tone's frequency in Hz. This and the next four choose among several series, which
+        :func:`list_abr` lists.
     ear : "left" | "right" | None
         The stimulated ear.
     channel : int | str | None
@@ -73,6 +74,57 @@ def read_abr(
     ValueError
         With the line and the cause, if a file is cut off, damaged or ambiguous.
     """
+    traces = _read_traces(fname, unit, time_unit, max_level)
+    wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, stimulus_rate, subject
+    return gather(_choose(traces, dict(zip(_LABELS, wanted, strict=True))))
+
+
+def list_abr(
+    fname: FileName | Iterable[FileName],
+    *,
+    unit: str | None = None,
+    time_unit: str | None = None,
+    max_level: float | None = None,
+) -> list[dict[str, Any]]:
+    """List the level series that files hold.
+
+    Parameters
+    ----------
+    fname : path-like | list of path-like
+        A file, or several that are read together.
+    unit, time_unit : str | None
+        As in :func:`read_abr`.
+    max_level : float | None
+        As in :func:`read_abr`.
+
+    Returns
+    -------
+    choices : list of dict
+        Each series' ``freq``, ``ear``, ``channel``, ``stimulus_rate`` and ``subject``, in the order
+        of the files, so that ``read_abr(fname, **choice)`` reads it. What no series states is None,
+        and what only other series state is ``""``.
+    """
+    return [labels for labels, _ in _group(_read_traces(fname, unit, time_unit, max_level))]
+
+
+def read_all_series(
+    fname: FileName | Iterable[FileName],
+    *,
+    unit: str | None = None,
+    time_unit: str | None = None,
+    max_level: float | None = None,
+) -> list[tuple[dict[str, Any], LevelSeries]]:
+    """Read every series of the files, each with its labels as :func:`list_abr` gives them."""
+    groups = _group(_read_traces(fname, unit, time_unit, max_level))
+    return [(labels, gather(traces)) for labels, traces in groups]
+
+
+def _read_traces(
+    fname: FileName | Iterable[FileName],
+    unit: str | None,
+    time_unit: str | None,
+    max_level: float | None,
+) -> list[Trace]:
     names = list(fname) if isinstance(fname, Iterable) and not isinstance(fname, str) else [fname]
     if not names or not all(isinstance(name, str | os.PathLike) for name in names):
         raise ValueError(f"fname must be a path, or a list of at least one, got {names!r:.80}.")
@@ -86,8 +138,7 @@ def read_abr(
         if len(fresh) < len(found):
             warn(f"{name} repeats averages of an earlier file. They are counted once.")
         traces += fresh
-    wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, stimulus_rate, subject
-    return gather(_choose(_with_numbered_subjects(traces), dict(zip(_LABELS, wanted, strict=True))))
+    return _with_numbered_subjects(traces)
 
 
 def _scale(name: str, unit: Any, known: Mapping[str, float]) -> float | None:
@@ -124,32 +175,42 @@ def _with_numbered_subjects(traces: list[Trace]) -> list[Trace]:
     ]
 
 
+def _group(traces: list[Trace]) -> list[Group]:
+    """Sort traces into series, with labels that choose each and no other."""
+    # None would choose any value, so a label that only some series lack is given a value.
+    lacking = {
+        name: ("click" if name == "freq" else "")
+        for name in _LABELS
+        if any(trace.labels.get(name) is not None for trace in traces)
+    }
+    groups: dict[tuple[Any, ...], list[Trace]] = {}
+    for trace in traces:
+        stated = {name: value for name, value in trace.labels.items() if value is not None}
+        groups.setdefault(tuple(map((lacking | stated).get, _LABELS)), []).append(trace)
+    return [(dict(zip(_LABELS, key, strict=True)), members) for key, members in groups.items()]
+
+
 def _choose(traces: list[Trace], wanted: dict[str, Any]) -> list[Trace]:
     given = {name: value for name, value in wanted.items() if value is not None}
-    chosen = [t for t in traces if all(_matches(_label(t, n), v) for n, v in given.items())]
-    if len({tuple(_label(trace, name) for name in _LABELS) for trace in chosen}) == 1:
-        return chosen
-    pool = chosen or traces
-    varying = [name for name in _LABELS if len({_label(trace, name) for trace in pool}) > 1]
+    groups = _group(traces)
+    chosen = [g for g in groups if all(_matches(n, g[0][n], v) for n, v in given.items())]
+    chosen = [g for g in chosen if all(g[0][n] == v for n, v in given.items())] or chosen
+    if len(chosen) == 1:
+        return chosen[0][1]
+    pool = [labels for labels, _ in chosen or groups]
+    varying = [name for name in _LABELS if len({labels[name] for labels in pool}) > 1]
     shown = [name for name in _LABELS if name in varying or (name in given and not chosen)]
-    series = dict.fromkeys(
-        ", ".join(f"{name}={_spelt(_label(trace, name))}" for name in shown) for trace in pool
-    )
+    series = (", ".join(f"{name}={_spelt(labels[name])}" for name in shown) for labels in pool)
     problem = (
         "There are several series" if chosen else "No series matches (leave out what a file lacks)"
     )
-    raise ValueError(f"{problem}. Choose one of: {'; '.join(series)}.")
+    raise ValueError(f"{problem}. Choose one of: {'; '.join(series)}. list_abr gives them all.")
 
 
-def _label(trace: Trace, name: str) -> Any:
-    value = trace.labels.get(name)
-    return "click" if name == "freq" and value is None else value
-
-
-def _matches(found: Any, wanted: Any) -> bool:
+def _matches(name: str, found: Any, wanted: Any) -> bool:
     if isinstance(found, float) and isinstance(wanted, float | int | np.number):
         return bool(np.isclose(found, wanted, rtol=1e-5))
-    return bool(found == wanted)
+    return bool(found == wanted) or (name, found, wanted) == ("freq", None, "click")
 
 
 def _spelt(value: Any) -> str:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mne_adaptive as ma
+from mne_adaptive.io.abr import read_all_series
 
 FORMATS = pytest.mark.parametrize("make", [epl, ihs, tdt, plain])
 
@@ -131,6 +132,26 @@ def test_several_series_are_listed_and_chosen(write):
     with pytest.raises(ValueError, match="ear='right', subject=1; ear='left', subject=2"):
         ma.read_abr(files)
     assert ma.read_abr(files, ear="L").ear == "left"
+
+
+def test_each_listed_series_can_be_read(write):
+    assert ma.list_abr(write(plain())) == [
+        {"freq": None, "ear": None, "channel": None, "stimulus_rate": None, "subject": 1}
+    ]
+    header = ["Time (ms)", "30 dB", "50 dB contra", "8 kHz 70 dB"]
+    file = write([header, *plain()[1:]])
+    choices = ma.list_abr(file, unit="uV")
+    assert [(choice["freq"], choice["channel"]) for choice in choices] == [
+        ("click", ""),
+        ("click", "contra"),
+        (8000, ""),
+    ]
+    for choice, level, (labels, series) in zip(
+        choices, LEVELS, read_all_series(file, unit="uV"), strict=True
+    ):
+        assert labels == choice
+        assert_right(series, [level])
+        assert_right(ma.read_abr(file, unit="uV", **choice), [level])
 
 
 def test_attenuations_and_the_offset_of_tdt(write):
