@@ -18,10 +18,11 @@ from ._recordings import (
     sep_median,
     stim_artifact,
 )
-from ._series import abr_epl, abr_human
+from ._series import abr_arf, abr_epl, abr_human
 
 __all__ = [
     "SpeechResponses",
+    "abr_arf",
     "abr_epl",
     "abr_human",
     "abr_mouse",

@@ -44,3 +44,20 @@ def abr_epl(*, path: Folder = None, download: bool = True, verbose: Verbose = No
     """
     with log_level(verbose):
         return fetch("abr-epl/ABR-52-3", path, download)
+
+
+def abr_arf(*, path: Folder = None, download: bool = True, verbose: Verbose = None) -> Path:
+    """Fetch a TDT ``.arf`` file of two mice, both ears, at five frequencies (Stankovic lab; MIT).
+
+    Parameters
+    ----------
+    path, download, verbose
+        As in :func:`abr_mouse`.
+
+    Returns
+    -------
+    file : Path
+        To be passed to :func:`mne_adaptive.list_abr` and :func:`mne_adaptive.read_abr`.
+    """
+    with log_level(verbose):
+        return fetch("abr-arf/example.arf", path, download)

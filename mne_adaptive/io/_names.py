@@ -6,6 +6,10 @@ from ._text import Row, Table
 from ._traces import VOLTS, ear_name, plain_unit
 
 _NUMBER = re.compile(r"(?<![a-z\d.])(?:level|l|x|db)?([+-]?\d+(?:[.,]\d+)?)\s*(db|k?hz|k\b)?")
+# Before a number that has a unit, unless L or X marks it as the level; and after a frequency.
+_JOINT = re.compile(
+    r"(?<=[a-z])(?<!(?<![a-z])[lx])(?=\d+(?:[.,]\d+)?(?:db|k?hz))|(?:(?<=hz)|(?<=\dk))(?=\d)"
+)
 BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]")
 _UNIT = re.compile(r"(?<![a-z])(?:(?:micro|milli|nano)\s*|[mun])?(?:volts?|v)(?![a-z])")
 # Words that tell no series from another: the level's scale, and marks of replicates.
@@ -20,7 +24,7 @@ def read_name(
     table: Table, header: Row, name: str, note: str
 ) -> tuple[float, str, dict[str, object]]:
     """Give the level, the unit and the labels. Words that mean nothing known become the channel."""
-    text = re.sub(r"(?<=[a-z])-(?=\d)", " ", name.lower().replace("\u2013", "-"))
+    text = _spaced(name, header)
     text = re.sub(r"(?<![a-z\d])(\d+)_(\d)(?=\s*db)", r"\1.\2", text)
     unit, text = _take_unit(text.replace("_", " "))
     numbers = [(float(value.replace(",", ".")), kind) for value, kind in _NUMBER.findall(text)]
@@ -42,6 +46,17 @@ def read_name(
         unit,
         {"freq": tones[0] if tones else None, "ear": ear_name(ear), "channel": channel},
     )
+
+
+def _spaced(name: str, header: Row) -> str:
+    """Part what is run together, as in '8kHz80dB' and 'click-80dB'."""
+    text = name.lower().replace("\u2013", "-")
+
+    def dash(found: re.Match[str]) -> str:  # beside '8kHz10dB', that of '8kHz-10dB' is a minus
+        undashed = re.compile(re.escape(text[: found.start()]) + r"\d")
+        return " -" if any(undashed.match(cell.lower()) for cell in header.cells) else " "
+
+    return _JOINT.sub(" ", re.sub(r"(?<=[a-z])-(?=\d)", dash, text))
 
 
 def title_unit(title: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._base.reporting import listed, warn
 from ._names import BRACKETS, read_name, title_unit
 from ._text import Row, Table, is_number
 from ._traces import (
@@ -20,6 +21,7 @@ from ._traces import (
 )
 
 _TIME = re.compile(r"(?:times?|latency|t)(?![a-z])|time(?=[mu]?s)|(?=[(\[]?[mu]?s(?:ec)?[)\]]?$)")
+_NO_VALUE = re.compile(r"|nan|#?n/?a|null|none", re.IGNORECASE)
 _UNEVEN = 0.3  # of a step: what rounding may do to a time
 
 
@@ -46,7 +48,17 @@ def read(table: Table, options: Options) -> list[Trace]:
     time = _time_column(header) or 0
     others = [i for i in range(len(header.cells)) if i != time]
     columns = [i for i in others if _holds_trace(header, body, i, i < time)]
-    values = table.numbers(body, [time, *columns], len(header.cells))
+    empty = [i for i in others if all(_NO_VALUE.fullmatch(row.cell(i)) for row in body)]
+    skipped = [header.cells[i] for i in columns if i in empty]
+    if not (columns := [i for i in columns if i not in empty]):
+        raise table.error(header, "no column holds an average. Export the file again.")
+    width = max(time, *columns) + 1  # later columns hold notes or nothing, so rows may lack them
+    if width < len(header.cells):
+        body = [
+            Row(row.line, row.cells[:width]) if len(row.cells) <= len(header.cells) else row
+            for row in body
+        ]
+    values = table.numbers(body, [time, *columns], width)
     name = _TIME.sub("", header.cells[time].lower().lstrip("# "), 1).strip(" _,/:")
     stated = BRACKETS.sub(r"\1", units.cell(time) or name).removeprefix("in ")
     seconds = _scale(table, header, stated, SECONDS, options.seconds, "the time's", "time_unit")
@@ -67,6 +79,8 @@ def read(table: Table, options: Options) -> list[Trace]:
         unit = unit or (stated if not more else "") or overall
         volts = _scale(table, header, unit, VOLTS, options.volts, "the amplitudes'", "unit")
         traces.append(Trace(level, data * volts, sfreq, tmin, None, labels))
+    if skipped:
+        warn(f"{table.name}: the columns {listed(skipped)} are empty, and are left out.")
     return traces
 
 
@@ -87,7 +101,9 @@ def _is_comment(row: Row) -> bool:
 
 
 def _is_data(row: Row) -> bool:
-    return _time_column(row) is None and sum(map(is_number, row.cells)) > len(row.cells) / 2
+    filled = [cell for cell in row.cells if not _NO_VALUE.fullmatch(cell)]
+    is_mostly_numbers = sum(map(is_number, filled)) > max(len(filled) / 2, 1)
+    return is_mostly_numbers and _time_column(row) is None
 
 
 def _holds_trace(header: Row, body: list[Row], column: int, before_time: bool) -> bool:

@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 
-from .._base.reporting import warn
+from ._tdt_records import Group, Record, as_traces
 from ._text import Row, Table
 from ._traces import FEWEST_SAMPLES, VOLTS, Options, Trace, sample_rate, scale_of, simple
 
 _DATA = re.compile(r"data\s*\((.*?)\)", re.IGNORECASE)
+_VARIABLES = {"freq": "Freq(Hz)", "level": "Level(dB)", "attena": "Atten-A(dB)"}
+_NOTES = "subid", "ref1", "ref2", "memo"
 
 
 def recognises(table: Table) -> bool:
@@ -34,22 +36,26 @@ def read(table: Table, options: Options) -> list[Trace]:
     columns["0"] = zeros[0]
     if "sampper" not in columns:
         raise table.error(header, "there is no 'Samp. Per.' column. Export the file with it.")
-    volts, levels = scale_of(table, header, units[0], VOLTS), _levels(table, body, columns, options)
-    traces = []
-    for row, level in zip(body, levels, strict=True):
+    volts = scale_of(table, header, units[0], VOLTS)
+    records = []
+    for row in body:
         data = _samples(table, row, columns, len(header.cells)) * volts
         period = table.number(row, columns["sampper"], "'Samp. Per.'")
-        labels = {
-            "freq": _optional(table, row, columns, "Freq(Hz)") or None,
-            "channel": _optional(table, row, columns, "Chan", True),
-            "subject": row.cell(columns.get("subid")) or None,
-        }
-        nave = int(_optional(table, row, columns, "No. Avgs", True) or 0) or None
-        tmin = 1e-3 * (_optional(table, row, columns, "O.S. Time") or 0.0)
-        traces.append(
-            Trace(level, data, sample_rate(table, row, 1e-6 * period), tmin, nave, labels)
+        values = {key: _optional(table, row, columns, name) for key, name in _VARIABLES.items()}
+        subject, *references, memo = (row.cell(columns.get(name)) for name in _NOTES)
+        records.append(
+            Record(
+                f"{table.name}, line {row.line}",
+                Group(subject.lower(), 0, subject, tuple(references), memo),
+                {key: value for key, value in values.items() if value is not None},
+                _optional(table, row, columns, "Chan", True),
+                data,
+                sample_rate(table, row, 1e-6 * period),
+                1e-3 * (_optional(table, row, columns, "O.S. Time") or 0.0),
+                int(_optional(table, row, columns, "No. Avgs", True) or 0) or None,
+            )
         )
-    return traces
+    return as_traces(table.name, records, options)
 
 
 def _is_header(row: Row) -> bool:
@@ -76,33 +82,3 @@ def _samples(table: Table, row: Row, columns: dict[str, int], width: int) -> np.
         )
     table.check_end(row.cells[first:], row)
     return np.array([table.number(row, first + i, f"sample {i}") for i in range(count)])
-
-
-def _levels(
-    table: Table, body: list[Row], columns: dict[str, int], options: Options
-) -> list[float]:
-    """Give the levels; where only the attenuation was filled in, go by that."""
-    levels, cuts = (
-        [_optional(table, row, columns, name) for row in body]
-        for name in ("Level(dB)", "Atten-A(dB)")
-    )
-    attenuated = not any(levels) and (len(set(cuts)) > 1 or set(levels) == {None})
-    tones = {row.cell(columns.get("freqhz")) for row in body}
-    if not attenuated and len(set(levels)) == 1 and len(set(cuts)) > len(tones):
-        raise table.error(
-            body[0], "the level stays while the attenuation varies. Empty the column that is wrong."
-        )
-    values = cuts if attenuated else levels
-    if None in values:
-        raise table.error(
-            body[values.index(None)],
-            "the level is empty. Fill in 'Level(dB)', or else 'Atten-A(dB)', in every row.",
-        )
-    if not attenuated:
-        return [value or 0.0 for value in values]
-    if options.max_level is None:
-        warn(
-            f"{table.name} gives only attenuations, so its levels count down from 0 dB. Give "
-            "max_level=, the level in dB without attenuation, for calibrated ones."
-        )
-    return [(options.max_level or 0.0) - (value or 0.0) for value in values]

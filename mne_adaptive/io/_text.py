@@ -105,20 +105,25 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
-def read_table(file: Path) -> Table:
-    """Split a text file into cells."""
+def read_bytes(file: Path) -> bytes:
+    """Give a file's content, unless it is too large to hold averages."""
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder. Pass its files: sorted(folder.glob('*')).")
     if file.stat().st_size > LARGEST_FILE:
         raise ValueError(f"{file} has over {LARGEST_FILE / 1e6:g} MB: it is no table of averages.")
-    text = _MICRO.sub("u", _decode(file.read_bytes(), str(file))).rstrip("\x1a")
+    return file.read_bytes()
+
+
+def read_table(raw: bytes, name: str) -> Table:
+    """Split a text file into cells."""
+    text = _MICRO.sub("u", _decode(raw, name)).rstrip("\x1a")
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0xFEFF: None, 0x200B: None})
     lines = [pair for pair in enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1) if pair[1].strip()]
     delimiter = _find_delimiter([line for _, line in lines[-_SAMPLED_LINES:]])
     rows = [Row(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
     if not rows:
-        raise ValueError(f"{file} is empty. Export it again.")
-    return Table(str(file), rows, _find_decimal(rows), not text.endswith(("\r", "\n", '"')))
+        raise ValueError(f"{name} is empty. Export it again.")
+    return Table(name, rows, find_decimal(rows), not text.endswith(("\r", "\n", '"')))
 
 
 def _decode(raw: bytes, name: str) -> str:
@@ -173,7 +178,7 @@ def _find_delimiter(lines: list[str]) -> str:
     return max(shares, key=lambda delimiter: shares[delimiter] - 0.1 * (delimiter == " "))
 
 
-def _find_decimal(rows: list[Row]) -> str:
+def find_decimal(rows: list[Row]) -> str:
     """Go by the numbers whose mark cannot be one of thousands."""
     cells = [cell for row in rows[-_SAMPLED_LINES:] for cell in row.cells if is_number(cell)]
     commas = sum("," in cell and not _GROUPED["."].fullmatch(cell) for cell in cells)

@@ -17,7 +17,7 @@ FEWEST_SAMPLES = 4
 class Trace(NamedTuple):
     """An average in volts, and what the file says of it."""
 
-    level: float
+    level: float  # -inf for a run without sound
     data: np.ndarray
     sfreq: float
     tmin: float
@@ -25,6 +25,8 @@ class Trace(NamedTuple):
     labels: Mapping[str, Any]  # what tells one series from another: freq, ear, ...
     halves: tuple[np.ndarray, ...] = ()
     response_ends: float | None = None  # the time after which the record holds something else
+    cursors: Mapping[str, float] | None = None  # times that a person has marked
+    batch: str | None = None  # of several subjects or ears in one batch, the first is the default
 
 
 class Options(NamedTuple):

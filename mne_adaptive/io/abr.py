@@ -9,15 +9,15 @@ import numpy as np
 
 from .._base.reporting import listed, warn
 from .._base.validate import check_finite
-from . import _epl, _ihs, _plain, _tdt
-from ._text import read_table
+from . import _arf, _epl, _ihs, _plain, _tdt, _tdt_text
+from ._text import read_bytes, read_table
 from ._traces import SECONDS, VOLTS, Options, Trace, ear_name, plain_unit
 from .series import LevelSeries, gather
 
 FileName = str | os.PathLike[str]
 Group = tuple[dict[str, Any], list[Trace]]  # a series' labels and traces
 
-_FORMATS = _epl, _tdt, _ihs, _plain
+_FORMATS = _epl, _tdt, _tdt_text, _ihs, _plain
 _LABELS = "freq", "ear", "channel", "stimulus_rate", "subject"
 
 
@@ -33,12 +33,12 @@ def read_abr(
     time_unit: str | None = None,
     max_level: float | None = None,
 ) -> LevelSeries:
-    """Read a level series from text files, whose format is recognised by their content.
+    """Read a level series from files, whose format is recognised by their content.
 
-    The formats are the Eaton-Peabody Laboratories' level sweep, the text export of IHS SmartEP,
-    the CSV export of TDT BioSigRZ, and a plain table with columns such as ``Time (ms)``,
-    ``80 dB (uV)`` and ``70 dB (uV)``. Averages at the same level are its replicates. Names, dates
-    and identifiers are not copied.
+    The formats are TDT BioSigRZ's ``.arf`` and its CSV and text exports, the Eaton-Peabody
+    Laboratories' level sweep, the text export of IHS SmartEP, and a plain table with columns such
+    as ``Time (ms)``, ``80 dB (uV)`` and ``70 dB (uV)``. Averages at the same level are its
+    replicates. Names, dates and identifiers are not copied.
 
     Parameters
     ----------
@@ -48,14 +48,16 @@ def read_abr(
         The tone's frequency in Hz. This and the next four choose among several series, which
         :func:`list_abr` lists.
     ear : "left" | "right" | None
-        The stimulated ear.
+        The stimulated ear, which a TDT file may name in a group's references.
     channel : int | str | None
         The recording channel, as the file numbers it. In a plain table, whatever else sets columns
-        apart, such as ``"ipsi"``.
+        apart, such as ``"ipsi"``; in a TDT file, also any other variable that does, as in
+        ``"1 duration=5"``.
     stimulus_rate : float | None
         Stimuli a second.
     subject : int | None
-        Which subject, counted from 1 in the order of the files.
+        Which subject, counted from 1 in the order of the files. If only the subject or the ear is
+        left open among the groups of one TDT file, the first is read, with a warning.
     unit : "V" | "mV" | "uV" | "nV" | None
         The amplitudes' unit, for a file that states none. Eaton-Peabody files are taken to be in
         microvolts; a plain table without a unit is refused.
@@ -72,7 +74,7 @@ def read_abr(
     Raises
     ------
     ValueError
-        With the line and the cause, if a file is cut off, damaged or ambiguous.
+        With the place and the cause, if a file is cut off, damaged or ambiguous.
     """
     traces = _read_traces(fname, unit, time_unit, max_level)
     wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, stimulus_rate, subject
@@ -132,12 +134,14 @@ def _read_traces(
         check_finite("max_level", max_level, "a level in dB")
     scales = _scale("unit", unit, VOLTS), _scale("time_unit", time_unit, SECONDS)
     traces: list[Trace] = []
+    seen: set[tuple[Any, ...]] = set()
     for name in names:
         found = _read_file(Path(name).expanduser(), Options(*scales, max_level))
-        fresh = [trace for trace in found if not any(_is_copy(trace, old) for old in traces)]
+        fresh = [trace for trace in found if _identity(trace) not in seen]
         if len(fresh) < len(found):
             warn(f"{name} repeats averages of an earlier file. They are counted once.")
         traces += fresh
+        seen.update(map(_identity, fresh))
     return _with_numbered_subjects(traces)
 
 
@@ -149,7 +153,10 @@ def _scale(name: str, unit: Any, known: Mapping[str, float]) -> float | None:
 
 
 def _read_file(file: Path, options: Options) -> list[Trace]:
-    table = read_table(file)
+    raw = read_bytes(file)
+    if _arf.recognises(raw, file.suffix):
+        return _arf.read(raw, str(file), options)
+    table = read_table(raw, str(file))
     for reader in _FORMATS:
         if reader.recognises(table):
             return list(reader.read(table, options))
@@ -160,9 +167,8 @@ def _read_file(file: Path, options: Options) -> list[Trace]:
     )
 
 
-def _is_copy(trace: Trace, other: Trace) -> bool:
-    same = (trace.level, trace.nave, trace.labels) == (other.level, other.nave, other.labels)
-    return same and np.array_equal(trace.data, other.data)
+def _identity(trace: Trace) -> tuple[Any, ...]:
+    return trace.level, trace.nave, frozenset(trace.labels.items()), trace.data.tobytes()
 
 
 def _with_numbered_subjects(traces: list[Trace]) -> list[Trace]:
@@ -200,7 +206,14 @@ def _choose(traces: list[Trace], wanted: dict[str, Any]) -> list[Trace]:
     pool = [labels for labels, _ in chosen or groups]
     varying = [name for name in _LABELS if len({labels[name] for labels in pool}) > 1]
     shown = [name for name in _LABELS if name in varying or (name in given and not chosen)]
-    series = (", ".join(f"{name}={_spelt(labels[name])}" for name in shown) for labels in pool)
+    series = [", ".join(f"{name}={_spelt(labels[name])}" for name in shown) for labels in pool]
+    batches = {trace.batch for _, members in chosen for trace in members}
+    if len(batches) == 1 and None not in batches and set(varying) <= {"ear", "subject"}:
+        warn(
+            f"There are several subjects or ears, and only the first is read: {series[0]}. Choose "
+            f"it, or one of: {'; '.join(series[1:])}."
+        )
+        return chosen[0][1]
     problem = (
         "There are several series" if chosen else "No series matches (leave out what a file lacks)"
     )
@@ -209,7 +222,7 @@ def _choose(traces: list[Trace], wanted: dict[str, Any]) -> list[Trace]:
 
 def _matches(name: str, found: Any, wanted: Any) -> bool:
     if isinstance(found, float) and isinstance(wanted, float | int | np.number):
-        return bool(np.isclose(found, wanted, rtol=1e-5))
+        return bool(np.isclose(found, wanted, rtol=1e-4))
     return bool(found == wanted) or (name, found, wanted) == ("freq", None, "click")
 
 

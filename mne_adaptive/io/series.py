@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -17,6 +17,8 @@ from ._traces import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_SAMPLES = 1_000_000  # that resampling may make; only a damaged period asks for more
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +44,12 @@ class LevelSeries(Result, Mapping[float, mne.Evoked]):
     window : tuple of float | None
         The times that hold the response, if the rest of the record is something else.
         Measurements of the series and its plot keep to them.
+    cursors : dict
+        For each level, the cursors that a person has set in a TDT ``.arf`` file, from name to time
+        in seconds. A name that several replicates have gets their mean time.
+    silent : tuple of Evoked
+        The runs without sound, whose level an Eaton-Peabody file gives as ``-Inf``. They are not
+        among the mapping's levels.
     """
 
     averages: dict[float, mne.Evoked]
@@ -50,6 +58,12 @@ class LevelSeries(Result, Mapping[float, mne.Evoked]):
     freq: float | None = None
     ear: str | None = None
     window: Window | None = None
+    cursors: dict[float, dict[str, float]] = field(default_factory=dict)
+    silent: tuple[mne.Evoked, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles have no cursors.
+        vars(self).update({"cursors": {level: {} for level in state["averages"]}} | state)
 
     def __getitem__(self, level: float) -> mne.Evoked:
         if level not in self.averages:
@@ -91,6 +105,9 @@ class LevelSeries(Result, Mapping[float, mne.Evoked]):
 
 def gather(traces: Sequence[Trace]) -> LevelSeries:
     """Make a series of traces that belong together."""
+    silent = tuple(_evoked(trace) for trace in traces if trace.level == -np.inf)
+    if not (traces := [trace for trace in traces if trace.level > -np.inf]):
+        raise ValueError("There are only runs without sound. Read them with their series' files.")
     sfreq = Counter(trace.sfreq for trace in traces).most_common(1)[0][0]
     if odd := [trace for trace in traces if not np.isclose(trace.sfreq, sfreq, rtol=1e-6, atol=0)]:
         warn(
@@ -98,13 +115,14 @@ def gather(traces: Sequence[Trace]) -> LevelSeries:
             f"resampled from {odd[0].sfreq:g} to {sfreq:g} Hz. Times that they do not reach are "
             "averaged without them."
         )
-    averages, replicates, halves = {}, {}, {}
+    averages, replicates, halves, cursors = {}, {}, {}, {}
     for level in sorted({trace.level for trace in traces}):
         members = [trace for trace in traces if trace.level == level]
         origin = next((trace.tmin for trace in members if trace.sfreq == sfreq), 0.0)
         members = [_on_grid(trace, sfreq, origin) for trace in members]
         averages[level] = _evoked(_mean(members))
         replicates[level] = [_evoked(trace) for trace in members]
+        cursors[level] = _mean_cursors([trace.cursors or {} for trace in members])
         halves[level] = [
             _evoked(trace._replace(data=half, nave=(trace.nave or 0) // 2))
             for trace in members
@@ -112,7 +130,13 @@ def gather(traces: Sequence[Trace]) -> LevelSeries:
         ]
     ends = [trace.response_ends for trace in traces if trace.response_ends is not None]
     freq, ear = (traces[0].labels.get(name) for name in ("freq", "ear"))
-    return LevelSeries(averages, replicates, halves, freq, ear, (None, min(ends)) if ends else None)
+    window = (None, min(ends)) if ends else None
+    return LevelSeries(averages, replicates, halves, freq, ear, window, cursors, silent)
+
+
+def _mean_cursors(marks: list[Mapping[str, float]]) -> dict[str, float]:
+    names = dict.fromkeys(name for some in marks for name in some)
+    return {name: float(np.mean([some[name] for some in marks if name in some])) for name in names}
 
 
 def _on_grid(trace: Trace, sfreq: float, origin: float) -> Trace:
@@ -120,12 +144,13 @@ def _on_grid(trace: Trace, sfreq: float, origin: float) -> Trace:
     if np.isclose(trace.sfreq, sfreq, rtol=1e-6, atol=0) and abs(start - round(start)) < 1e-3:
         return trace._replace(sfreq=sfreq)
     stop = start + (trace.data.size - 1) * sfreq / trace.sfreq
-    times = origin + np.arange(np.ceil(start - 1e-6), np.floor(stop + 1e-6) + 1) / sfreq
-    if times.size < 2:
+    first, last = np.ceil(start - 1e-6), np.floor(stop + 1e-6)
+    if not 1 <= last - first <= max(_MOST_SAMPLES, trace.data.size):
         raise ValueError(
             f"A replicate at {trace.level:g} dB has a sample rate of {trace.sfreq:g} Hz, against "
             f"{sfreq:g} Hz in the others. Mend its sampling period."
         )
+    times = origin + np.arange(first, last + 1) / sfreq
     parts = np.array([trace.data, *trace.halves])
     data, *halves = resampled(parts, trace.sfreq, times - trace.tmin)
     return trace._replace(data=data, halves=tuple(halves), sfreq=sfreq, tmin=times[0])

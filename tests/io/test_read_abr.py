@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from abr_files import LEVELS, MICROVOLTS, as_text, epl, ihs, plain, tdt
+from abr_files import LEVELS, MICROVOLTS, as_text, assert_right, epl, ihs, plain, tdt, tdt_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -11,25 +11,7 @@ from numpy.testing import assert_allclose
 import mne_adaptive as ma
 from mne_adaptive.io.abr import read_all_series
 
-FORMATS = pytest.mark.parametrize("make", [epl, ihs, tdt, plain])
-
-
-@pytest.fixture(scope="module")
-def write(tmp_path_factory):
-    def save(content, name="series"):
-        file = tmp_path_factory.getbasetemp() / name
-        file.write_bytes(as_text(content).encode() if isinstance(content, list) else content)
-        return file
-
-    return save
-
-
-def assert_right(series, levels=LEVELS, n_times=None):
-    assert list(series) == list(levels)
-    for level, evoked in series.items():
-        assert evoked.info["sfreq"] == pytest.approx(25000)
-        assert evoked.times[0] == 0
-        assert_allclose(evoked.data[0], 1e-6 * MICROVOLTS[LEVELS.index(level), :n_times])
+FORMATS = pytest.mark.parametrize("make", [epl, ihs, tdt, tdt_text, plain])
 
 
 @FORMATS
@@ -55,7 +37,7 @@ def test_files_as_people_save_them(write, make, encoding, line_end, delimiter, c
     commas, title, padded, trimmed = flags
 
     def resaved(cell):
-        if not re.fullmatch(r"-?\d+\.\d+", cell):
+        if not re.fullmatch(r"-?\d+\.\d+(e-\d+)?", cell):
             return "µ".join(map(case, cell.split("µ")))
         cell = f"{float(cell):g}" if trimmed else cell
         return cell.replace(".", ",") if commas else cell
@@ -76,6 +58,9 @@ def test_a_cut_file_is_refused_unless_it_ends_with_a_whole_row(write, make, shar
         series = ma.read_abr(write(kept.encode()))
     except ValueError as error:
         assert re.search(r"line \d+: |is empty", str(error))  # noqa: PT017
+    except RuntimeWarning as warning:
+        assert make is tdt_text
+        assert "of the 3 records" in str(warning)  # noqa: PT017
     else:
         assert text.startswith(kept.rstrip("\n") + "\n")
         assert_right(series, list(series), series[70].times.size)
@@ -164,7 +149,13 @@ def test_attenuations_and_the_offset_of_tdt(write):
 
 @pytest.mark.parametrize(
     ("time", "column"),
-    [("time_ms", "{}dB_uV"), ("t [msec]", "L{} [micro V]"), ("ms", "4 kHz {} dB SPL (uV)")],
+    [
+        ("time_ms", "{}dB_uV"),
+        ("ms", "Click{}dBSPL (uV)"),
+        ("ms", "L{}dB uV"),
+        ("t [msec]", "L{} [micro V]"),
+        ("ms", "4 kHz {} dB SPL (uV)"),
+    ],
 )
 def test_names_of_columns(write, time, column):
     assert_right(ma.read_abr(write(plain(time, column))))
@@ -205,6 +196,61 @@ def test_units_are_never_guessed(write):
     assert_right(ma.read_abr(write(plain("Time", "{}")), unit="µV", time_unit="ms"))
     with pytest.raises(ValueError, match="against unit="):
         ma.read_abr(write(plain()), unit="mV")
+
+
+@pytest.mark.parametrize("name", ["5.6kHz{}dB", "{}dB5600Hz", "tone5.6kHz-{}dB", "5.6k{}"])
+def test_names_that_are_run_together(write, name):
+    series = ma.read_abr(write(plain(column=name)), unit="uV")
+    assert_right(series)
+    assert series.freq == 5600
+
+
+def test_a_dash_is_a_minus_where_other_names_have_none(write):
+    rows = [["ms", "8kHz10dB", "8kHz0dB", "8kHz-10dB"], *plain()[1:]]
+    assert list(ma.read_abr(write(rows), unit="uV")) == [-10, 0, 10]
+
+
+@pytest.mark.parametrize("filler", ["", "NaN", "#N/A"])
+@pytest.mark.parametrize("kept", [(30, 50), (30, 70), (50,)])
+def test_empty_columns_are_skipped(write, filler, kept):
+    header, *body = plain()
+    for row in body:
+        row[1:] = [cell if at in kept else filler for at, cell in zip(LEVELS, row[1:], strict=True)]
+    with pytest.warns(RuntimeWarning, match=f"'{min({*LEVELS} - {*kept})} dB.* are empty"):
+        assert_right(ma.read_abr(write([header, *body])), kept)
+
+
+def test_eaton_peabody_counts_and_runs_without_sound(write):
+    first, second, *_ = epl()
+    second[1] = "SW FREQ: clicks"
+    body = [[row[2], row[1], row[0], row[0]] for row in epl()[5:]]
+    rows = [first, second, [":Avgs: 64;128;256;32"], [":LEVELS:70;-Inf;30;-Inf;"], [":DATA"], *body]
+    series = ma.read_abr(write(rows))
+    assert_right(series, (30, 70))
+    assert (series.freq, series[30].nave, series[70].nave) == (None, 256, 64)
+    assert [evoked.nave for evoked in series.silent] == [128, 32]
+    assert_allclose(series.silent[0].data[0], 1e-6 * MICROVOLTS[1])
+    rows[2] = [":Avgs: 64;128"]
+    with pytest.warns(RuntimeWarning, match="line 3: :Avgs:"):
+        assert ma.read_abr(write(rows))[70].nave == 512
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "jump", "last"),
+    [(424, 0, 211), (425, 0, 211), (426, 0, 212), (600, 1, 299), (600, 0, None), (212, 0, None)],
+)
+def test_the_second_half_of_eaton_peabody_records_is_kept_out(write, rng, n_rows, jump, last):
+    data = 0.03 * rng.normal(size=(n_rows, 3))
+    data[n_rows // 2 :] += jump
+    series = ma.read_abr(write(epl()[:5] + [[f"{x:.5f}" for x in row] for row in data]))
+    assert series.window == (last and (None, pytest.approx(last / 25000)))
+
+
+def test_a_series_from_before_the_cursors_is_unpickled(write):
+    series = ma.read_abr(write(plain()))
+    del vars(series)["cursors"], vars(series)["silent"]
+    series = pickle.loads(pickle.dumps(series))
+    assert (series.cursors[30], series.silent) == ({}, ())
 
 
 def test_real_files(real_data, write):
