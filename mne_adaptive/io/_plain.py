@@ -80,7 +80,7 @@ def read(table: Table, options: Options) -> list[Trace]:
         volts = _scale(table, header, unit, VOLTS, options.volts, "the amplitudes'", "unit")
         traces.append(Trace(level, data * volts, sfreq, tmin, None, labels))
     if skipped:
-        warn(f"{table.name}: the columns {listed(skipped)} are empty, and are left out.")
+        warn(f"{table.name}: empty columns are left out: {listed(skipped)}.")
     return traces
 
 

@@ -79,9 +79,9 @@ def _blocks(table: Table) -> list[_Block]:
                 blocks.append(_Block(row, is_group))
             elif blocks:
                 known = blocks[-1].fields if named[2] == ":" else blocks[-1].variables
-                if name in known or (blocks[-1].is_group and name == "nopoints"):
+                if name == "nopoints" and (name in known or blocks[-1].is_group):
                     raise table.error(row, "'Record Number' is missing above. Export it again.")
-                known[name] = value
+                known.setdefault(name, value)
         elif blocks and not re.fullmatch("[-=]{3,}", text):
             blocks[-1].samples.append(row)
     return blocks

@@ -27,6 +27,8 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?P<rest>[{mark}]\d+)?")
     for mark, other in (".,", ",.")
 }
+# Zero bytes that fill up a text field. A block that a disk has lost is longer.
+_PADDING = re.compile(r"(?<=[^\0\r\n\t,;])\0{1,64}(?=[\r\n\t,;\"]|$)")
 _SAMPLED_LINES = 60
 
 
@@ -119,6 +121,7 @@ def read_table(raw: bytes, name: str) -> Table:
     text = _MICRO.sub("u", _decode(raw, name)).rstrip("\x1a")
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0xFEFF: None, 0x200B: None})
     lines = [pair for pair in enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1) if pair[1].strip()]
+    lines = [pair for pair in lines if not pair[1].startswith("```")]  # pasted from Markdown
     delimiter = _find_delimiter([line for _, line in lines[-_SAMPLED_LINES:]])
     rows = [Row(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
     if not rows:
@@ -141,6 +144,7 @@ def _decode(raw: bytes, name: str) -> str:
                 "it again."
             ) from None
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = _PADDING.sub("", text)
     if "\0" in text or raw.startswith(b"PK\x03\x04"):
         raise ValueError(
             f"{name} is not a text file. Save a spreadsheet as CSV, or export the averages as text."

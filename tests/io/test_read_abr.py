@@ -85,6 +85,16 @@ def test_a_damaged_cell_is_named_or_harmless(write, make, place, text):
         assert_right(series)
 
 
+@FORMATS
+def test_padded_text_and_code_fences_are_ignored(write, make):
+    rows = make()
+    rows[0][0] += "\0\0"
+    assert_right(ma.read_abr(write([["```text"], *rows, ["```"]])))
+    rows[-2][-1] += "\0" * 512
+    with pytest.raises(ValueError, match="not a text file"):
+        ma.read_abr(write(rows))
+
+
 def test_replicates_are_weighted_by_their_sweeps(write):
     series = ma.read_abr([write(ihs(sweeps=100), "a"), write(ihs(sweeps=300, scale=5), "b")])
     assert [evoked.nave for evoked in series.replicates[30]] == [100, 300]
@@ -198,7 +208,9 @@ def test_units_are_never_guessed(write):
         ma.read_abr(write(plain()), unit="mV")
 
 
-@pytest.mark.parametrize("name", ["5.6kHz{}dB", "{}dB5600Hz", "tone5.6kHz-{}dB", "5.6k{}"])
+@pytest.mark.parametrize(
+    "name", ["5.6kHz{}dB", "{}dB5600Hz", "tone5.6kHz-{}dB", "5.6k{}", "5.6k Hz{}d B"]
+)
 def test_names_that_are_run_together(write, name):
     series = ma.read_abr(write(plain(column=name)), unit="uV")
     assert_right(series)
@@ -216,7 +228,7 @@ def test_empty_columns_are_skipped(write, filler, kept):
     header, *body = plain()
     for row in body:
         row[1:] = [cell if at in kept else filler for at, cell in zip(LEVELS, row[1:], strict=True)]
-    with pytest.warns(RuntimeWarning, match=f"'{min({*LEVELS} - {*kept})} dB.* are empty"):
+    with pytest.warns(RuntimeWarning, match=f"empty columns.*'{min({*LEVELS} - {*kept})} dB"):
         assert_right(ma.read_abr(write([header, *body])), kept)
 
 
