@@ -51,7 +51,7 @@ def read_name(
 def _spaced(name: str, header: Row) -> str:
     """Part what is run together, as in '8kHz80dB' and 'click-80dB'."""
     text = name.lower().replace("\u2013", "-")
-    text = re.sub(r"(?<![a-z])(d(?= b\b)|k(?= hz\b)) ", r"\1", text)
+    text = re.sub(r"(?<![a-z])(d(?= b\b)|k(?= hz)) ", r"\1", text)
 
     def dash(found: re.Match[str]) -> str:  # beside '8kHz10dB', that of '8kHz-10dB' is a minus
         undashed = re.compile(re.escape(text[: found.start()]) + r"\d")

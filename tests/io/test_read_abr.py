@@ -215,6 +215,7 @@ def test_names_that_are_run_together(write, name):
     series = ma.read_abr(write(plain(column=name)), unit="uV")
     assert_right(series)
     assert series.freq == 5600
+    assert ma.list_abr(write(plain(column=name)), unit="uV")[0]["channel"] in (None, "tone")
 
 
 def test_a_dash_is_a_minus_where_other_names_have_none(write):
