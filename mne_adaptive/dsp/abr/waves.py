@@ -19,6 +19,9 @@ _FALL_WEIGHT = 0.75  # of a peak's size, the rest being its rise; amplitude is r
 _TROUGH_REACH = 1.5  # intervals
 LARGE = 0.8  # the usual size from which a wave is expected wherever there is a response
 _ONSET_SHARE = 0.25  # of the largest fall; the summating potential before wave I falls by less
+# The baseline may end in a trough before wave I. That edge is told from a peak by standing less
+# high than these shares of the largest fall and of its own; wave I stands about twice as high.
+_EDGE_SHARE, _EDGE_OWN_SHARE = 0.12, 0.25
 
 
 class Pattern(NamedTuple):
@@ -73,9 +76,11 @@ def find_peaks(times: np.ndarray, curve: np.ndarray, least_fall: float, pattern:
 
 def first_large_peak(times: np.ndarray, curve: np.ndarray, noise: float, pattern: Pattern) -> float:
     """Give the time of the first peak that falls by a good share of the largest fall, or NaN."""
-    samples, falls, _ = _falls_and_rises(times, curve, FAINT_FALL * noise, pattern)
+    samples, falls, rises = _falls_and_rises(times, curve, FAINT_FALL * noise, pattern)
     falls = falls * (times[samples] > pattern.latencies[0] + pattern.earliest)
-    large = samples[falls > max(_ONSET_SHARE * falls.max(initial=0), CLEAR_FALL * noise)]
+    largest, heights = falls.max(initial=0), np.maximum(curve[samples] - np.median(curve), 0)
+    stands = (rises + heights) / 2 > np.minimum(_EDGE_SHARE * largest, _EDGE_OWN_SHARE * falls)
+    large = samples[stands & (falls > max(_ONSET_SHARE * largest, CLEAR_FALL * noise))]
     return float(peak_times(times, curve, large[0])) if large.size else np.nan
 
 
