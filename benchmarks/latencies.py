@@ -1,5 +1,6 @@
 """Measure the delay estimators, the thresholds, and the syntactic classifier."""
 
+import timeit
 import warnings
 
 import mne
@@ -92,11 +93,43 @@ def on_noise():
         return mne.EvokedArray(draw(pool, 100, rng).mean(axis=0), info)
 
     for count in (1, 2):
-        series = {level: [average() for _ in range(count)] for level in range(1000)}
-        alarms = np.mean(ma.estimate_threshold(series, max_lag=4e-4).responds)
-        found = [ma.find_waves(parts, norms="mouse").latency for parts in series.values()]
+        levels = ([average() for _ in range(count)] for _ in range(500))
+        found = [ma.find_waves(parts, norms="mouse").latency for parts in levels]
         marked = np.mean([np.isfinite(list(waves.values())).any() for waves in found])
-        print(f"Noise, {count} a level: {alarms:.1%} respond at 1%, {marked:.1%} have a wave")
+        print(f"One level of noise, {count} a level: {marked:.1%} have a wave")
+
+
+def series_of_noise(runs=200):
+    """Make series of 13 levels from real records that hold no response."""
+    pool, info = mouse_silence(), mne.create_info(["ABR"], MOUSE_SFREQ, "eeg")
+    for count in (1, 2):
+        found = []
+        for _ in range(runs):
+            parts = draw(pool, 1300, rng).reshape(13, count, -1, *pool.shape[1:]).mean(axis=2)
+            series = {
+                20 + 5 * i: [mne.EvokedArray(x, info) for x in row] for i, row in enumerate(parts)
+            }
+            tracks = ma.track_waves(series, norms="mouse")
+            waves = [at for level in tracks.values() for at in level.latency.values()]
+            found.append((tracks.threshold < np.inf, np.isfinite(waves).any()))
+        shares = np.mean(found, axis=0)
+        print(f"Series, {count} a level: {shares[0]:.1%} get a threshold, {shares[1]:.1%} a wave")
+
+
+def series_speed():
+    series = {at: x.average("all") for at, x in ma.datasets.abr_mouse().items() if at >= 20}
+    ours = min(timeit.repeat(lambda: ma.track_waves(series, norms="mouse"), number=1))
+    peer = min(
+        timeit.repeat(
+            lambda: [
+                x.copy().filter(300, 3000, method="iir", picks="all") for x in series.values()
+            ],
+            number=1,
+        )
+    )
+    print(
+        f"{len(series)} levels take {ours:.3f} s, {ours / peer:.1f} times MNE's band-pass of them"
+    )
 
 
 def real_thresholds():
@@ -132,5 +165,5 @@ def classifier():
 if __name__ == "__main__":
     for measure in (speed, pairs, real_sweeps, filtered_sweeps, aligned_noise):
         measure()
-    for measure in (on_noise, real_thresholds, classifier):
+    for measure in (on_noise, series_of_noise, series_speed, real_thresholds, classifier):
         measure()

@@ -101,8 +101,8 @@ def read_level(inst: Any, picks: Picks, name: str) -> Level:
     if size < 8 or not (usable := usable_sweeps(parts, groups)).any():
         raise ValueError(f"{name} holds NaN throughout, or under 8 samples. Leave it out.")
     if are_averages:  # a copy is no replicate
-        originals = np.unique(parts, axis=0, return_index=True)[1]
-        usable &= np.isin(np.arange(len(parts)), originals)
+        rows_seen = [part.tobytes() for part in parts]
+        usable &= [rows_seen.index(row) == i for i, row in enumerate(rows_seen)]
     parts = parts[usable]
     if are_averages:
         weights = np.array([max(item.nave, 1) for item in items], float)[usable]

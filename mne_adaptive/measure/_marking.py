@@ -24,7 +24,7 @@ _MOST_OVERESTIMATE = 3  # the factor by which late waves are taken to swell a le
 # IV is fused with V if the curve, this share of the way back to IV, has fallen by less than this
 # share of V's amplitude.
 _FUSED_AT, _FUSED_FALL = 0.6, 0.5
-_LOUDEST = 10.0  # dB under the top, within which the levels' waves coincide and are averaged
+_LOUDEST = 15.0  # dB under the top, within which the levels' waves coincide and are averaged
 _NO_PEAK = "no peak stands out from the noise where it is expected"
 Marked = Mapping[
     float, Mapping[str, float]
@@ -114,7 +114,7 @@ class PeakPicker:
             for name, latency in latencies.items()
             if np.isfinite(latency)
         ]
-        onset = self._onset(heard, min((curves[key].noise for key in heard), default=0.0))
+        onset = self._onset(heard, float(np.median([curve.noise for curve in curves.values()])))
         found = follow({key: curves[key] for key in heard}, self.pattern, onset, anchors)
         reasons = {key: BELOW_THRESHOLD if key < threshold else NO_RESPONSE for key in levels}
         reasons |= dict.fromkeys(heard, _NO_PEAK)
@@ -200,8 +200,8 @@ class PeakPicker:
         """Measure the waves that were found, and those that a person marked, which go first."""
         times, smooth, noise = curve
         latencies = np.full(len(self.names), np.nan) if found is None else found
-        for name, latency in marked.items():
-            latencies = give_way(latencies, self.names.index(name), latency, self.pattern)
+        for name, at in marked.items():
+            latencies = give_way(latencies, self.names.index(name), at, self.pattern)
         latency = dict(zip(self.names, latencies.tolist(), strict=True)) | dict(marked)
         trough_latency, amplitude = (dict.fromkeys(self.names, np.nan) for _ in range(2))
         reasons = dict.fromkeys(self.names, reason) | dict.fromkeys(marked, "marked as absent")

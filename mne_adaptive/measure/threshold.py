@@ -18,13 +18,14 @@ from .._base.validate import Window, check_level, check_positive, check_random_s
 from ..dsp.detection.agreement import replicates_p_value
 from ..dsp.detection.levels import Matches, less_softer_levels, match_levels, shares_artifact
 from ..dsp.detection.statistics import MIN_SWEEPS
-from ..dsp.detection.threshold import extend_down, first_responding, joint_p_value
+from ..dsp.detection.threshold import is_plateau, joint_p_value, place
 from .detect import detect_response
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FEWEST_SAMPLES = 16
+_FEWEST_FOR_ARTIFACT = 4  # levels: two soft and two loud
 LAG_PER_DB = 8e-5  # seconds: about twice the usual slope of a human wave V
 
 
@@ -115,8 +116,8 @@ def estimate_threshold(
         From level in dB to Epochs, Evoked, or a list of Evoked that are replicates; or a
         :class:`LevelSeries`. It needs at least two levels.
     window : tuple of float | None
-        The times to test in seconds; by default all from time zero on. Leave out a stimulus artifact
-        that grows with the level: it counts as a response.
+        The times to test in seconds; by default all from time zero on. Leave out a stimulus
+        artifact that grows with the level: it counts as a response.
     alpha : float
         The level of each test.
     max_lag : float | None
@@ -194,8 +195,7 @@ def threshold_of(
     if first.times.size < FEWEST_SAMPLES:
         raise ValueError(f"A threshold needs at least {FEWEST_SAMPLES} samples. Widen the window.")
     averages = np.array([level.average for level in levels.values()])
-    artifact = shares_artifact(averages, keys)
-    matches = _match(averages, first.sfreq, keys, max_lag, artifact, rng)
+    matches, artifact = _match(averages, first.sfreq, keys, max_lag, alpha, rng)
     p_values, methods = matches.p_values.copy(), np.full(keys.size, "neighbours", object)
     for i, (key, level) in enumerate({} if artifact else levels.items()):  # it fools these tests
         enough = len(level.parts) >= 2 * MIN_SWEEPS or cleaner is not None
@@ -209,7 +209,7 @@ def threshold_of(
             )  # weighted averages share a bias; it allows for that
         elif len(level.parts) > 1:
             p_values[i], methods[i] = replicates_p_value(level.parts, rng), "replicates"
-    cut = extend_down(first_responding(p_values, averages.std(axis=1), alpha), matches, alpha)
+    cut = place(p_values, matches, averages.std(axis=1), alpha)
     faint = (np.arange(keys.size) >= cut) & (p_values > alpha)
     if (joint := joint_p_value(matches.p_values[faint])) <= alpha:
         faint &= matches.p_values < 0.5  # but for one that is spoilt
@@ -233,12 +233,19 @@ def _match(
     sfreq: float,
     keys: np.ndarray,
     max_lag: float | None,
-    artifact: bool,
+    alpha: float,
     rng: np.random.Generator,
-) -> Matches:
-    """Test the levels against each other. Under an artifact, the softest stands for silence."""
-    if artifact:
-        found = _match(less_softer_levels(averages), sfreq, keys[1:], max_lag, False, rng)
-        return Matches(np.append(1.0, found.p_values), np.append(0.0, found.sizes))
+) -> tuple[Matches, bool]:
+    """Test the levels against each other, and tell whether that was past a shared artifact."""
     max_lags = np.full(keys.size - 1, max_lag) if max_lag else LAG_PER_DB * np.diff(keys)
-    return match_levels(averages, sfreq, keys, max_lags, rng)
+    plain = match_levels(averages, sfreq, keys, max_lags, rng)
+    if keys.size < _FEWEST_FOR_ARTIFACT:
+        return plain, False
+    sizes, seen = averages.std(axis=1), shares_artifact(averages, keys)
+    start = place(plain.p_values, plain, sizes, alpha)
+    if start > 1 and not seen:  # an artifact would make the softest levels respond
+        return plain, False
+    found = match_levels(less_softer_levels(averages), sfreq, keys[1:], max_lags[1:], rng)
+    added = Matches(np.append(1.0, found.p_values), np.append(0.0, found.sizes))
+    artifact = seen or is_plateau(keys, plain, start, place(added.p_values, added, sizes, alpha))
+    return added if artifact else plain, artifact

@@ -22,6 +22,8 @@ _ONSET_SHARE = 0.25  # of the largest fall; the summating potential before wave 
 # The baseline may end in a trough before wave I. That edge is told from a peak by standing less
 # high than these shares of the largest fall and of its own; wave I stands about twice as high.
 _EDGE_SHARE, _EDGE_OWN_SHARE = 0.12, 0.25
+_CHANCE_RISE = 2.0  # times the noise, by which a ripple on that edge may stand higher
+_SURE_SHARE = 0.75  # of the largest fall; no such edge falls so far
 
 
 class Pattern(NamedTuple):
@@ -79,7 +81,12 @@ def first_large_peak(times: np.ndarray, curve: np.ndarray, noise: float, pattern
     samples, falls, rises = _falls_and_rises(times, curve, FAINT_FALL * noise, pattern)
     falls = falls * (times[samples] > pattern.latencies[0] + pattern.earliest)
     largest, heights = falls.max(initial=0), np.maximum(curve[samples] - np.median(curve), 0)
-    stands = (rises + heights) / 2 > np.minimum(_EDGE_SHARE * largest, _EDGE_OWN_SHARE * falls)
+    least = np.minimum(_EDGE_SHARE * largest, _EDGE_OWN_SHARE * falls) + _CHANCE_RISE * noise
+    stands = ((rises + heights) / 2 > least) | (falls > _SURE_SHARE * largest)
+    # Noise long before a late response is followed by no waves.
+    ahead = times[samples] - times[samples, None]
+    followers = np.sqrt(((ahead >= 0) & (ahead <= np.ptp(pattern.latencies))) @ falls**2)
+    stands &= followers >= followers.max(initial=0) / 2
     large = samples[stands & (falls > max(_ONSET_SHARE * largest, CLEAR_FALL * noise))]
     return float(peak_times(times, curve, large[0])) if large.size else np.nan
 

@@ -63,7 +63,7 @@ def match_levels(
 def shares_artifact(averages: np.ndarray, levels: np.ndarray) -> bool:
     """Tell whether some stretch of time is the same at the softest and the loudest levels."""
     count = max(len(levels) // 3, 2)
-    if len(levels) < 2 * count or levels[-count:].mean() - levels[:count].mean() < _ARTIFACT_SPAN:
+    if levels[-count:].mean() - levels[:count].mean() < _ARTIFACT_SPAN:
         return False
     waveforms = _waveforms(cosines_of(averages))
     soft, loud = waveforms[:count].mean(axis=0), waveforms[-count:].mean(axis=0)

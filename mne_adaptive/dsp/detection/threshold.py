@@ -13,9 +13,26 @@ _CREDIBLE_COST, _DOUBTFUL_COST = 1.1, 0.9
 _LONGEST_RUN = 6  # faint levels that are tested together; each more would add false alarms
 _LEAST_SCORE = 0.8  # a normal deviate; a level with less adds too little to end a run
 _LEAST_SHARE = 0.3  # of the size at the levels above; a response that fades faster does not linger
+# A response grows or moves visibly over so many levels and dB, on its way to a size that is
+# twice as large and more, in multiples of the noise. A human's may stay faint at all levels.
+_PLATEAU_LEVELS, _PLATEAU_SPAN, _PLATEAU_RISE = 3, 14.0, 6.0
 
 
-def first_responding(p_values: np.ndarray, sizes: np.ndarray, alpha: float) -> int:
+def place(p_values: np.ndarray, matches: Matches, sizes: np.ndarray, alpha: float) -> int:
+    """Give the cut from each level's own test and RMS size, and from the matched filters."""
+    return _extend_down(_first_responding(p_values, sizes, alpha), matches, alpha)
+
+
+def is_plateau(levels: np.ndarray, matches: Matches, start: int, stop: int) -> bool:
+    """Tell whether the levels that respond, and yet do not differ, are too many for a response."""
+    return bool(
+        start + _PLATEAU_LEVELS <= stop < levels.size
+        and levels[stop] - levels[start] >= _PLATEAU_SPAN
+        and 2 * np.median(matches.sizes[start:stop]) + _PLATEAU_RISE < matches.sizes.max()
+    )
+
+
+def _first_responding(p_values: np.ndarray, sizes: np.ndarray, alpha: float) -> int:
     """Give the cut that best divides silent levels from responding ones.
 
     A lone level may be a response above a spoilt one, or chance below the threshold. It is
@@ -34,7 +51,7 @@ def first_responding(p_values: np.ndarray, sizes: np.ndarray, alpha: float) -> i
     return int(np.argmin(costs))
 
 
-def extend_down(cut: int, matches: Matches, alpha: float) -> int:
+def _extend_down(cut: int, matches: Matches, alpha: float) -> int:
     """Lower a cut while the next levels below it, too faint alone, respond together."""
     p_values, sizes = matches
     # The loudest level's test repeats the next one's, so it is no further evidence.
@@ -47,7 +64,7 @@ def extend_down(cut: int, matches: Matches, alpha: float) -> int:
             and run.mean() >= _LEAST_SHARE * above.mean()
             and run[0] <= 2 * above.max() + 1  # or it is a stray, and not a faint one
         ):
-            return extend_down(start, matches, alpha)
+            return _extend_down(start, matches, alpha)
     return cut
 
 
