@@ -1,8 +1,9 @@
 """
-From ABR files to a table
-=========================
+From ABR files to a table and a report
+======================================
 
-Go from a clinic's files to a threshold and a table of waves. The first run downloads 7 MB.
+Measure a mouse's thresholds and waves at five frequencies, overrule one threshold, and write the
+table, the audiogram and a report with every series. The first run downloads the recording.
 """
 
 import mne
@@ -11,17 +12,24 @@ import mne_adaptive as ma
 
 mne.set_log_level("warning")
 
-series = ma.read_abr(ma.datasets.abr_human("P3"))  # or a list of your own files
-threshold = ma.estimate_threshold(series, window=(0.001, 0.011))
-tracks = ma.track_waves(series, norms="human", threshold=threshold.threshold)
-curve = ma.latency_intensity(series, wave="V")
-print(series, threshold, curve, sep="\n")
+files = ma.datasets.abr_arf()  # or a folder of your own files
+cohort = ma.measure_abr(files, norms="mouse")
+print(cohort)
 
-table = tracks.to_data_frame()
-table.to_csv("abr_waves.csv", index=False)
-print("Latencies in ms:")
-print((1e3 * table.pivot(index="level", columns="wave", values="latency")).round(2))
+table = cohort.to_data_frame()
+print(table.groupby("freq")["threshold"].first())
+print(table.loc[table["flag"] != "", ["freq", "level", "flag"]].to_string(index=False))
 
-tracks.plot(show=False).savefig("abr_waves.png", dpi=120)
-curve.plot(show=False).savefig("abr_curve.png", dpi=120)
-print("Saved abr_waves.csv, abr_waves.png and abr_curve.png")
+# %%
+# To overrule a threshold or a latency, edit the table and pass it back. It may as well be the CSV
+# file, edited in a spreadsheet.
+
+table.loc[table["freq"] == 8000, "threshold"] += 5
+cohort = ma.measure_abr(files, norms="mouse", corrections=table)
+print(cohort)
+
+cohort.to_csv("abr_table.csv", overwrite=True)
+cohort.plot(show=False).savefig("abr_audiogram.png", dpi=120)
+report = ma.add_to_report(mne.Report(title="ABR"), cohort)
+report.save("abr_report.html", open_browser=False, overwrite=True)
+print("Saved abr_table.csv, abr_audiogram.png and abr_report.html")

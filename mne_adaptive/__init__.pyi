@@ -12,6 +12,8 @@ from .cancel.gsc import GSC
 from .cancel.mains import MainsCanceller
 from .cancel.mvdr import MVDR
 from .cancel.volterra import VolterraCanceller
+from .cohort.measure import measure_abr
+from .cohort.result import Cohort
 from .enhance.ale import ALE
 from .enhance.canf import CANF
 from .enhance.emd import EMDDenoiser
@@ -59,6 +61,7 @@ __all__ = [
     "MVDR",
     "Audit",
     "AverageDetails",
+    "Cohort",
     "ConstrainedCRANC",
     "Delay",
     "Detection",
@@ -99,6 +102,7 @@ __all__ = [
     "indexable_epochs",
     "latency_intensity",
     "list_abr",
+    "measure_abr",
     "measure_peaks",
     "metrics",
     "psd_array_cepstrum",

@@ -8,7 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from ._base.reporting import progress_bar
 from ._base.result import Result
+from .cohort.result import Cohort
 from .measure._resampling import steps_of
 
 _MOST_ROWS = 100
@@ -31,7 +33,7 @@ def add_to_report(
         The report, which is changed in place.
     item : estimator | result
         Anything of this package that has ``plot()``. Of a fitted pipeline or search, each step that
-        has one is shown.
+        has one is shown. A :class:`Cohort` gets a further section for each file, with its series.
     title : str | None
         The section's title; by default the name of the item's class.
     tags : str | tuple of str
@@ -65,23 +67,74 @@ def add_to_report(
     for part, figure in zip(parts, figures, strict=True):
         report.add_figure(figure, type(part).__name__, **options)
         plt.close(figure)
-        table = _table(part._columns()) if isinstance(part, Result) else ""
-        report.add_html(f"<p><code>{escape(repr(part))}</code></p>{table}", "Details", **options)
+        summary = f"<p><code>{escape(repr(part))}</code></p>"
+        report.add_html(summary + _tables(part), "Details", **options)
+        if isinstance(part, Cohort):
+            _add_stacks(report, part, **options)
     return report
+
+
+def _tables(item: Any) -> str:
+    if not isinstance(item, Cohort):
+        return _table(item._columns(), _MOST_ROWS) if isinstance(item, Result) else ""
+    series = {
+        "series": list(item.tracks),
+        "threshold (dB)": [tracks.threshold for tracks in item.tracks.values()],
+        "flags": [_by_level(flags) for flags in item.flags.values()],
+        "corrected": [_corrected(item, name) for name in item.tracks],
+    }
+    notes = [(name, f"Failed. {error}") for name, error in item.errors.items()]
+    notes += [(name, text) for name, texts in item.warnings.items() for text in texts]
+    notes += [(name, "Skipped, since it holds no ABR.") for name in item.skipped]
+    files = {"file": [name for name, _ in notes], "note": [text for _, text in notes]}
+    return _table(series) + (_table(files) if notes else "")
+
+
+def _add_stacks(report: "mne.Report", cohort: Cohort, section: str, tags: Any) -> None:
+    """Add each series' averages, and tag the flagged ones so that the report can show them alone."""
+    import matplotlib.pyplot as plt
+
+    tags = (tags,) if isinstance(tags, str) else tuple(tags)
+    with progress_bar(len(cohort.tracks), "Drawing") as advance:
+        for name, tracks in cohort.tracks.items():
+            flags, corrected = _by_level(cohort.flags[name]), _corrected(cohort, name)
+            notes = {"Look at": flags, "Corrected:": corrected}
+            report.add_figure(
+                figure := tracks.plot(show=False),
+                name,
+                caption=" ".join(f"{word} {text}." for word, text in notes.items() if text) or None,
+                section=f"{section}: {cohort.labels[name]['file']}",
+                tags=(*tags, "flagged") if flags else tags,
+            )
+            plt.close(figure)
+            advance(1)
+
+
+def _by_level(texts: Mapping[float, str]) -> str:
+    return "; ".join(f"{level:g} dB: {text}" for level, text in texts.items() if text)
+
+
+def _corrected(cohort: Cohort, name: str) -> str:
+    cells = [
+        column if column == "threshold" else f"{column} at {level:g} dB"
+        for level, columns in cohort.corrected[name].items()
+        for column in columns
+    ]
+    return ", ".join(dict.fromkeys(cells))
 
 
 def _is_ours(item: Any) -> bool:
     return any(kind.__module__.startswith("mne_adaptive.") for kind in type(item).__mro__)
 
 
-def _table(columns: Mapping[str, Any]) -> str:
+def _table(columns: Mapping[str, Any], most: int | None = None) -> str:
     def row(cells: Iterable[Any], tag: str) -> str:
         texts = (f"{x:.4g}" if isinstance(x, float | np.floating) else str(x) for x in cells)
         return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
 
-    rows = [row(cells, "td") for cells in islice(zip(*columns.values(), strict=True), _MOST_ROWS)]
+    rows = [row(cells, "td") for cells in islice(zip(*columns.values(), strict=True), most)]
     count = len(next(iter(columns.values())))
-    note = f"<p>The first {_MOST_ROWS} of {count} rows.</p>" if count > _MOST_ROWS else ""
+    note = f"<p>The first {most} of {count} rows.</p>" if count > len(rows) else ""
     return (
         '<div style="max-height: 24em; overflow: auto"><table class="table table-sm table-striped">'
         f"<thead>{row(columns, 'th')}</thead><tbody>{''.join(rows)}</tbody></table></div>{note}"

@@ -11,7 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from . import viz
-from ._base.reporting import Verbose, listed, log_level, warn
+from ._base.reporting import Verbose, listed, log_level, progress_bar, warn
 from ._base.result import Result
 
 if TYPE_CHECKING:
@@ -107,10 +107,9 @@ def run_study(
         named = are_paths and len(set(items)) == len(items)
         recordings = dict(zip(items, items, strict=True)) if named else dict(enumerate(items))
     with log_level(verbose):  # threads that set the level restore it out of turn
-        outcomes = _attempt_all(func, list(recordings.values()), n_jobs, verbose)
+        outcomes = attempt_all(func, list(recordings.values()), n_jobs, verbose, "Recordings")
     study = Study({}, {}, {}, {})
-    for index, name in enumerate(recordings):
-        result, failure, seconds = outcomes[index]
+    for name, (result, failure, seconds) in zip(recordings, outcomes, strict=True):
         study.seconds[name] = seconds
         if failure is None:
             study.results[name] = result
@@ -122,10 +121,10 @@ def run_study(
     return study
 
 
-def _attempt_all(
-    func: Callable[[Any], Any], recordings: list[Any], n_jobs: int | None, verbose: Verbose
-) -> dict[int, _Outcome]:
-    """Give each recording's outcome by its index, whatever becomes of the workers.
+def attempt_all(
+    func: Callable[[Any], Any], recordings: list[Any], n_jobs: int | None, verbose: Verbose, message: str
+) -> list[_Outcome]:
+    """Give each recording's outcome, whatever becomes of the workers, with a progress bar.
 
     joblib gives up if a worker dies or something cannot be pickled, and does not say for which
     recording. Those that were under way are then tried one at a time, and the rest go on.
@@ -136,9 +135,10 @@ def _attempt_all(
     def run(indices: list[int]) -> _Outcome | None:
         pool, start = _pool(n_jobs), time.perf_counter()
         try:
-            outcomes.update(
-                pool(delayed(_attempt)(i, func, recordings[i], verbose) for i in indices)
-            )
+            jobs = (delayed(_attempt)(i, func, recordings[i], verbose) for i in indices)
+            for index, outcome in pool(jobs):
+                outcomes[index] = outcome
+                advance(1)
         except Exception as error:
             cause = "Its worker died, or it or its result cannot be pickled."
             summary = f"{type(error).__name__}: {cause} {error}"
@@ -148,11 +148,13 @@ def _attempt_all(
     def waiting() -> list[int]:
         return [index for index in range(len(recordings)) if index not in outcomes]
 
-    while waiting() and run(waiting()):
-        for index in waiting()[:under_way]:
-            if failure := run([index]):
-                outcomes[index] = failure
-    return outcomes
+    with progress_bar(len(recordings), message) as advance:
+        while waiting() and run(waiting()):
+            for index in waiting()[:under_way]:
+                if failure := run([index]):
+                    outcomes[index] = failure
+                    advance(1)
+    return [outcomes[index] for index in range(len(recordings))]
 
 
 def _pool(n_jobs: int | None) -> Parallel:

@@ -16,7 +16,8 @@ PROJECT = Path(__file__).parents[1]
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     {"__init__"},
-    {"_attach", "accessor", "auditing", "datasets", "io", "live", "report", "simulation", "study"},
+    {"_attach", "accessor", "auditing", "cohort", "datasets", "io", "live", "report", "simulation"}
+    | {"study"},
     {"cancel", "enhance", "measure", "metrics", "search", "theory"},
     {"_base", "_saving"},
     {"viz"},

@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 import mne
 import pytest
 from abr_files import as_text, plain
+from mice import write_mouse
 
 import mne_adaptive as ma
 from mne_adaptive._base.result import Result
@@ -34,6 +35,7 @@ def test_every_result_goes_into_a_report_with_its_names_as_text(epochs, tmp_path
     series = ma.simulation.simulate_series([20, 60, 80], random_state=0)
     heart = ma.simulation.simulate_raw(10, ecg=30, random_state=0).raw
     (tmp_path / "abr.csv").write_text(as_text(plain()), encoding="utf-8")
+    write_mouse(tmp_path / f"{NAME[1:9]}.csv")
     evoked = series[80].average()
     strong = ma.simulation.simulate_epochs(100, snr=4.0, random_state=0).epochs
     strong.rename_channels({"primary": NAME})
@@ -50,6 +52,7 @@ def test_every_result_goes_into_a_report_with_its_names_as_text(epochs, tmp_path
         *ma.SyntacticClassifier().explain([evoked]),
         ma.find_heartbeats(heart),
         ma.read_abr(tmp_path / "abr.csv"),
+        ma.measure_abr(tmp_path / f"{NAME[1:9]}.csv", norms="mouse"),
         ma.run_study(len, {NAME: [1]}),
         ma.theory.predict_from_data(epochs, "ref"),
         ma.theory.predict_cranc(evoked.data[0], 20_000, 1.0, 0.1, 0.1, crosstalk=0.5),
@@ -65,7 +68,7 @@ def test_every_result_goes_into_a_report_with_its_names_as_text(epochs, tmp_path
         ma.add_to_report(report, result, title=NAME)
     report.save(tmp_path / "report.html", open_browser=False)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert [tag for tag, _ in page.ids].count("figure") == len(results)
+    assert [tag for tag, _ in page.ids].count("figure") == len(results) + 1  # the cohort's stack
     assert ("b", "x") not in page.ids
     assert page.texts.count(NAME) > 30
 

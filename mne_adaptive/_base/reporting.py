@@ -17,10 +17,14 @@ Verbose = bool | str | int | None
 _PATIENCE = 2.0  # seconds before a progress bar appears
 _STEPS = 100
 _is_silent = ContextVar("is_silent", default=False)
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 def warn(message: str) -> None:
     """Warn from the user's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in (
         "mne_adaptive",
@@ -28,6 +32,16 @@ def warn(message: str) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's messages to ``warn``, so that a worker can hand them back."""
+    token = _collected.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def log_level(verbose: Verbose) -> AbstractContextManager[Any]:

@@ -611,7 +611,7 @@ RESULTS = (
     *("WaveNorms", "WaveTracks", "Waves", "algorithms.FilterRun", "datasets.SpeechResponses"),
     *("metrics.GammaIndices", "theory.CrosstalkPrediction", "theory.Prediction"),
     *("simulation.SimulatedECG", "simulation.SimulatedEpochs", "simulation.SimulatedRaw"),
-    "Peaks",
+    *("Cohort", "Peaks"),
 )
 
 # Live objects, which are pickled and never saved in files.

@@ -2,6 +2,7 @@
 
 from ._audits import plot_audit, plot_running, plot_study
 from ._blinks import plot_blinks, plot_maps
+from ._cohorts import Growth, plot_cohort
 from ._common import channel_units, unit_of
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._latencies import plot_correlation, plot_intensity, plot_ranges, plot_sweep_image
@@ -14,9 +15,11 @@ from ._trends import plot_monitor, plot_peaks
 from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
+    "Growth",
     "channel_units",
     "plot_audit",
     "plot_blinks",
+    "plot_cohort",
     "plot_correlation",
     "plot_densities",
     "plot_detection",
