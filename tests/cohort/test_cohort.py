@@ -149,10 +149,10 @@ def test_the_report_has_each_series_and_each_failure(tmp_path):
     assert "flagged" in report.tags
 
 
-def test_two_peoples_folders_give_two_series(tmp_path, data):
+def test_two_peoples_folders_give_two_series(tmp_path, real_data):
     for person in ("P3", "P6"):
         (tmp_path / person).mkdir()
-        for path in ma.datasets.abr_human(person)[-3:]:
+        for path in sorted((real_data("abr-human") / person).glob("*-5?db*")):
             shutil.copy(path, tmp_path / person)
     with pytest.warns(RuntimeWarning, match="resampled"):
         cohort = ma.measure_abr(tmp_path, norms="human")
