@@ -63,7 +63,10 @@ def add_to_report(
             "objects, use the report's methods, such as add_evokeds."
         )
     figures = [part.plot(show=False) for part in parts]  # before the report is changed
-    options = {"section": type(item).__name__ if title is None else title, "tags": tags}
+    options: dict[str, Any] = {
+        "section": type(item).__name__ if title is None else title,
+        "tags": tags,
+    }
     for part, figure in zip(parts, figures, strict=True):
         report.add_figure(figure, type(part).__name__, **options)
         plt.close(figure)
@@ -91,7 +94,7 @@ def _tables(item: Any) -> str:
 
 
 def _add_stacks(report: "mne.Report", cohort: Cohort, section: str, tags: Any) -> None:
-    """Add each series' averages, and tag the flagged ones so that the report can show them alone."""
+    """Add each series' averages, and tag the flagged ones so that a reader can pick them out."""
     import matplotlib.pyplot as plt
 
     tags = (tags,) if isinstance(tags, str) else tuple(tags)

@@ -122,7 +122,11 @@ def run_study(
 
 
 def attempt_all(
-    func: Callable[[Any], Any], recordings: list[Any], n_jobs: int | None, verbose: Verbose, message: str
+    func: Callable[[Any], Any],
+    recordings: list[Any],
+    n_jobs: int | None,
+    verbose: Verbose,
+    message: str,
 ) -> list[_Outcome]:
     """Give each recording's outcome, whatever becomes of the workers, with a progress bar.
 

@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -152,7 +153,7 @@ def _marks(
     for level, given in values.items():
         marked[level] = {wave: _agreed(given[wave], latency_column(wave)) for wave in given}
         present = [wave for wave in given if not math.isnan(marked[level][wave])]
-        for early, late in zip(present, present[1:], strict=False):  # noqa: RUF007
+        for early, late in pairwise(present):
             if marked[level][early] >= marked[level][late]:
                 raise ValueError(
                     f"{given[late][0][0].place}: wave {late} does not come after wave {early}. "

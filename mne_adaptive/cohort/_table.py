@@ -11,12 +11,13 @@ import os
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from .._base.reporting import listed, warn
-from ..io._text import _decode, read_bytes, is_number
+from ..io._text import _decode, is_number, read_bytes
 
 EXPORTED, CORRECTED, THRESHOLD = "as_exported", "corrected", "threshold"
 _HEADER_BYTES = 4096
@@ -74,11 +75,6 @@ def read_rows(table: Any, norms: Mapping[str, float]) -> list[Row]:
             f"{listed(list(norms), 7)}. Pass the norms that the table was made with, and keep its "
             "columns' names."
         )
-    if not columns and THRESHOLD not in rows[0].cells:
-        raise ValueError(
-            f"The corrections have no column {THRESHOLD!r} or {next(iter(usual))!r}. Keep the "
-            "names of the exported table's columns."
-        )
     _read_latencies(rows, {name: usual[name] for name in columns})
     if THRESHOLD in rows[0].cells:
         _read_thresholds(rows)
@@ -102,11 +98,10 @@ def _rows_of(table: Any) -> list[Row]:
     names, rows = [_column(cell) for cell in header[1]], []
     _check_columns(name, names)
     for place, cells in body:
-        if any(cells) and list(map(_column, cells)) != names:  # tables may have been joined
-            row = Row(f"{name}, {place}", dict(zip(names, cells + [""] * len(names))), {}, {}, set())  # noqa: B905
-            if EXPORTED in names:
-                row.exported.update(_exported(row))
-            rows.append(row)
+        named = dict(zip_longest(names, cells[: len(names)], fillvalue=""))
+        if _is_data(named):
+            rows.append(row := Row(f"{name}, {place}", named, {}, {}, set()))
+            row.exported.update(_exported(row) if EXPORTED in names else {})
     if not rows:
         raise ValueError(f"{name} has no rows. Pass corrections=None if there is nothing to mend.")
     return rows
@@ -131,6 +126,20 @@ def _lines_of(path: Path) -> list[tuple[str, list[Any]]]:
     )
 
 
+def _is_data(cells: dict[str, str]) -> bool:
+    """Tell a row from a blank line, a note, units, and the header of a table that was appended."""
+    if _column(cells["file"]) == "file":
+        return False
+    values = [cell for name, cell in cells.items() if _is_editable(name)]
+    if EXPORTED in cells:
+        return "=" in cells[EXPORTED] or any(map(is_number, values))
+    return any(values)
+
+
+def _is_editable(column: str) -> bool:
+    return column == THRESHOLD or column.startswith(latency_column(""))
+
+
 def _tidy(cell: Any) -> str:
     return str(cell).replace("\u2212", "-").strip(" \t\n\xa0\ufeff\u200b").strip("'")
 
@@ -147,7 +156,12 @@ def _check_columns(name: str, names: list[str]) -> None:
                 f"{name} lacks the column {needed!r}, which is needed to tell whose values are "
                 "whose. Keep it in the table; it may be hidden."
             )
-    read = [x for x in names if x in (THRESHOLD, CORRECTED) or x.startswith(latency_column(""))]
+    if not any(map(_is_editable, names)):
+        raise ValueError(
+            f"{name} has no column {THRESHOLD!r}, and none like {latency_column('I')!r}. Keep the "
+            "names of the exported table's columns."
+        )
+    read = [x for x in names if x == CORRECTED or _is_editable(x)]
     if twice := [column for column in read if read.count(column) > 1]:
         raise ValueError(f"{name} has two columns named {twice[0]!r}. Rename or delete one.")
 
@@ -156,9 +170,6 @@ def _exported(row: Row) -> dict[str, str]:
     """Read the last cell, and check that it belongs to its row."""
     pairs = parse_qsl(row.cells[EXPORTED].replace(",", "."))
     found = {name.casefold(): value.casefold() for name, value in pairs}
-    waves = [name for name in row.cells if name.startswith(latency_column(""))]
-    if not found and not any(row.cells.get(name) for name in (THRESHOLD, *waves)):
-        return {}  # a note
     numbers = [value for name, value in found.items() if name != "data"]
     whole = all(is_number(value) or value in ("nan", "inf", "-inf") for value in numbers)
     if not whole or not {"data", THRESHOLD, "delay", "level"} <= found.keys():
@@ -184,7 +195,7 @@ def _read_latencies(rows: list[Row], usual: dict[str, float]) -> None:
     coarsest = 0.0
     for name in usual:
         # Alone, 0.002 might be 0.0016 rounded. The column's other cells show if it was typed.
-        shown = kept[name] if len(kept[name]) >= _FEWEST_CELLS else sum(kept.values(), [])  # noqa: RUF017
+        shown = kept[name] if len(kept[name]) >= _FEWEST_CELLS else [*chain(*kept.values())]
         finest = min(map(_last_place, shown), default=0.0)
         digits = max((len(x.as_tuple().digits) for x in shown), default=_DIGITS)
         for row, value, old in zip(rows, typed[name], before[name], strict=True):

@@ -136,7 +136,9 @@ def _tell(cohort: Cohort) -> None:
             else f"No ABR was found in {listed(cohort.skipped)}. read_abr says what a file lacks."
         )
     if errors:
-        warn(f"{listed(errors)} failed and is left out; see the result's errors. The first: {first}")
+        warn(
+            f"{listed(errors)} failed and is left out; see the result's errors. The first: {first}"
+        )
     if cohort.warnings:
         warn(
             f"{listed(list(cohort.warnings))} gave warnings; see the result's warnings. The first: "

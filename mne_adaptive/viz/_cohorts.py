@@ -34,7 +34,9 @@ def plot_cohort(
     _plot_audiogram(axes[0, 0], series)
     _plot_growth(axes[0, 1], series, unit[1])
     axes[0, 1].set(
-        title=f"Growth of wave {literal(wave)}", xlabel="Level (dB)", ylabel=f"Amplitude ({unit[0]})"
+        title=f"Growth of wave {literal(wave)}",
+        xlabel="Level (dB)",
+        ylabel=f"Amplitude ({unit[0]})",
     )
     return finish(figure, show)
 
@@ -60,7 +62,7 @@ def _plot_audiogram(axis: Any, series: Sequence[Growth]) -> None:
     for end, marker, words in ((np.inf, "^", "No response up to"), (-np.inf, "v", "At or below")):
         if any(one.threshold == end for one in series):
             axis.plot([], [], marker, color="k", markerfacecolor="w", label=f"{words} this level")
-    ticks = tones[:: 1 + len(tones) // _MOST_TICKS] + [None] * (None in places)  # type: ignore[operator]
+    ticks = [*tones[:: 1 + len(tones) // _MOST_TICKS], *[None] * (None in places)]
     labels = ["Click" if freq is None else f"{freq / 1e3:.3g}" for freq in ticks]
     axis.set_xticks([places[freq] for freq in ticks], labels)
     axis.set(
@@ -106,8 +108,8 @@ def _plot_growth(axis: Any, series: Sequence[Growth], factor: float) -> None:
 
     tones = sorted({one.freq for one in series if one.freq})
     colours = dict(zip(tones, colormaps["viridis"](np.linspace(0, 0.9, len(tones))), strict=True))
-    for freq in [None] * any(one.freq is None for one in series) + tones:  # type: ignore[operator]
-        group, colour = [one for one in series if one.freq == freq], colours.get(freq, "k")
+    for freq in sorted({one.freq for one in series}, key=lambda freq: freq or 0):
+        group, colour = [one for one in series if one.freq == freq], colours.get(freq or 0, "C3")
         if len(group) > 1:
             faint = {"color": colour, "linewidth": 0.7, "alpha": max(len(series) ** -0.5, 0.1)}
             for one in group:

@@ -127,7 +127,9 @@ def test_a_rearranged_table_reads_the_same(folder, edited, change):
 )
 def test_a_table_saved_by_a_spreadsheet_reads_the_same(folder, edited, tmp_path, options):
     edited["notes"] = "two lines,\nwith; marks"
-    text = "My table\n" + edited.to_csv(**options).replace("-inf", "#NAME?").replace("=#NAME?", "=-inf")
+    text = "My table\n" + edited.to_csv(**options).replace("-inf", "#NAME?").replace(
+        "=#NAME?", "=-inf"
+    )
     (tmp_path / "table.csv").write_text(text, encoding=options["encoding"], newline="")
     check(measure(folder, tmp_path / "table.csv"))
 
