@@ -2,8 +2,8 @@
 From ABR files to a table and a report
 ======================================
 
-Measure a mouse's thresholds and waves at five frequencies, overrule one threshold, and write the
-table, the audiogram and a report with every series. The first run downloads the recording.
+Measure both ears of two mice at five frequencies, overrule one threshold, and write the table, the
+audiogram and a report with every series. The first run downloads the recording.
 """
 
 import mne
@@ -17,14 +17,16 @@ cohort = ma.measure_abr(files, norms="mouse")
 print(cohort)
 
 table = cohort.to_data_frame()
-print(table.groupby("freq")["threshold"].first())
-print(table.loc[table["flag"] != "", ["freq", "level", "flag"]].to_string(index=False))
+print(table.groupby(["subject", "ear", "freq"])["threshold"].first().unstack())
+flagged = table[table["flag"] != ""]
+print(flagged[["subject", "ear", "freq", "level", "flag"]].to_string(index=False))
 
 # %%
 # To overrule a threshold or a latency, edit the table and pass it back. It may as well be the CSV
 # file, edited in a spreadsheet.
 
-table.loc[table["freq"] == 8000, "threshold"] += 5
+rows = table.query("subject == 1 and ear == 'left' and freq == 8000").index
+table.loc[rows, "threshold"] = 40
 cohort = ma.measure_abr(files, norms="mouse", corrections=table)
 print(cohort)
 

@@ -142,6 +142,8 @@ def _marks(
         for row, level in (pair for pair in rows if name in pair[0].values):
             latency = row.values[name] + (float(row.exported.get("delay", delay)) - delay)
             start, stop = source.series[level].times[[0, -1]] - delay
+            if source.series.window and source.series.window[1]:
+                stop = source.series.window[1] - delay
             if latency <= max(start, -delay) or latency >= stop:
                 raise ValueError(
                     f"{row.place}: wave {wave} at {1e3 * latency:g} ms lies outside the response, "

@@ -45,6 +45,8 @@ def _of_threshold(tracks: WaveTracks, tests: Threshold | None) -> _Flags:
     if tests is None:
         yield max(tracks), "one level gives no threshold"
         return
+    if tests.artifact:
+        yield min(tracks), "all levels share an artifact"
     if tracks.threshold == np.inf:
         yield max(tracks), "no level responds"
     elif tracks.threshold == -np.inf:

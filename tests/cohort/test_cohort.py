@@ -11,6 +11,7 @@ from mice import LEVELS, latencies, write_mouse
 from numpy.testing import assert_allclose
 
 import mne_adaptive as ma
+from mne_adaptive.cohort._files import read_files
 
 
 def measure(fnames, **options):
@@ -99,8 +100,6 @@ def test_files_of_one_level_are_joined_by_their_names(tmp_path):
 
 
 def test_smartep_files_are_joined_by_folder_and_subject(tmp_path):
-    from mne_adaptive.cohort._files import read_files
-
     for i, (folder, person) in enumerate(["aA", "aA", "aB", "aB", "bA", "bA"]):
         rows = [row[:7] for row in ihs(identifier=person, scale=i + 1)]
         rows[3][1] = str(50 + 10 * (i % 2))
