@@ -114,7 +114,10 @@ def _add_stacks(report: "mne.Report", cohort: Cohort, section: str, tags: Any) -
 
 
 def _by_level(texts: Mapping[float, str]) -> str:
-    return "; ".join(f"{level:g} dB: {text}" for level, text in texts.items() if text)
+    levels: dict[str, list[str]] = {}
+    for level, text in texts.items():
+        levels.setdefault(text, []).append(f"{level:g}")
+    return "; ".join(f"{', '.join(some)} dB: {text}" for text, some in levels.items() if text)
 
 
 def _corrected(cohort: Cohort, name: str) -> str:

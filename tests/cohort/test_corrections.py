@@ -134,6 +134,13 @@ def test_a_table_saved_by_a_spreadsheet_reads_the_same(folder, edited, tmp_path,
     check(measure(folder, tmp_path / "table.csv"))
 
 
+def test_units_notes_and_a_repeated_header_are_passed_over(folder, edited, tmp_path):
+    header, *lines = edited.to_csv(index=False).splitlines()
+    lines = [header, ",Hz,,dB,dB,s,s", *lines[:9], header, "", *lines[9:], "Checked on 3 May"]
+    (tmp_path / "table.csv").write_text("\n".join(lines))
+    check(measure(folder, tmp_path / "table.csv"))
+
+
 def test_a_round_number_that_was_typed_is_no_rounding(folder, table):
     table.loc[at(table, 80), "latency_II"] = 0.002
     assert theirs(measure(folder, table[at(table, 80)])) == {(TONE, 80, "latency_II")}
