@@ -26,7 +26,7 @@ print(flagged[["subject", "ear", "freq", "level", "flag"]].to_string(index=False
 # file, edited in a spreadsheet.
 
 rows = table.query("subject == 1 and ear == 'left' and freq == 8000").index
-table.loc[rows, "threshold"] = 40
+table.loc[rows, "threshold"] = 55
 cohort = ma.measure_abr(files, norms="mouse", corrections=table)
 print(cohort)
 
