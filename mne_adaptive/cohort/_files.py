@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .._base.reporting import Verbose, collected_warnings
 from ..io import _arf
 from ..io._text import read_bytes, read_table
-from ..io.abr import _FORMATS, read_all_series
+from ..io.abr import FORMATS, read_all_series
 from ..io.series import LevelSeries
 from ..study import attempt_all
 from ._table import is_exported
@@ -145,7 +145,7 @@ def _is_abr(path: Path) -> bool:
         table = read_table(raw, str(path))
     except ValueError:
         return False
-    return any(reader.recognises(table) for reader in _FORMATS)
+    return any(reader.recognises(table) for reader in FORMATS)
 
 
 def _join_levels(readings: dict[Path, _Reading]) -> dict[Path, list[Path]]:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from .._base.reporting import listed, warn
-from ..io._text import _decode, is_number, read_bytes
+from ..io._text import decode, is_number, read_bytes
 
 EXPORTED, CORRECTED, THRESHOLD = "as_exported", "corrected", "threshold"
 _HEADER_BYTES = 4096
@@ -109,7 +109,7 @@ def _rows_of(table: Any) -> list[Row]:
 
 def _lines_of(path: Path) -> list[tuple[str, list[Any]]]:
     """Split a file from its header on, by the delimiter that sets the column "file" apart."""
-    text = _decode(read_bytes(path), str(path)).rstrip("\x1a")
+    text = decode(read_bytes(path), str(path)).rstrip("\x1a")
     for delimiter in ",;\t|":
         stream = io.StringIO(text, newline=None)
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)

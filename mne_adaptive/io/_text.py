@@ -118,7 +118,7 @@ def read_bytes(file: Path) -> bytes:
 
 def read_table(raw: bytes, name: str) -> Table:
     """Split a text file into cells."""
-    text = _MICRO.sub("u", _decode(raw, name)).rstrip("\x1a")
+    text = _MICRO.sub("u", decode(raw, name)).rstrip("\x1a")
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0xFEFF: None, 0x200B: None})
     lines = [pair for pair in enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1) if pair[1].strip()]
     lines = [pair for pair in lines if not pair[1].startswith("```")]  # pasted from Markdown
@@ -129,7 +129,8 @@ def read_table(raw: bytes, name: str) -> Table:
     return Table(name, rows, find_decimal(rows), not text.endswith(("\r", "\n", '"')))
 
 
-def _decode(raw: bytes, name: str) -> str:
+def decode(raw: bytes, name: str) -> str:
+    """Give a file's text, whichever of the usual encodings it has."""
     encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     zeros = [raw[start:2000:2].count(0) / max(len(raw[start:2000:2]), 1) for start in (0, 1)]
     if encoding is None and max(zeros) > 0.9 and min(zeros) < 0.1:

@@ -17,7 +17,7 @@ from .series import LevelSeries, gather
 FileName = str | os.PathLike[str]
 Group = tuple[dict[str, Any], list[Trace]]  # a series' labels and traces
 
-_FORMATS = _epl, _tdt, _tdt_text, _ihs, _plain
+FORMATS = _epl, _tdt, _tdt_text, _ihs, _plain
 _LABELS = "freq", "ear", "channel", "stimulus_rate", "subject"
 
 
@@ -157,7 +157,7 @@ def _read_file(file: Path, options: Options) -> list[Trace]:
     if _arf.recognises(raw, file.suffix):
         return _arf.read(raw, str(file), options)
     table = read_table(raw, str(file))
-    for reader in _FORMATS:
+    for reader in FORMATS:
         if reader.recognises(table):
             return list(reader.read(table, options))
     raise table.error(

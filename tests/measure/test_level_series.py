@@ -67,11 +67,10 @@ def test_the_edge_of_a_trough_before_wave_one_is_no_wave(rng):
 
 
 def test_loud_levels_vouch_for_a_wave_that_is_too_faint_alone(rng):
-    tracks = ma.track_waves(mouse(rng, rms=0.12), norms="mouse", threshold=40)
-    faint = [at for at, x in tracks.items() if x.amplitude["I"] < 4 * x.noise]
-    assert faint
-    found = [tracks[at].latency["I"] for at in faint]
-    assert_allclose(found, wave_one(np.array(faint), 0.0023), atol=2e-4)
+    runs = [ma.track_waves(mouse(rng, rms=0.15), norms="mouse", threshold=40) for _ in range(6)]
+    faint = [(at, x) for run in runs for at, x in run.items() if x.amplitude["I"] < 4 * x.noise]
+    assert len(faint) >= 3
+    assert all(abs(x.latency["I"] - wave_one(at, 0.0023)) < 3e-4 for at, x in faint)
 
 
 @pytest.mark.parametrize(

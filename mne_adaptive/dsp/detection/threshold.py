@@ -10,6 +10,7 @@ _CREDIBLE = 0.002  # a p-value that is hardly chance: at most one resample did a
 _SIZE_TOLERANCE = 1.1  # a response may exceed those at louder levels by this factor, for noise
 # The cost of calling a responding level silent; the opposite mistake costs 1, so these break ties.
 _CREDIBLE_COST, _DOUBTFUL_COST = 1.1, 0.9
+_ALONE_SHARE = 0.2  # of alpha, for the loudest level where no other confirms it
 _LONGEST_RUN = 6  # faint levels that are tested together; each more would add false alarms
 _LEAST_SCORE = 0.8  # a normal deviate; a level with less adds too little to end a run
 _LEAST_SHARE = 0.3  # of the size at the levels above; a response that fades faster does not linger
@@ -20,7 +21,9 @@ _PLATEAU_LEVELS, _PLATEAU_SPAN, _PLATEAU_RISE = 3, 14.0, 6.0
 
 def place(p_values: np.ndarray, matches: Matches, sizes: np.ndarray, alpha: float) -> int:
     """Give the cut from each level's own test and RMS size, and from the matched filters."""
-    return _extend_down(_first_responding(p_values, sizes, alpha), matches, alpha)
+    cut = _extend_down(_first_responding(p_values, sizes, alpha), matches, alpha)
+    alone = cut == sizes.size - 1 and p_values[-1] > _ALONE_SHARE * alpha
+    return cut + int(alone)
 
 
 def is_plateau(levels: np.ndarray, matches: Matches, start: int, stop: int) -> bool:
