@@ -1,6 +1,6 @@
 """Measure time and extra memory in place, at the usual size and ten times it. It needs 5 GB.
 
-With the argument "hour", clean a memory-mapped hour instead. That needs 10 GB of disk.
+With the argument "hour", clean a memory-mapped hour instead. That needs 40 GB of disk.
 """
 
 import sys
@@ -10,7 +10,7 @@ import tracemalloc
 
 import mne
 import numpy as np
-from timing import noisy_raw
+from timing import interfered_raw, noisy_raw
 
 import mne_adaptive  # noqa: F401 (adds raw.adaptive)
 
@@ -38,23 +38,27 @@ def lengths():
         )
 
 
-def hour():
-    """Clean 64 channels at 5 kHz. Allocations are traced, and the mapped file is not one."""
-    rng, names = np.random.default_rng(0), [*map(str, range(N_CHANNELS)), "ref"]
-    minute = 1e-5 * rng.standard_normal((N_CHANNELS + 1, 300_000))
-    minute[:-1] += 10 * minute[-1]
-    info = mne.create_info(names, 5000.0, ["eeg"] * N_CHANNELS + ["misc"])
-    clean(10_000)  # compiles
+def hour(n_channels=N_CHANNELS, sfreq=5000.0, seconds=3600):
+    """Clean it step by step. Allocations are traced, and the mapped files are none."""
+
+    def steps(events):
+        yield "remove_stim_artifact", {"adapt_window": (0, 0.02), "events": events}
+        yield from (("remove_mains", {}), ("remove_ecg", {}), ("remove_eog", {}))
+        yield "cancel_noise", {"ref": "eog"}
+
+    short = interfered_raw(4, sfreq, 30)
+    for name, params in steps(short[1]):  # compiles
+        getattr(short[0].adaptive, name)(**params)
     with tempfile.TemporaryFile() as file:
-        data = np.memmap(file, float, "w+", shape=(N_CHANNELS + 1, 60 * minute.shape[1]))
-        for row, samples in zip(data, minute, strict=True):
-            row[:] = np.tile(samples, 60)
-        raw, start = mne.io.RawArray(data, info), time.perf_counter()
-        tracemalloc.start()
-        raw.adaptive.cancel_noise("ref")
-        peak, elapsed = tracemalloc.get_traced_memory()[1], time.perf_counter() - start
-        removed = 20 * np.log10(minute[0].std() / data[0].std())
-    print(f"{peak / 1e9:.2f} GB of other memory, {elapsed:.0f} s, {removed:.0f} dB removed")
+        data = np.memmap(file, float, "w+", shape=(n_channels + 2, round(seconds * sfreq)))
+        raw, events = interfered_raw(n_channels, sfreq, seconds, data)
+        for name, params in steps(events):
+            start = time.perf_counter()
+            tracemalloc.start()
+            getattr(raw.adaptive, name)(**params)
+            peak, elapsed = tracemalloc.get_traced_memory()[1], time.perf_counter() - start
+            tracemalloc.stop()
+            print(f"{name}: {peak / 1e9:.2f} GB of other memory, {elapsed:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

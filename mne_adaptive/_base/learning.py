@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,7 @@ def _onsets(recording: Recording, events: Any) -> np.ndarray:
 
 def _log(recording: Recording, trouble: Trouble) -> None:
     names = [recording.ch_names[row] for row in trouble.marks]
-    anywhere = np.any(list(trouble.marks.values()), axis=0)
+    anywhere = reduce(np.logical_or, trouble.marks.values())
     epoch, sample = np.unravel_index(np.argmax(anywhere), anywhere.shape)
     first = f"{recording.tmin + sample / recording.sfreq:g} s"
     logger.info(

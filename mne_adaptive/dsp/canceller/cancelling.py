@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.scratch import zeros_beside
 from ..common.signals import Signals
 from ..common.threads import Progress, count_parts, share_out
 from ..filters.block_update import GROUP
@@ -94,7 +95,7 @@ def cancel(
             drift, ref_cutoff=choose_ref_cutoff(frames.spline, framing.dc_gains(weights))
         )
     refs = drift.split_causally(signals)[1] if framing.causal else drift.shared_references(signals)
-    cleaned = np.empty_like(fast.data)
+    cleaned = zeros_beside(fast.data, fast.data.shape)
     _subtract(canceller, fast, frames, cleaned, progress, forward_only)
     solution = canceller.solution._replace(weights=weights)
     with np.errstate(invalid="ignore"):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.scratch import working_copy
 from ..common.signals import Signals
 from ..filters.moments import Moments, total_moments
 from .framing import Framing
@@ -66,7 +67,7 @@ class Drift:
         Each span starts afresh, unless it goes on from a ``state``, which is advanced.
         """
         rows, own_rows = np.append(signals.ref_rows, signals.rows), np.arange(signals.ref_rows.size)
-        fast, refs = signals.data.copy(), np.take(signals.data, signals.ref_rows, axis=1)
+        fast, refs = working_copy(signals.data), np.take(signals.data, signals.ref_rows, axis=1)
         # All rows must pause together, or their coupling would change.
         weights = signals.weights * np.isfinite(refs).all(axis=1)
         sound, cutoff = _sound(signals), _CAUSAL_MARGIN * self.cutoff

@@ -146,13 +146,14 @@ def _forget_with_distance(
     n_blocks, decay = blocks.shape[0], np.exp(-rate)
     # A causal filter starts from the fit; offline, a trace of it serves lone blocks.
     fitted = min(1 / (rate * n_blocks), 1.0)
-    remembered = np.zeros(blocks.shape[1])
+    remembered = np.empty(blocks.shape[1])
     for step in range(1 if causal else 2):
         prior = 0.0
         for i in range(n_blocks):
             block, before = (i, i - 1) if step == 0 else (n_blocks - 1 - i, n_blocks - i)
             if i == 0 or segments[block] != segments[before]:
-                remembered[:] = 0.0
+                for m in range(remembered.size):
+                    remembered[m] = 0.0
                 prior = fitted if causal else _OFFLINE_PRIOR * fitted
             kept = prior if step == 0 else 1.0
             for m in range(blocks.shape[1]):
@@ -161,10 +162,15 @@ def _forget_with_distance(
             prior *= decay
 
 
-@kernel
 def _invert_lower(factors: np.ndarray) -> np.ndarray:
     """Invert a stack of lower triangles by forward substitution."""
     inverses = np.zeros_like(factors)
+    _substitute(factors, inverses)
+    return inverses
+
+
+@kernel
+def _substitute(factors: np.ndarray, inverses: np.ndarray) -> None:
     for block in range(factors.shape[0]):
         factor, inverse = factors[block], inverses[block]
         for i in range(factor.shape[0]):
@@ -174,7 +180,6 @@ def _invert_lower(factors: np.ndarray) -> np.ndarray:
                 for m in range(row.size):
                     row[m] -= scale * earlier[m]
             row[i] = 1 / factor[i, i]
-    return inverses
 
 
 def _totals(errors: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..common.jit import kernel
+from ..common.scratch import working_copy
 from ..common.signals import Signals
 
 _RIDGE = 1e-6  # of a knot's full weight; it only decides where nothing is learnt
@@ -56,7 +57,7 @@ class Spline:
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Give a copy of the data, less each segment's mean and these values."""
-        data, first = self.signals.data.copy(), 0
+        data, first = working_copy(self.signals.data), 0
         for span, means, count in zip(self.signals.spans, self.means, self.counts, strict=True):
             own = values[:, first : first + len(data) * count].reshape(len(values), -1, count)
             _subtract_lines(data, self.rows, *span, self.step, own + means.T[..., None])
@@ -84,7 +85,6 @@ class Spline:
         return np.array([left + np.roll(right, 1), both, 0 * both])
 
 
-@kernel
 def _knot_sums(
     data: np.ndarray,
     rows: np.ndarray,
@@ -96,7 +96,23 @@ def _knot_sums(
 ) -> np.ndarray:
     """Give the weighted sum under each knot's triangle, and the energy up to the next knot."""
     count = (stop - start - 1) // step + 2
-    sums, after = np.zeros((2, rows.size, data.shape[0], count)), np.arange(step) / step
+    sums = np.zeros((2, rows.size, data.shape[0], count))
+    _add_knot_sums(data, rows, means, weights, start, stop, np.arange(step) / step, sums)
+    return sums
+
+
+@kernel
+def _add_knot_sums(
+    data: np.ndarray,
+    rows: np.ndarray,
+    means: np.ndarray,
+    weights: np.ndarray,
+    start: int,
+    stop: int,
+    after: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    step, count = after.size, sums.shape[3]
     for epoch in range(data.shape[0]):
         for row in range(rows.size):
             mean = means[epoch, row]
@@ -113,7 +129,6 @@ def _knot_sums(
                 sums[0, row, epoch, knot] += total - later
                 sums[0, row, epoch, knot + 1] = later
                 sums[1, row, epoch, knot] = energy
-    return sums
 
 
 @kernel

@@ -2,11 +2,12 @@
 
 import hashlib
 import inspect
+import logging
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
@@ -14,11 +15,17 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.extending import overload
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Full fastmath would delete the NaN checks, and parallel=True kills forked workers.
-_FLAGS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_FLAGS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}  # their versions stand for their code
 # The flags and the vector operators reach a kernel without its naming them.
 _SOURCES = [Path(__file__), Path(__file__).with_name("simd.py")]
@@ -26,13 +33,33 @@ _SHARED_CODE = b"".join(path.read_bytes() for path in _SOURCES if path.is_file()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on its first call, and cache it wherever that is possible."""
+    """Compile ``function`` on its first call, and cache it wherever that is possible.
+
+    Numba's dispatcher is the result's ``compiled``.
+    """
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
     compiled = numba.njit(**_FLAGS)(function)
     with suppress(Exception):  # no folder is writable, or Numba's cache has changed its design
         compiled._cache = _Cache(function)
-    return compiled
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        return compiled(*args, **kwargs)
+
+    # Other kernels call an overload, which compiles faster than a dispatcher: it needs no wrapper
+    # for Python, and is not compiled anew for each constant that is passed to it.
+    overload(call, jit_options=_FLAGS, strict=False)(lambda *args, **kwargs: function)
+    vars(call)["compiled"] = compiled
+    return cast(_Function, call)
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("mne").info(
+        "Compiling mne_adaptive's kernels, which takes some seconds. Each method needs this only "
+        "once after installing."
+    )
 
 
 def _interpreted(function: _Function) -> _Function:
@@ -61,7 +88,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # unpickling a damaged file can raise anything
-            return super().load_overload(signature, context)
+            if (found := super().load_overload(signature, context)) is not None:
+                return found
+        _announce_compiling()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -101,7 +130,7 @@ def fingerprint(function: Callable[..., Any], signature: Any = ()) -> bytes:
 
 def _describe(value: Any, seen: set[Any]) -> Any:
     """Spell out a value and the kernels, constants and tuples it uses, alike in every process."""
-    value = value.py_func if numba.extending.is_jitted(value) else value
+    value = inspect.unwrap(value) if inspect.isfunction(value) else value
     if inspect.isfunction(value):
         if value in seen:
             return value.__module__, value.__qualname__

@@ -84,7 +84,10 @@ class Signals:
 
     def _measure(self, rows: np.ndarray) -> list[Levels]:
         def work(part: slice) -> list[np.ndarray]:
-            return [_levels(self.data, rows[part], self.weights, *span) for span in self.spans]
+            levels = np.zeros((len(self.spans), 4, len(self.data), rows[part].size))
+            for span, out in zip(self.spans, levels, strict=True):
+                _levels(self.data, rows[part], self.weights, *span, out)
+            return list(levels)
 
         parts = share_out(work, rows.size, self.n_jobs)
         return [Levels(*np.concatenate(span, axis=2)) for span in zip(*parts, strict=True)]
@@ -101,10 +104,14 @@ def pool(levels: list[Levels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @kernel
 def _levels(
-    data: np.ndarray, rows: np.ndarray, weights: np.ndarray, start: int, stop: int
-) -> np.ndarray:
-    """Give the fields of ``Levels`` within one span, as (4, n_epochs, n_rows)."""
-    levels = np.zeros((4, data.shape[0], rows.size))
+    data: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    start: int,
+    stop: int,
+    levels: np.ndarray,
+) -> None:
+    """Write the fields of ``Levels`` within one span to zeros of shape (4, n_epochs, n_rows)."""
     for epoch in range(data.shape[0]):
         weight = weights[epoch, start:stop]
         first_learnt = 0
@@ -116,7 +123,7 @@ def _levels(
             origin = 0.0
             for t in range(x.size):
                 sample = x[(first_learnt + t) % x.size]
-                if np.isfinite(sample):
+                if abs(sample) < np.inf:
                     origin = sample
                     break
             mass = total = squares = missing = 0.0
@@ -132,8 +139,9 @@ def _levels(
                 origin += total / mass
                 levels[1, epoch, channel] = max(squares / mass - (total / mass) ** 2, 0.0)
             elif missing < x.size:
-                origin = x[np.isfinite(x)].mean()
+                for t in range(x.size):
+                    total += x[t] - origin if abs(x[t]) < np.inf else 0.0
+                origin += total / (x.size - missing)
             levels[0, epoch, channel] = origin
             levels[2, epoch, channel] = mass
             levels[3, epoch, channel] = missing
-    return levels

@@ -7,6 +7,8 @@ from ..common.simd import LANES, first, fma, load, splat, store, total
 from .regressors import Batch
 from .state import Pass, Settings
 
+_CACHED = 1024  # samples of the lines that stay in the cache while each channel takes its turn
+
 
 @kernel
 def filter_fused(
@@ -60,21 +62,32 @@ def filter_fused(
 
 
 @kernel
-def filter_fixed(
-    batch: Batch, epoch: int, begin: int, stop: int, filters: np.ndarray, run: Pass
-) -> None:
-    """Subtract fixed filters, four samples at a time, from lines that hold whole vectors."""
-    lines, (n_channels, width), step = batch.refs[epoch], filters.shape, batch.refs.shape[2]
-    for channel in range(n_channels if run.share != 0 else 0):
-        row = batch.rows[channel]
-        out = run.out[epoch, row, batch.start :]
-        source = out if run.accumulate else batch.data[epoch, row, batch.start :]
-        for t in range(begin, stop, 4):
-            s0 = s1 = s2 = s3 = splat(0.0)
-            for m in range(0, width, LANES):
-                taps, at = load(filters, channel * width + m), t * step + m
-                s0, s1 = fma(taps, load(lines, at), s0), fma(taps, load(lines, at + step), s1)
-                s2 = fma(taps, load(lines, at + 2 * step), s2)
-                s3 = fma(taps, load(lines, at + 3 * step), s3)
-            for i, sums in enumerate((s0, s1, s2, s3)):
-                out[np.uint64(t + i)] = source[np.uint64(t + i)] - run.share * total(sums)
+def filter_fixed(batch: Batch, filters: np.ndarray, run: Pass) -> None:
+    """Subtract fixed filters, which are padded to whole vectors, four samples at a time."""
+    (n_epochs, n_times), (n_channels, width) = batch.weights.shape, filters.shape
+    step, share = batch.refs.shape[2], run.share
+    size = (batch.refs.shape[1] - n_times + 1) * step
+    # Past this sample, whole vectors would reach beyond the lines' end.
+    whole = max(n_times - (width - size + step - 1) // step, 0) // 4 * 4
+    for epoch in range(n_epochs):
+        lines = batch.refs[epoch]
+        for begin in range(0, n_times, _CACHED):
+            for channel in range(n_channels):
+                row = batch.rows[channel]
+                out = run.out[epoch, row, batch.start :]
+                source = out if run.accumulate else batch.data[epoch, row, batch.start :]
+                for t in range(begin, min(begin + _CACHED, whole), 4):
+                    s0 = s1 = s2 = s3 = splat(0.0)
+                    for m in range(0, width, LANES):
+                        taps, at = load(filters, channel * width + m), t * step + m
+                        s0 = fma(taps, load(lines, at), s0)
+                        s1 = fma(taps, load(lines, at + step), s1)
+                        s2 = fma(taps, load(lines, at + 2 * step), s2)
+                        s3 = fma(taps, load(lines, at + 3 * step), s3)
+                    for i, sums in enumerate((s0, s1, s2, s3)):
+                        out[np.uint64(t + i)] = source[np.uint64(t + i)] - share * total(sums)
+                for t in range(max(begin, whole), min(begin + _CACHED, n_times)):
+                    estimate = 0.0
+                    for m in range(size):
+                        estimate += filters[channel, m] * lines[t + m // step, m % step]
+                    out[t] = source[t] - share * estimate

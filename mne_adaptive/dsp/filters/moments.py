@@ -76,8 +76,11 @@ def block_moments(batches: list[Batch], pieces: list[np.ndarray], n_blocks: int)
         np.zeros((n_blocks, n_channels)),
         np.zeros(n_blocks),
     )
+    n_rows = n_channels + batches[0].refs.shape[2]
+    shapes = (_TILE, size), (n_rows, _TILE), (n_rows, size)
     for batch, table in zip(batches, pieces, strict=True):
-        _accumulate(batch, table, moments)
+        _add_products(batch, table, moments, *(np.zeros(shape) for shape in shapes))
+        _add_steps(batch.refs, batch.weights, table, moments.gram)
     _complete_grams(moments.gram, batches[0].refs.shape[2])
     return moments
 
@@ -121,28 +124,33 @@ def without_gaps(batch: Batch, channels: slice | np.ndarray = slice(None)) -> Ba
 
 
 @kernel
-def _accumulate(batch: Batch, pieces: np.ndarray, moments: Moments) -> None:
-    """Add the cross moments, the first rows of the Gram matrix, and its diagonal steps.
-
-    A step down a diagonal shifts both factors by one sample, so the entry changes only by
-    terms from where the weight changes. That saves a factor of ``n_taps``.
-    """
+def _add_products(
+    batch: Batch,
+    pieces: np.ndarray,
+    moments: Moments,
+    regressors: np.ndarray,
+    targets: np.ndarray,
+    product: np.ndarray,
+) -> None:
+    """Add the cross moments and the first rows of the Gram matrix; the last three are scratch."""
     n_refs, n_channels, size = batch.refs.shape[2], batch.rows.size, moments.gram.shape[1]
-    regressors, targets = np.empty((_TILE, size)), np.empty((n_channels + n_refs, _TILE))
-    product = np.empty((n_channels + n_refs, size))
     for piece in range(pieces.shape[0]):
-        epoch, start, stop, block = pieces[piece]
+        epoch, stop, block = pieces[piece, 0], pieces[piece, 2], pieces[piece, 3]
         line, gram = batch.refs[epoch].reshape(-1), moments.gram[block]
-        for first in range(start, stop, _TILE):
+        for first in range(pieces[piece, 1], stop, _TILE):
             weights = batch.weights[epoch, first : min(first + _TILE, stop)]
-            count, mass = weights.size, weights.sum()
+            count, mass = weights.size, 0.0
+            for i in range(count):
+                mass += weights[i]
             if mass == 0:
                 continue
             moments.mass[block] += mass
             fill_regressors(line, n_refs, first, 1, regressors[:count])
-            if count < _TILE:
-                regressors[count:] = 0.0
-                targets[:] = 0.0
+            for i in range(count, _TILE):
+                for m in range(size):
+                    regressors[i, m] = 0.0
+                for channel in range(n_channels + n_refs):
+                    targets[channel, i] = 0.0
             for channel in range(n_channels):
                 x = batch.data[epoch, batch.rows[channel], batch.start + first :]
                 offset, power = batch.offsets[epoch, channel], 0.0
@@ -160,9 +168,23 @@ def _accumulate(batch: Batch, pieces: np.ndarray, moments: Moments) -> None:
                     moments.cross[block, m, channel] += product[channel, m]
                 for ref in range(n_refs):
                     gram[ref, m] += product[n_channels + ref, m]
-        previous = 0.0
-        for t in range(start, stop + 1):
-            weight = batch.weights[epoch, t] if t < stop else 0.0
+
+
+@kernel
+def _add_steps(
+    refs: np.ndarray, weights: np.ndarray, pieces: np.ndarray, grams: np.ndarray
+) -> None:
+    """Add the steps down the Gram matrix's diagonals.
+
+    A step shifts both factors by one sample, so the entry changes only by terms from where the
+    weight changes. That saves a factor of ``n_taps``.
+    """
+    n_refs, size = refs.shape[2], grams.shape[1]
+    for piece in range(pieces.shape[0]):
+        epoch, stop, gram = pieces[piece, 0], pieces[piece, 2], grams[pieces[piece, 3]]
+        line, previous = refs[epoch].reshape(-1), 0.0
+        for t in range(pieces[piece, 1], stop + 1):
+            weight = weights[epoch, t] if t < stop else 0.0
             if weight != previous:
                 shifted = line[t * n_refs :]
                 for i in range(size - n_refs):

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
+from ..common.scratch import working_copy
 from ..common.signals import Signals, Step
 from .blocks import runs
 
@@ -21,11 +23,11 @@ def hide(
     A gap in a delay line would leave a filter's length uncleaned. So with ``bridge``, where no
     channel can learn anyway, learning pauses and a straight line takes the samples' place.
     """
-    data, paused = signals.data.copy(), np.zeros(signals.weights.shape, bool)
+    data, paused = working_copy(signals.data), np.zeros(signals.weights.shape, bool)
     _add_steps(data, steps, -1)
     if bridge:
         if all(row in marks for row in signals.rows):
-            paused = np.all([marks[row] for row in signals.rows], axis=0)
+            paused = reduce(np.logical_and, (marks[row] for row in signals.rows), ~paused)
         for row in marks.keys() & signals.ref_rows.tolist():
             if marks[row].mean() < _MOSTLY:
                 paused |= marks[row]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.scratch import zeros_beside
 from ..common.signals import Signals, Step
 from .blocks import Grid, Ranges, runs
 from .explained import TrialFit
@@ -61,7 +62,7 @@ def find_trouble(
         stretches = sorted(flats[row] + transients[row])
         for start, stop, _ in stretches:
             if row not in trouble.marks:
-                trouble.marks[row] = np.zeros(signals.weights.shape, bool)
+                trouble.marks[row] = zeros_beside(signals.data, signals.weights.shape, bool)
             trouble.marks[row].ravel()[start:stop] = True
         if jumps := [(start, stop) for start, stop, steps in stretches if steps]:
             x = np.where(searched & ~trouble.marks[row], signals.data[:, row], np.nan).ravel()

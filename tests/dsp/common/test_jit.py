@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mne
 import numba
 import numpy as np
 import pytest
@@ -86,7 +87,7 @@ class Package:
     def double(self, x=1.5):
         """Give the result, and whether its code came from the cache."""
         double = self.load().double
-        return double(x), bool(double.stats.cache_hits)
+        return double(x), bool(double.compiled.stats.cache_hits)
 
 
 @pytest.fixture
@@ -125,6 +126,17 @@ def fill_the_disk(monkeypatch, suffix):
 def flip_the_middle(data):
     middle = len(data) // 2
     return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+def test_one_line_says_that_compiling_happens_once(package):
+    def log_of_a_new_process():
+        jit._announce_compiling.cache_clear()
+        with mne.utils.catch_logging("info") as log:
+            package.double(1.5), package.double(2)
+            return log.getvalue()
+
+    assert log_of_a_new_process().count("only once") == 1
+    assert not log_of_a_new_process()
 
 
 def test_each_signature_is_compiled_once(package):
@@ -173,7 +185,7 @@ def test_kernels_keep_nan_checks_and_need_no_writable_folder(monkeypatch):
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     is_nan = jit.kernel(lambda x: np.isnan(x + 1.0))
     assert is_nan(np.nan)
-    assert is_nan.stats.cache_path is None
+    assert is_nan.compiled.stats.cache_path is None
 
 
 @pytest.mark.parametrize(
@@ -230,7 +242,7 @@ ours = [k for k in kernels if k.py_func.__module__.startswith("mne_adaptive")]
 assert ours and not any(k.signatures for k in ours)
 assert not {"matplotlib.pyplot", "pooch"} & set(sys.modules)
 for kernel in ours:
-    print(kernel.__module__, kernel.__name__, fingerprint(kernel).hex())
+    print(kernel.__module__, kernel.__name__, fingerprint(kernel.py_func).hex())
 """
     there = python(script, PYTHONHASHSEED="1").splitlines()
     assert len(there) > 50
