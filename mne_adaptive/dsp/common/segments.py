@@ -5,9 +5,11 @@ import numpy as np
 
 def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
     """Tell which windows of ``n_taps`` hold a mark: (n, n_times) to (n, n_times - n_taps + 1)."""
-    counts = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
-    np.cumsum(marks, axis=1, out=counts[:, 1:])
-    return np.asarray(counts[:, n_taps:] != counts[:, :-n_taps])
+    found, covered = marks.astype(bool), 1
+    while covered < n_taps:  # doubling takes a few passes, and no more memory than the marks
+        step = min(covered, n_taps - covered)
+        found, covered = found[:, step:] | found[:, :-step], covered + step
+    return found
 
 
 def find_segments(usable: np.ndarray, spans: list[tuple[int, int]], length: int) -> np.ndarray:
