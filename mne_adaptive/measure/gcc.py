@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,8 +18,9 @@ from .._base.tag import add_tag
 from .._base.timing import window_samples
 from .._base.validate import Window, check_count, check_option
 from .._saving.mixins import Savable
+from ..dsp.common.threads import each
 from ..dsp.delay import woody
-from ..dsp.delay.correlation import POLARITIES, shifted
+from ..dsp.delay.correlation import POLARITIES, shifted, shifted_sum
 from ._weighting import read_max_lag, read_weighting
 
 if TYPE_CHECKING:
@@ -104,6 +106,8 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
         The sample rate of arrays, in Hz.
     tmin : float
         The time of an array's first sample, in seconds.
+    n_jobs : int | None
+        The threads that share the channels; -1 is all cores. It does not change the result.
     verbose : bool | str | int | None
         MNE's log level during calls.
 
@@ -151,6 +155,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
         picks: Picks = None,
         sfreq: float | None = None,
         tmin: float = 0.0,
+        n_jobs: int | None = None,
         verbose: Verbose = None,
     ) -> None:
         self.max_lag = max_lag
@@ -164,6 +169,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
         self.picks = picks
         self.sfreq = sfreq
         self.tmin = tmin
+        self.n_jobs = n_jobs
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -196,17 +202,23 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
                 "For the delay between two averages, use estimate_delay."
             )
         templates = np.full(sweeps.shape[1:], np.nan) if given is None else given[:, part].copy()
-        filters, found, n_iter = {}, {}, 0
-        for i in np.flatnonzero(enough).tolist():
+        filters, found = {}, {}
+
+        def fit_one(i: int) -> int:
             whole = sweeps[usable[:, i], i]
             scale = np.abs(np.diff(whole[0])).max()
-            target = None if given is None else _unit_spectrum(correlator, templates[i])
-            spectra = correlator.spectra(whole / scale)
-            matched, found[i], shares, n_passes = woody.fit(correlator, spectra, target, max_iter)
-            filters[i], n_iter = (matched, scale), max(n_iter, n_passes)
+            target = (
+                None if given is None else correlator.spectra(templates[i], np.ptp(templates[i]))
+            )
+            spectra = correlator.spectra(whole, scale)
+            matched, delays, shares, n_passes = woody.fit(correlator, spectra, target, max_iter)
+            filters[int(i)], found[int(i)] = (matched, scale), delays
             if given is None:
-                templates[i] = woody.aligned_mean(whole, found[i].peaks, shares)
-        self._correlator, self._filters = correlator, filters
+                templates[i] = shifted_sum(whole, delays.peaks.lags, shares * delays.peaks.signs)
+            return n_passes
+
+        n_iter = max(each(fit_one, np.flatnonzero(enough), self._count_jobs()))
+        self._correlator, self._filters = correlator, dict(sorted(filters.items()))
         self._fitted_names = recording.ch_names[:]
         self.template_, self.times_, self.n_iter_ = templates, recording.times[part], n_iter
         self.ch_names_, self.sfreq_ = names, recording.sfreq
@@ -291,11 +303,20 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
         rows = match_rows(recording, self.ch_names_, self._fitted_names)
         sweeps = recording.data[:, rows, first : first + self.times_.size]
         usable, correlator = _usable(sweeps, self.ch_names_), self._correlator
-        found = {}
-        for i, (matched, scale) in self._filters.items():
-            spectra = correlator.spectra(sweeps[usable[:, i], i] / scale)
-            found[i] = woody.measure(correlator, matched, spectra)
-        return self._to_result(sweeps, usable, found)
+
+        def measure_one(i: int) -> woody.SweepDelays:
+            matched, scale = self._filters[i]
+            spectra = correlator.spectra(sweeps[usable[:, i], i], scale)
+            return woody.measure(correlator, matched, spectra)
+
+        found = each(measure_one, np.array(list(self._filters)), self._count_jobs())
+        return self._to_result(sweeps, usable, dict(zip(self._filters, found, strict=True)))
+
+    def _count_jobs(self) -> int:
+        if isinstance(self.n_jobs, int | np.integer) and self.n_jobs < 0:
+            return int(effective_n_jobs(int(self.n_jobs)))
+        n_jobs = 1 if self.n_jobs is None else self.n_jobs
+        return check_count("n_jobs", n_jobs, other="None, -1 for all cores, or ")
 
     def _to_result(
         self, sweeps: np.ndarray, usable: np.ndarray, found: dict[int, woody.SweepDelays]
@@ -324,10 +345,6 @@ def _require_sweeps(recording: Recording) -> Recording:
             "n_times). Cut Raw with mne.Epochs; for two records use estimate_delay."
         )
     return recording
-
-
-def _unit_spectrum(correlator: woody.Correlator, template: np.ndarray) -> np.ndarray:
-    return correlator.spectra(template / np.ptp(template))
 
 
 def _usable(sweeps: np.ndarray, names: list[Any]) -> np.ndarray:

@@ -176,3 +176,12 @@ def test_aligned_noise_is_not_detected(rng):
     honest, naive = np.mean(np.array(p_values) <= 0.05, axis=0)
     assert honest < 0.17
     assert naive > 0.5
+
+
+def test_threads_do_not_change_the_latencies(rng):
+    sweeps = rng.standard_normal((20, 3, 100)) + 5 * np.hanning(100) ** 8
+    one, two = (ma.GCC(sfreq=100.0, n_jobs=n_jobs) for n_jobs in (None, 2))
+    np.testing.assert_array_equal(one.fit_transform(sweeps), two.fit_transform(sweeps))
+    np.testing.assert_array_equal(one.transform(sweeps), two.transform(sweeps))
+    with pytest.raises(ValueError, match="n_jobs must be"):
+        ma.GCC(sfreq=100.0, n_jobs="two").fit(sweeps)

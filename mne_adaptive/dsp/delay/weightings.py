@@ -121,8 +121,8 @@ def significant_bands(
     # Every octave is as likely to hold the signal, and the high ones have more frequencies.
     p_values *= np.arange(ratio.size) / n_total + 1
     seeds = p_values <= max(_FALSE_BANDS / np.log(ratio.size), keep_best * p_values.min())
-    bands = ndimage.label(seeds | (extent > _BAND_EDGE))[0]
-    return np.isin(bands, bands[seeds])
+    bands, count = ndimage.label(seeds | (extent > _BAND_EDGE))
+    return np.asarray(np.bincount(bands[seeds], minlength=count + 1)[bands] > 0)
 
 
 def best_low_band(ratio: np.ndarray, allowed: np.ndarray) -> np.ndarray:

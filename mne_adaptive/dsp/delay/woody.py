@@ -5,6 +5,7 @@ and keeps slow noise from leaking into the response's band. The weights undo it.
 are by frequency, and a sweep's weight in the average is its *share*.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import fft
 
 from ..common.smoothing import running_mean
 from . import correlation, flanks
-from .correlation import Peaks, advanced
+from .correlation import Peaks, advanced, count_used
 from .weightings import (
     Densities,
     Weighting,
@@ -64,8 +65,7 @@ class Correlator(NamedTuple):
     @property
     def window(self) -> np.ndarray:
         """The taper of the differenced sweeps."""
-        ramp = max(_SHORTEST_RAMP, self.n_times / _RAMP_DIVISOR)
-        return correlation.taper(self.n_times - 1, -1, self.n_times - 1, ramp)
+        return _taper(self.n_times)
 
     @property
     def window_spectrum(self) -> np.ndarray:
@@ -83,9 +83,32 @@ class Correlator(NamedTuple):
         clear = inside & ~hum & above_leakage(power, self.window, reach)
         return clear if clear.any() else inside
 
-    def spectra(self, sweeps: np.ndarray) -> np.ndarray:
-        """Transform sweeps, or one template."""
-        return np.asarray(fft.rfft(np.diff(sweeps) * self.window, self.n_fft))
+    def spectra(self, sweeps: np.ndarray, scale: float) -> np.ndarray:
+        """Transform sweeps, or one template, in units of ``scale``."""
+        padded = np.zeros((*sweeps.shape[:-1], self.n_fft))
+        steps = np.subtract(sweeps[..., 1:], sweeps[..., :-1], padded[..., : self.n_times - 1])
+        steps *= self.window / scale
+        return np.asarray(fft.rfft(padded))
+
+
+class _Alignment(NamedTuple):
+    """The sweeps' spectra and their power, with the lags and signs to be taken out of them."""
+
+    spectra: np.ndarray
+    power: np.ndarray
+    lags: np.ndarray
+    signs: np.ndarray
+
+    def mean(self, shares: np.ndarray) -> np.ndarray:
+        n_fft = 2 * self.spectra.shape[1] - 2
+        return correlation.advanced_sum(self.spectra, self.lags, n_fft, shares * self.signs)
+
+    def first(self, n_bins: int) -> np.ndarray:
+        """Give the lowest bins of each aligned sweep."""
+        n_fft = 2 * self.spectra.shape[1] - 2
+        band = advanced(self.spectra[:, :n_bins], self.lags, n_fft)
+        band[self.signs < 0] *= -1
+        return band
 
 
 def fit(
@@ -98,20 +121,21 @@ def fit(
     """
     count, leave_one_out = len(spectra), template is None
     lags, signs = np.zeros(count), np.ones(count)
-    shares = _shares(_power(spectra).sum(axis=1))
+    power = _power(spectra)
+    shares = _shares(power.sum(axis=1))
     if template is not None or correlator.polarity == 0:
         lags, signs = _first_guess(correlator, spectra, template, shares)
-    hum = _hum(correlator, spectra * signs[:, None], shares) & leave_one_out
+    hum = _hum(correlator, (shares * signs) @ spectra, shares @ power, shares) & leave_one_out
     grown = np.zeros(spectra.shape[1])
     for n_iter in range(1, max_iter + 1):  # noqa: B007
-        aligned = advanced(spectra, lags, correlator.n_fft)
-        aligned *= signs[:, None]
-        matched, shares = _estimate_filter(correlator, aligned, template, shares, hum, grown)
+        aligned = _Alignment(spectra, power, lags, signs)
+        matched = _estimate_filter(correlator, aligned, template, shares, hum, grown)
+        used = slice(count_used(matched.weights))  # most of the work is on these bins alone
+        band, others = aligned.first(used.stop), matched.template[used]
+        shares = _shares(_power(band - others) @ matched.weights[used])
         if leave_one_out:
+            matched.template[used], others = shares @ band, _of_others(band, shares)
             grown = _grown_share(correlator, matched)
-        last_bin = np.flatnonzero(np.append(True, matched.weights[1:]))[-1]
-        used = slice(last_bin + 1)
-        others = _of_others(aligned[:, used], shares) if leave_one_out else matched.template[used]
         cross = spectra[:, used] * (matched.weights[used] * others.conj())
         peaks = correlation.find_peaks(
             cross, correlator.n_fft, correlator.max_lag, correlator.polarity
@@ -125,12 +149,14 @@ def fit(
     found = _with_errors(correlator, matched, spectra[:, used], others, peaks)
     taper = correlator.window_spectrum
     if leave_one_out:  # the average of moved sweeps has the average of their moved tapers
-        tapers = advanced(np.tile(taper, (count, 1)), before, correlator.n_fft)
-        taper = shares @ tapers
+        matched = matched._replace(template=aligned.mean(shares))
+        taper = shares @ advanced(taper, before, correlator.n_fft)
     if flanks.are_cut(matched.template, taper, matched.weights, correlator.max_lag):
         matched, templates = matched._replace(taper=taper), (matched.template, taper)
         if leave_one_out:
-            templates = _of_others(aligned, shares), _of_others(tapers, shares)
+            n_bins = flanks.count_needed(matched.weights, correlator.window_spectrum)
+            tapers = advanced(correlator.window_spectrum[:n_bins], before, correlator.n_fft)
+            templates = _of_others(aligned.first(n_bins), shares), _of_others(tapers, shares)
         found = _without_pull(correlator, matched, spectra, templates, found)
     if leave_one_out:  # a sweep lies nearer to the average of all than to that of the others
         peaks = found.peaks
@@ -141,19 +167,21 @@ def fit(
 
 def measure(correlator: Correlator, matched: MatchedFilter, spectra: np.ndarray) -> SweepDelays:
     """Measure each sweep by itself."""
-    cross = spectra * (matched.weights * matched.template.conj())
+    used = slice(count_used(matched.weights))
+    cross = spectra[:, used] * (matched.weights * matched.template.conj())[used]
     peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
-    found = _with_errors(correlator, matched, spectra, matched.template, peaks)
+    found = _with_errors(correlator, matched, spectra[:, used], matched.template[used], peaks)
     if matched.taper is None:
         return found
     return _without_pull(correlator, matched, spectra, (matched.template, matched.taper), found)
 
 
-def aligned_mean(sweeps: np.ndarray, peaks: Peaks, shares: np.ndarray) -> np.ndarray:
-    """Average sweeps of samples after taking their delays out."""
-    length = 2 * sweeps.shape[1]
-    spectra = advanced(correlation.mirrored_spectra(sweeps), peaks.lags, length)
-    return np.asarray(fft.irfft((shares * peaks.signs) @ spectra, length)[: length // 2])
+@lru_cache(maxsize=8)
+def _taper(n_times: int) -> np.ndarray:
+    ramp = max(_SHORTEST_RAMP, n_times / _RAMP_DIVISOR)
+    taper = correlation.taper(n_times - 1, -1, n_times - 1, ramp)
+    taper.flags.writeable = False
+    return taper
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -162,7 +190,11 @@ def _power(spectra: np.ndarray) -> np.ndarray:
 
 def _of_others(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Give for each row the average of all the others."""
-    return np.asarray((shares @ rows - shares[:, None] * rows) / (1 - shares[:, None]))
+    mean = shares @ rows
+    others = mean - rows
+    others *= (shares / (1 - shares))[:, None]
+    others += mean
+    return np.asarray(others)
 
 
 def _without_pull(
@@ -203,10 +235,11 @@ def _first_guess(
     return peaks.lags, peaks.signs
 
 
-def _hum(correlator: Correlator, spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _hum(
+    correlator: Correlator, mean: np.ndarray, power: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
     """Mark the bins of lines that are not locked to the sweeps, but would be once aligned."""
-    power = shares @ _power(spectra)
-    locked = _power(shares @ spectra) > min(_LOCKED * shares @ shares, 0.5) * power
+    locked = _power(mean) > min(_LOCKED * shares @ shares, 0.5) * power
     return np.asarray(near_lines(power, correlator.window) & ~locked)
 
 
@@ -224,23 +257,24 @@ def _grown_share(correlator: Correlator, matched: MatchedFilter) -> np.ndarray:
 
 def _estimate_filter(
     correlator: Correlator,
-    aligned: np.ndarray,
+    aligned: _Alignment,
     template: np.ndarray | None,
     shares: np.ndarray,
     hum: np.ndarray,
     grown: np.ndarray,
-) -> tuple[MatchedFilter, np.ndarray]:
-    """Estimate the spectra from aligned sweeps, and with them the weights and the new shares."""
-    mean, freqs, reach = shares @ aligned, fft.rfftfreq(correlator.n_fft), 2
+) -> MatchedFilter:
+    """Estimate the spectra from aligned sweeps, and with them the weights."""
+    mean, freqs, reach = aligned.mean(shares), fft.rfftfreq(correlator.n_fft), 2
     allowed = correlator.allowed(_power(mean), reach, hum)
+    scatter = np.maximum(shares @ aligned.power - _power(mean), 0)
     if template is not None:  # scaled to the sweeps by least squares
         allowed &= correlator.allowed(_power(template), reach, hum)
-        mean = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
-    power = _power(aligned - mean)
+        scaled = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
+        mean, scatter = scaled, scatter + _power(mean - scaled)
     n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)  # degrees of freedom a bin
     # The fewer the sweeps, the more bins the noise is averaged over.
     wide = np.maximum(round(12 / n_free), np.arange(freqs.size) // 16 + 1)
-    noise = correlator.weighting.density(shares @ power, wide)
+    noise = correlator.weighting.density(scatter, wide)
     noise = noise / (1 - (template is None) * np.sum(shares**2))
     noise += 1e-12 * _power(mean).max() + _TINY
     response = _power(mean) * (1 - grown) ** 2
@@ -275,8 +309,7 @@ def _estimate_filter(
         information = 2 * np.sum(shared * omegas**2 * signal**2 / (signal + floor) / noise)
         weights /= 1 + 2 * omegas**2 * correlator.oversampling / (information + 1e-100)
     weights[weights * total < _NEGLIGIBLE * np.max(weights * total)] = 0.0
-    shares = _shares(power @ weights)
-    return MatchedFilter(mean if template is not None else shares @ aligned, weights, noise), shares
+    return MatchedFilter(mean, weights, noise)
 
 
 def _with_errors(

@@ -67,3 +67,19 @@ def test_a_peak_between_samples_beats_one_that_looks_higher():
     found = correlation.find_peaks(cross[None], N_FFT, 12.0, 1)
     assert found.lags[0] == pytest.approx(naive.peak(cross, N_FFT, 12.0, 1)[0], abs=0.006)
     assert found.lags[0] == pytest.approx(7.5, abs=0.1)
+
+
+def test_sums_of_moved_rows_equal_the_rows_moved_one_by_one(rng):
+    lags, factors = rng.uniform(-30, 30, 9), rng.standard_normal(9)
+    rows, spectra = rng.standard_normal((9, 25)), cross_spectra(rng, 9, 65)
+    expected = factors @ correlation.shifted(rows, lags)
+    assert_allclose(correlation.shifted_sum(rows, lags, factors), expected, atol=1e-7)
+    expected = factors @ naive.advanced(spectra, lags, N_FFT)
+    assert_allclose(correlation.advanced_sum(spectra, lags, N_FFT, factors), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("n_bins", [1, 20, 65])
+def test_whole_lags_of_many_rows_equal_the_inverse_transform(rng, n_bins):
+    cross = cross_spectra(rng, 40, n_bins) + 1
+    expected = np.fft.irfft(cross, N_FFT)[:, np.arange(-9, 10)]
+    assert_allclose(correlation.on_whole_lags(cross, N_FFT, 9.5), expected, atol=1e-12)
