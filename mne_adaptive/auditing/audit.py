@@ -9,14 +9,15 @@ from mne.utils import logger
 from .._base.picks import Picks
 from .._base.recording import Recording
 from .._base.reporting import Verbose, log_level, progress_bar, silenced
-from .._base.validate import Window, check_count, check_level, check_random_state
+from .._base.validate import Window, check_level, check_random_state
 from ..dsp.detection.statistics import MIN_SWEEPS
-from ..measure._resampling import steps_of
+from ..measure._resampling import check_resamples, steps_of
 from ..measure.detect import detect_response
 from ._probe import make_probe
 from ._setup import Setup, jackknife_subsets
 from .result import Audit, conclude
 
+_MOST_SURROGATES = 10**7  # which take days, and gigabytes to plan
 _FEWEST_SWEEPS = 12
 
 
@@ -74,7 +75,7 @@ def audit(
     picks : str | list | slice | None
         The channels to audit; by default the good data and EMG channels, without the references.
     n_resamples : int
-        The number of surrogates.
+        The number of surrogates, ten million at most.
     alpha : float
         The level of the test whose false alarms are counted.
     random_state : int | Generator | RandomState | None
@@ -109,7 +110,7 @@ def audit(
     with log_level(verbose):
         check_level("alpha", alpha)
         seeds = check_random_state(random_state).integers(
-            2**32, size=check_count("n_resamples", n_resamples, 5)
+            2**32, size=check_resamples(n_resamples, 5, _MOST_SURROGATES)
         )
         if sfreq is None:  # an array's, which the cleaner may know
             sfreq, tmin = getattr(estimator, "sfreq", None), getattr(estimator, "tmin", tmin)

@@ -9,7 +9,18 @@ from sklearn.base import clone
 
 from .._base.recording import Recording
 from .._base.reporting import listed, progress_bar, silenced
+from .._base.validate import check_count
 from ..dsp.detection.statistics import pooled_mean
+
+
+def check_resamples(value: Any, least: int, most: int) -> int:
+    """Give ``n_resamples``, before any memory is taken for them."""
+    if (count := check_count("n_resamples", value, least)) > most:
+        raise ValueError(
+            f"n_resamples={count} passes the limit of {most:,}, and would not fit in memory. "
+            "Lower it; a few thousand serve for most purposes."
+        )
+    return count
 
 
 def with_control(recording: Recording, control: Recording) -> Recording:

@@ -71,15 +71,16 @@ class Statistic:
         rows: np.ndarray,
         precautions: list[statistics.Precautions],
         signs: np.ndarray,
-    ) -> np.ndarray:
-        """Give (n_resamples, n_channels, n_tests)."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the statistics, (n_resamples, n_channels, n_tests), and each channel's average."""
         parts = np.split(signs, range(_SIGNS_AT_ONCE, len(signs), _SIGNS_AT_ONCE))
-        channels = []
+        channels, averages = [], []
         for row, taken in zip(rows, precautions, strict=True):
             terms = self.terms(recording, row, taken)
             flipped = self._of_signs(terms / (np.abs(terms).max() or 1.0), taken.is_one_sided)
             channels.append(np.concatenate([flipped(part) for part in parts]))
-        return np.stack(channels, axis=1)
+            averages.append(terms.sum(axis=0))
+        return np.stack(channels, axis=1), np.array(averages)
 
     def terms(self, recording: Recording, row: int, taken: statistics.Precautions) -> np.ndarray:
         """Give a channel's sweeps, scaled so that they sum to the tested average."""

@@ -13,16 +13,17 @@ from .._base.reporting import Verbose, listed, log_level
 from .._base.result import Result
 from .._base.sweeps import read_sweeps, warn_of_unusable
 from .._base.tag import read_tags
-from .._base.validate import Window, check_count, check_flag, check_option, check_random_state
+from .._base.validate import Window, check_flag, check_option, check_random_state
 from ..dsp.detection import statistics
 from ._independence import warn_of_shared_samples
-from ._resampling import CleanedResamples, with_control
+from ._resampling import CleanedResamples, check_resamples, with_control
 from ._statistics import METHODS, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_RESAMPLES = 19  # fewer cannot reach p = 0.05
+_MOST_RESAMPLES, _MOST_SIGNS = 2 * 10**8, 2 * 10**10  # either takes some 20 GB
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,7 +143,8 @@ def detect_response(
         Whether noisy sweeps count for less. False gives the classical, unweighted statistics.
     n_resamples : int | None
         The number of sign flips: by default 999, or 199 with a cleaner. The least p-value is
-        one over one more than this.
+        one over one more than this. The limit is 200 million, or 20 billion over the number of
+        sweeps if that is less.
     random_state : int | Generator | RandomState | None
         Seeds the flips. The default makes the p-value repeatable.
     sfreq : float | None
@@ -181,7 +183,8 @@ def detect_response(
         if n_resamples is None:
             n_resamples = 999 if cleaner is None else 199
         own, recording, is_control = _read(epochs, control, sfreq, tmin)
-        shape = check_count("n_resamples", n_resamples, _FEWEST_RESAMPLES) + 1, len(recording.data)
+        most = min(_MOST_RESAMPLES, _MOST_SIGNS // len(recording.data))
+        shape = check_resamples(n_resamples, _FEWEST_RESAMPLES, most) + 1, len(recording.data)
         signs = 2 * check_random_state(random_state).integers(2, size=shape, dtype=np.int8) - 1
         signs[0] = 1
 
@@ -197,13 +200,13 @@ def detect_response(
         if resamples is not None and control is None:
             _refuse_residue(resamples.residue_until, tested.times[test.windows[0].start])
         if resamples is None:
-            values = test.values(tested, rows, precautions, signs)
+            values, average = test.values(tested, rows, precautions, signs)
         else:
             cleaned = resamples.each(signs)
             found = ((r, match_rows(r, names, tested.ch_names)) for r in cleaned)
-            values = np.concatenate([test.values(*pair, precautions, signs[:1]) for pair in found])
-        pairs = zip(rows, precautions, strict=True)
-        average = np.array([test.terms(tested, *pair).sum(axis=0) for pair in pairs])
+            parts = (test.values(*pair, precautions, signs[:1]) for pair in found)
+            observed, average = next(parts)
+            values = np.concatenate([observed, *(part[0] for part in parts)])
         result = _conclude(test, tested, rows, values, average)
         logger.info(f"Response: p = {result.p_value:.3g} by {method} on {result.n_epochs} sweeps")
     return result

@@ -193,3 +193,12 @@ def test_gaps_and_flat_channels_do_no_harm(rng):
 def test_bad_input_names_the_fix(rng, options, message):
     with pytest.raises(ValueError, match=message):
         ma.detect_response(bursty(rng, 10), **TIMING | options)
+
+
+@pytest.mark.parametrize(("n_sweeps", "n_resamples"), [(10, 10**9), (1000, 10**8), (10, 10**30)])
+def test_too_many_resamples_are_refused_before_memory_is_taken(rng, n_sweeps, n_resamples):
+    sweeps, options = rng.standard_normal((n_sweeps, 1, 16)), {"n_resamples": n_resamples}
+    with pytest.raises(ValueError, match="passes the limit"):
+        ma.detect_response(sweeps, sfreq=100.0, **options)
+    with pytest.raises(ValueError, match="passes the limit"):
+        ma.audit(lambda x: x, sweeps, sfreq=100.0, **options)
