@@ -1,5 +1,6 @@
 """The base of the cleaners whose references may hold the response."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..dsp.common.threads import Progress, each
 from ..dsp.crosstalk import steering
 from ..dsp.crosstalk.blocking import BlockingModel, fit_beam
 from ..dsp.crosstalk.distortion_check import lost_share
+from ..dsp.crosstalk.spectra import for_each_primary
 from ..dsp.crosstalk.two_stage import TwoStageModel
 
 if TYPE_CHECKING:
@@ -76,12 +78,6 @@ class CrosstalkCleaner(AdaptiveCleaner):
             )
         return sweeps
 
-    def _measure(self, signals: Signals, channel: int) -> steering.Spectra | None:
-        """Give the spectra of a primary and the references, if enough sweeps are whole in them."""
-        channels = [signals.data[:, row] for row in (signals.rows[channel], *signals.ref_rows)]
-        sweeps = self._require_sweeps(signals.sweeps).whole(*channels)
-        return steering.measure(channels, sweeps) if sweeps.enough else None
-
     def _check_measurable(self, recording: Recording, signals: Signals) -> np.ndarray:
         """Mark the primaries with enough whole sweeps to fit a crosstalk, and warn of the rest."""
         sweeps = self._require_sweeps(signals.sweeps)
@@ -101,11 +97,8 @@ class CrosstalkCleaner(AdaptiveCleaner):
     def _fit_crosstalk(
         self, signals: Signals, max_lag: int, n_taps: int | None = None
     ) -> list[steering.Crosstalk | None]:
-        def fit_one(channel: int) -> steering.Crosstalk | None:
-            spectra = self._measure(signals, channel)
-            return None if spectra is None else steering.fit_crosstalk(spectra, max_lag, n_taps)
-
-        return each(fit_one, np.arange(signals.rows.size), signals.n_jobs)
+        fit = partial(steering.fit_crosstalk, max_lag=max_lag, n_taps=n_taps)
+        return for_each_primary(fit, signals, self._require_sweeps(signals.sweeps))
 
     def _lag_samples(self, signals: Signals, sfreq: float, max_lag: Any) -> int:
         length = self._require_sweeps(signals.sweeps).length
@@ -127,12 +120,15 @@ class CrosstalkCleaner(AdaptiveCleaner):
         self, recording: Recording, signals: Signals, model: BlockingModel | TwoStageModel
     ) -> np.ndarray:
         """Clean the fitted sweeps, and warn where some of the response went with the noise."""
-        if signals.sweeps is None:
-            return np.zeros(signals.rows.size)
+        lost = np.zeros(signals.rows.size)
+        if (sweeps := signals.sweeps) is None:
+            return lost
         with self._explained(recording):
-            out, sweeps = _cleaned(signals, model), signals.sweeps
-        lost = np.array(
-            [lost_share(signals.data[:, row], out[:, row], sweeps) for row in signals.rows]
+            out, changed = _cleaned(signals, model)
+        lost[changed] = each(
+            lambda row: lost_share(signals.data[:, row], out[:, row], sweeps),
+            signals.rows[changed],
+            signals.n_jobs,
         )
         message = (
             f"{type(self).__name__} bends the response in {{}}: up to {lost.max():.0%} of its "
@@ -192,7 +188,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
         )
 
     def _score(self, recording: Recording, signals: Signals) -> float:
-        sweeps, out = self._require_sweeps(signals.sweeps), _cleaned(signals, self._model)
+        sweeps, out = self._require_sweeps(signals.sweeps), _cleaned(signals, self._model)[0]
         scores = [
             averaging_score(signals.data[:, row], out[:, row], sweeps) for row in signals.rows
         ]
@@ -256,7 +252,9 @@ class BlockingCleaner(CrosstalkCleaner):
         )
 
 
-def _cleaned(signals: Signals, model: BlockingModel | TwoStageModel) -> np.ndarray:
+def _cleaned(
+    signals: Signals, model: BlockingModel | TwoStageModel
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give a cleaned copy of the data, and mark the primaries that were changed."""
     out = signals.data.copy()
-    model.clean(signals, out, lambda count: None, lambda idle: None)
-    return out
+    return out, model.clean(signals, out, lambda count: None, lambda idle: None)

@@ -18,6 +18,7 @@ from ..dsp.canceller.subsampling import condensed
 from ..dsp.common import fir
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
+from ..dsp.common.threads import each
 from ..dsp.crosstalk import two_stage
 from ..dsp.crosstalk.steering import Crosstalk
 from ..dsp.filters.regressors import tap_lags
@@ -79,14 +80,18 @@ class TwoStageCleaner(CrosstalkCleaner):
         with self._fitting(recording.sfreq, signals.ref_rows.size, advice) as recipe:
             canceller = recipe.fit(source)
         fits = self._fit_crosstalk(signals, 0, self._crosstalk_taps())
-        filters, shifts = [], []
         first = fir.centred(canceller.filters, -((canceller.framing.n_taps - 1) // 2))
         with self._explained(recording):
-            for channel, (error, estimate) in enumerate(two_stage.first_stage(canceller, signals)):
-                whole = sweeps.whole(error)
-                stage = FirstStage(error, estimate, whole, first[channel], fits[channel])
-                filters.append(self._fit_second(stage) if whole.enough else np.zeros((1, 1)))
-                shifts.append(-two_stage.offset_change(error, estimate, filters[-1], signals))
+            split = two_stage.first_stage(canceller, signals)
+
+        def fit_one(channel: int) -> tuple[np.ndarray, float]:
+            error, estimate = split(signals.rows[channel])
+            whole = sweeps.whole(error)
+            stage = FirstStage(error, estimate, whole, first[channel], fits[channel])
+            taps = self._fit_second(stage) if whole.enough else np.zeros((1, 1))
+            return taps, -two_stage.offset_change(error, estimate, taps, signals)
+
+        stages, shifts = zip(*each(fit_one, np.arange(len(fits)), signals.n_jobs), strict=True)
         self._warn_if_alike(recording, signals, fits)
         measurable = self._check_measurable(recording, signals)
         self._warn_about(
@@ -96,8 +101,8 @@ class TwoStageCleaner(CrosstalkCleaner):
             "No response stands out in {}, so the second stage has little to learn from, and a "
             "faint response may stay bent. Record more sweeps, or narrow the window.",
         )
-        depth = max(map(len, filters))
-        filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in filters]
+        depth = max(map(len, stages))
+        filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in stages]
         model = two_stage.TwoStageModel(canceller, filters, np.array(shifts))
         self._check_distortion(recording, signals, model)
         self._model, self._crosstalk = model, fits
@@ -112,10 +117,7 @@ class TwoStageCleaner(CrosstalkCleaner):
 
     def _explain_harm(self, signals: Signals, row: int) -> str:
         assert isinstance(self._model, two_stage.TwoStageModel)
-        stages = two_stage.first_stage(self._model.canceller, signals)
-        estimate = next(
-            pair[1] for own, pair in zip(signals.rows, stages, strict=True) if own == row
-        )
+        _, estimate = two_stage.first_stage(self._model.canceller, signals)(row)
         before = signals.data[:, row]
         if not adds_noise(signals, self.sfreq_, before, before - estimate):
             return (

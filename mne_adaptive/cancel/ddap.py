@@ -14,6 +14,7 @@ from ..dsp.common import fir
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
 from ..dsp.crosstalk import propagation, steering
+from ..dsp.crosstalk.spectra import Spectra, for_each_primary
 from ._crosstalk import BlockingCleaner
 
 _CLOSEST = 0.25  # samples between the two delays, under which they count as one
@@ -94,12 +95,13 @@ class DDAP(BlockingCleaner):
         if self.spacing is not None:
             spacing = check_positive("spacing", self.spacing, "None or a distance in metres")
         max_lag = max(self._lag_samples(signals, recording.sfreq, self.max_lag), 1)
-        lags = np.full((2, signals.rows.size), np.nan)  # of the noise, and of the response
-        for channel in range(signals.rows.size):
-            if (spectra := self._measure(signals, channel)) is not None:
-                lags[:, channel] = propagation.find_delays(spectra, max_lag)
-                if not steering.holds_response(spectra):
-                    lags[1, channel] = np.nan
+
+        def find_lags(spectra: Spectra) -> tuple[float, float]:
+            of_noise, of_response = propagation.find_delays(spectra, max_lag)
+            return of_noise, of_response if steering.holds_response(spectra) else np.nan
+
+        found = for_each_primary(find_lags, signals, self._require_sweeps(signals.sweeps))
+        lags = np.array([pair or (np.nan, np.nan) for pair in found]).T
         faint, alike = np.isnan(lags[1]), np.abs(lags[1] - lags[0]) < _CLOSEST
         message = "DDAP finds no delay for {}: its response is too faint. Record more sweeps."
         self._warn_about(

@@ -92,7 +92,9 @@ def fit(
     incomplete = np.flatnonzero(signals.missing)
     total = None if incomplete.size else blocks.moments.total()
     solution = least_squares(batches, incomplete, total)
-    coupled = coupled_channels(blocks, rule.memory, causal) | predicted_channels(blocks)
+    coupled = coupled_channels(blocks, rule.memory, causal)
+    if not coupled.all():
+        coupled |= predicted_channels(blocks)
     if not coupled.any():  # start from nothing, and learn at once if a coupling appears
         mass = min(solution.mass, _SAMPLES_PER_WEIGHT * framing.n_weights)
         solution = solution._replace(weights=np.zeros_like(solution.weights), mass=mass)

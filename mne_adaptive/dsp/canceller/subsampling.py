@@ -7,7 +7,6 @@ import numpy as np
 from ..common.signals import Signals
 
 _ENOUGH_SAMPLES, _ENOUGH_EPOCHS = 2**17, 128  # past both, the noise is known well enough
-_MIN_STEP = 3  # thinning by less saves too little
 
 
 def thinned(signals: Signals) -> Signals:
@@ -19,7 +18,7 @@ def thinned(signals: Signals) -> Signals:
     step = min(
         usable.size * signals.data.shape[2] // _ENOUGH_SAMPLES, counts.min() // _ENOUGH_EPOCHS
     )
-    if step < _MIN_STEP or signals.missing.any() or signals.ref_missing.any():
+    if step < 2 or signals.missing.any() or signals.ref_missing.any():
         return signals
     ends = signals.data[usable, signals.ref_rows[0], :: signals.data.shape[2] - 1]
     noise = np.abs(ends[:, 1] - ends[:, 0])  # a cheap measure that ignores the offset

@@ -30,7 +30,9 @@ class Sweeps(NamedTuple):
 
     def whole(self, *channels: np.ndarray) -> "Sweeps":
         """Keep the usable sweeps in which these channels are finite."""
-        finite = [np.isfinite(self.cut(channel).sum(axis=1)) for channel in channels]
+        with np.errstate(invalid="ignore"):
+            gappy = [channel for channel in channels if not np.isfinite(channel.sum())]
+            finite = [np.isfinite(self.cut(channel).sum(axis=1)) for channel in gappy]
         return self.select(np.all([self.usable, *finite], axis=0))
 
     def cut(self, channel: np.ndarray) -> np.ndarray:

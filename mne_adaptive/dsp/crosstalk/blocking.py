@@ -20,6 +20,7 @@ from ..common.signals import Signals
 from ..common.threads import Progress
 from ..filters.passes import located
 from . import steering
+from .spectra import measure
 
 _LEVEL = 1e-3  # of the test for a response; strict, so that noise alone is seldom altered
 _NEGLIGIBLE_TAP = 1e-2  # of the largest; the tails of a fractional delay do not count as reach
@@ -50,7 +51,7 @@ class BlockingModel:
     def _helps(self, signals: Signals, channel: int) -> bool:
         if (beam := self.beams[channel]) is None:
             return False
-        pair = _blocked_noise(signals, channel, beam.crosstalk)
+        pair = _blocked_noise(signals, channel, beam.crosstalk, learning=False)
         return scoring.helps(beam.canceller, pair, cancelling.frame(beam.canceller, pair))
 
     def _result(self, signals: Signals, channel: int) -> np.ndarray:
@@ -69,14 +70,16 @@ class BlockingModel:
 
 def fit_beam(signals: Signals, channel: int, crosstalk: np.ndarray, recipe: Recipe) -> Beam:
     """Learn one primary's noise."""
-    return Beam(crosstalk, recipe.fit(_blocked_noise(signals, channel, crosstalk)))
+    return Beam(crosstalk, recipe.fit(_blocked_noise(signals, channel, crosstalk, learning=True)))
 
 
-def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Signals:
-    """Block the response, and take out whatever else clearly follows the stimuli.
+def _blocked_noise(
+    signals: Signals, channel: int, crosstalk: np.ndarray, learning: bool
+) -> Signals:
+    """Block the response, and take out whatever else follows the stimuli.
 
     An artifact, or a response that slipped through, would teach the filters to cancel it.
-    Anything less clear stays in, so that noise alone is treated alike in every sweep.
+    For ``learning`` only a clear one goes, so that noise alone is treated alike in every sweep.
     """
     pair = blocked(signals, channel, crosstalk)
     if signals.sweeps is None:
@@ -88,7 +91,7 @@ def _blocked_noise(signals: Signals, channel: int, crosstalk: np.ndarray) -> Sig
     wide, narrow = wide.whole(*channels), signals.sweeps.whole(*channels)
     sweeps = wide if 2 * wide.groups.size > narrow.groups.size else narrow
     enough = sweeps.groups.size > 2 * (sweeps.groups.max(initial=0) + len(channels))
-    if enough and steering.holds_response(steering.measure(channels, sweeps), _LEVEL):
+    if enough and (not learning or steering.holds_response(measure(channels, sweeps), _LEVEL)):
         for own in channels:
             averages = sweeps.averages(sweeps.cut(own))
             sweeps.add(own, (averages.mean(axis=1, keepdims=True) - averages)[sweeps.groups])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..common.sweeps import Sweeps
 from . import steering
+from .spectra import Spectra, measure
 
 _LEVEL = 1e-3  # of the test; strict, since a false alarm can leave a channel uncleaned
 _WEAKEST_GROUP = 0.05  # of the strongest one's energy; next to no response has little to lose
@@ -20,17 +21,17 @@ def lost_share(before: np.ndarray, after: np.ndarray, sweeps: Sweeps) -> float:
     if not sweeps.enough:
         return 0.0
     with np.errstate(invalid="ignore"):
-        removed = steering.measure([before - after], sweeps)
+        removed = measure([before - after], sweeps)
     if not steering.holds_response(removed, _LEVEL):
         return 0.0
     lost = _energies(removed)
-    plain, cleaned = (_energies(steering.measure([x], sweeps)) for x in (before, after))
+    plain, cleaned = (_energies(measure([x], sweeps)) for x in (before, after))
     total = np.maximum.reduce([lost, plain, cleaned])
     floor = _WEAKEST_GROUP * total.max() + np.finfo(float).tiny
     return float(np.max(lost / np.maximum(total, floor)))
 
 
-def _energies(spectra: steering.Spectra) -> np.ndarray:
+def _energies(spectra: Spectra) -> np.ndarray:
     """Give each group's energy at the frequencies where it stands well out of the noise."""
     noise, powers = spectra.noise[:, 0, 0].real, np.abs(spectra.averages[:, 0].T) ** 2
     clear = [steering.signal_share(power / noise - 1) > _CLEAR_SHARE for power in powers]

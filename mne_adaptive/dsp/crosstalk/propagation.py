@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .steering import Spectra
+from .spectra import Spectra
 
 # The first grid has steps of a quarter sample, and each later one is ten times finer.
 _GRIDS = 4
@@ -28,14 +28,23 @@ def find_delays(spectra: Spectra, max_lag: float) -> tuple[float, float]:
     )
     sizes = spectra.scales / spectra.scales[0]
     ahead = np.exp(1j * omega * noise_delay)
+    # The sensors' gains in y - x - x(k - φ) are ``fixed + shift * moving``.
+    fixed = np.column_stack([0 * ahead, ahead, -(ahead**2)]) * sizes
+    moving = np.column_stack([0 * ahead - 1, ahead, 0 * ahead]) * sizes
+
+    def powers_of(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the output's power that no shift changes, and the term that it turns."""
+        pairs = (fixed, fixed), (moving, moving), (moving, fixed)
+        first, second, mixed = (np.einsum("fi,fij,fj->f", a, matrices, b.conj()) for a, b in pairs)
+        return (first + second).real, mixed
+
+    of_noise = powers_of(noise)
+    of_averages = powers_of(spectra.averages @ spectra.averages.conj().transpose(0, 2, 1))
 
     def error(lags: np.ndarray) -> np.ndarray:
         shift = np.exp(-1j * np.outer(lags - noise_delay, omega))
-        # Each sensor's gain in y - x - x(k - φ): (n_lags, n_freqs, 3).
-        gains = np.stack([-shift, (1 + shift) * ahead, 0 * shift - ahead**2], axis=2) * sizes
-        noise_power = np.einsum("lfi,fij,lfj->lf", gains, noise, gains.conj()).real
-        residual_power = np.sum(
-            np.abs(np.einsum("lfi,fig->lfg", gains, spectra.averages)) ** 2, axis=2
+        noise_power, residual_power = (
+            level + 2 * (shift * mixed).real for level, mixed in (of_noise, of_averages)
         )
         return np.asarray(np.sum(residual_power / noise_power, axis=1))
 

@@ -7,16 +7,11 @@ sum over frequencies of ``|a' inv(C) y|**2 / (a' inv(C) a)``. Its first element 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import ndimage, special
 
 from ..common.fir import centred, delay_filters
-from ..common.sweeps import Sweeps
+from .spectra import RIDGE, Spectra
 
-# At either end of the window, as a share and in samples. A longer one would hide an early response
-# from one channel more than from another.
-_TAPER, _LONGEST_TAPER = 0.1, 16
-_SPECTRA_PER_CHANNEL = 40  # behind each frequency's matrix, whose inverse is then biased by 1/40
-_RIDGE = 1e-10  # of the noise's power; it only keeps the matrices invertible
 _LEVEL = 0.01  # at which a response must stand out before anything is fitted to it
 _PRIOR_GAIN = 1.0  # the standard deviation of the crosstalk before the data are seen
 _PENALTY = 6.0  # in log-likelihood, for each parameter; chance alone earns 0.5 on average
@@ -28,47 +23,12 @@ _TAPER_DISPERSION = 1.15  # the taper correlates neighbouring frequencies, so th
 _DIFFERENCE_STEP = 1e-5  # for the Hessian; gains and delays are of order 1
 
 
-class Spectra(NamedTuple):
-    """The averages and the noise of a primary followed by its references."""
-
-    omega: np.ndarray  # radians a sample
-    averages: np.ndarray  # (n_freqs, n_channels, n_groups), scaled to the noise of one sweep
-    noise: np.ndarray  # (n_freqs, n_channels, n_channels)
-    scales: np.ndarray  # the size of each channel's noise, which has been divided out
-    dof: float  # the spectra behind each matrix
-
-
 class Crosstalk(NamedTuple):
     """A filter from the primary's response to each reference's, and how far to trust it."""
 
     filters: np.ndarray  # (n_refs, an odd number of taps), with lag 0 in the middle
     error: float  # the standard error of the output's amplitude, as a share
     kept: float  # the share of a response that a plain canceller would leave in the noise's band
-
-
-def measure(channels: list[np.ndarray], sweeps: Sweeps) -> Spectra:
-    """Give the spectra, without 0 Hz, of the sweeps of channels of shape (n_epochs, n_times)."""
-    from_edge = np.minimum(np.arange(sweeps.length), np.arange(sweeps.length)[::-1]) + 0.5
-    ramp = np.minimum(from_edge / min(_TAPER * sweeps.length, _LONGEST_TAPER), 1)
-    taper = np.sin(np.pi / 2 * ramp) ** 2  # a Tukey window
-    counts, averages, residuals, scales = np.bincount(sweeps.groups), [], [], []
-    for channel in channels:
-        cut = sweeps.cut(channel)
-        cut -= cut[:, :1]  # which leaves a flat channel exactly zero
-        cut -= cut.mean(axis=1, keepdims=True)
-        mean = sweeps.averages(cut)
-        cut -= mean[sweeps.groups]
-        scales.append(np.sqrt(np.vdot(cut, cut) / cut.size) or np.abs(mean).max() or 1.0)
-        averages.append(fft.rfft(mean * taper)[:, 1:].T * np.sqrt(counts) / scales[-1])
-        residuals.append(fft.rfft(cut * (taper / scales[-1]))[:, 1:].T)
-    stacked, dof = np.stack(residuals, axis=1), sweeps.groups.size - counts.size
-    noise = stacked @ stacked.conj().transpose(0, 2, 1) / dof
-    # Few sweeps are made up for by smoothing over an odd number of frequencies.
-    width = min(int(_SPECTRA_PER_CHANNEL * len(channels) / dof) // 2 * 2 + 1, len(noise))
-    noise = ndimage.uniform_filter1d(noise, width, axis=0) if width > 1 else noise
-    noise += _RIDGE * sweeps.length * np.eye(len(channels))
-    omega = 2 * np.pi * fft.rfftfreq(sweeps.length)[1:]
-    return Spectra(omega, np.stack(averages, axis=1), noise, np.array(scales), dof * width)
 
 
 def fit_crosstalk(spectra: Spectra, max_lag: int, n_taps: int | None = None) -> Crosstalk | None:
@@ -84,7 +44,7 @@ def fit_crosstalk(spectra: Spectra, max_lag: int, n_taps: int | None = None) -> 
         explained = covariance[ref, independent] @ np.linalg.solve(
             block, covariance[independent, ref]
         )
-        if covariance[ref, ref] - explained > 100 * _RIDGE:  # more than the ridge put there
+        if covariance[ref, ref] - explained > 100 * RIDGE:  # more than the ridge put there
             independent.append(ref)
     kept = np.array([0, *(ref + 1 for ref in independent)])
     noise, scales = spectra.noise[:, kept][:, :, kept], spectra.scales[kept]
@@ -219,15 +179,17 @@ class _Likelihood:
             inverse = np.linalg.inv(self.spectra.noise[used][:, pair][:, :, pair])
             matched = inverse @ self.spectra.averages[used][:, pair]
             outer = matched @ matched.conj().transpose(0, 2, 1)
-            numerator, denominator = (
-                form[:, 0, 0].real
-                + _GAIN_GRID[:, None, None] * 2 * (phasors * form[:, 1, 0]).real
-                + _GAIN_GRID[:, None, None] ** 2 * form[:, 1, 1].real
-                for form in (outer, inverse)
-            )
-            scores = (numerator / denominator) @ self.weights[used] - _GAIN_GRID[:, None] ** 2 / 2
-            gain, delay = np.unravel_index(scores.argmax(), scores.shape)
-            found[:, ref] = _GAIN_GRID[gain], delays[delay]
+            # Both forms are quadratic in the gain. One gain at a time stays in the cache.
+            mixed = [2 * (phasors * form[:, 1, 0]).real for form in (outer, inverse)]
+            scores = np.empty((_GAIN_GRID.size, delays.size))
+            for i, gain in enumerate(_GAIN_GRID):
+                numerator, denominator = (
+                    gain * part + (form[:, 0, 0].real + gain**2 * form[:, 1, 1].real)
+                    for part, form in zip(mixed, (outer, inverse), strict=True)
+                )
+                scores[i] = (numerator / denominator) @ self.weights[used] - gain**2 / 2
+            row, column = np.unravel_index(scores.argmax(), scores.shape)
+            found[:, ref] = _GAIN_GRID[row], delays[column]
         return found[0], found[1]
 
     def maximise(self, model: _Model, start: np.ndarray) -> _Fit:

@@ -4,7 +4,7 @@ The first stage splits a primary into its noise estimate and an error signal. Th
 estimate is the error's, filtered; the second stage learns the filter and adds it back.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..common.threads import Progress, each
 from ..filters.moments import RIDGE
 from ..filters.regressors import tap_lags
 from . import steering
+from .spectra import measure
 
 _MOST_TAPS = 41  # that "auto" tries
 _PRIOR_TAP = 3.0  # the standard deviation of a tap, which bounds those the data leave open
@@ -71,14 +72,19 @@ class TwoStageModel:
         return np.ones(signals.rows.size, bool)
 
 
-def first_stage(canceller: Canceller, signals: Signals) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Give each primary's error signal, which is NaN in gaps, and its noise estimate."""
+def first_stage(
+    canceller: Canceller, signals: Signals
+) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
+    """Give a function from a row to its error signal, NaN in gaps, and its noise estimate."""
     frames, out = cancelling.frame(canceller, signals), np.empty_like(signals.data)
     cancelling.cancel(canceller, signals, frames, out, forward_only=True)
-    for row in signals.rows:
+
+    def split(row: int) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(invalid="ignore"):
             estimate = signals.data[:, row] - out[:, row]
-        yield _error_signal(out[:, row], signals, frames), estimate
+        return _error_signal(out[:, row], signals, frames), estimate
+
+    return split
 
 
 def fit_second(
@@ -93,7 +99,7 @@ def fit_second(
     give the plain average back, so their number is that with the least expected error on sweeps
     left out (Mallows's Cp). ``error`` and ``estimate`` are (n_epochs, n_times).
     """
-    spectra = steering.measure([error, estimate], sweeps)
+    spectra = measure([error, estimate], sweeps)
     lags = tap_lags(n_taps or max(1, min(_MOST_TAPS, sweeps.length // 4)), False)
     order, averages = growing_order(lags), spectra.averages * spectra.scales[:, None]
     noise = np.einsum("fii->if", spectra.noise).real * spectra.scales[:, None] ** 2

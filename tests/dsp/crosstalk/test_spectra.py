@@ -7,6 +7,7 @@ from scipy import signal
 
 from mne_adaptive.dsp.common.signals import Signals
 from mne_adaptive.dsp.crosstalk import blocking, distortion_check, steering, two_stage
+from mne_adaptive.dsp.crosstalk.spectra import Spectra
 
 OMEGA = np.linspace(0.1, 3.0, 30)
 
@@ -34,13 +35,13 @@ def test_plain_cancelling_keeps_one_less_the_ratio_of_the_paths():
     late = np.exp(-2j * OMEGA)
     path, vector = (np.column_stack([np.ones(30), gain * late]) for gain in (1.0, 0.7))
     noise = path[:, :, None] * path[:, None].conj()
-    spectra = steering.Spectra(OMEGA, np.zeros((30, 2, 1)), noise, np.ones(2), 100.0)
+    spectra = Spectra(OMEGA, np.zeros((30, 2, 1)), noise, np.ones(2), 100.0)
     assert_allclose(steering._kept_by_anc(spectra, vector), 0.3)
 
 
 def test_a_responses_energy_leaves_out_the_noise_in_its_average():
     averages = np.full((30, 1, 1), 3.0)
-    spectra = steering.Spectra(OMEGA, averages, np.ones((30, 1, 1)), np.array([2.0]), 100.0)
+    spectra = Spectra(OMEGA, averages, np.ones((30, 1, 1)), np.array([2.0]), 100.0)
     assert_allclose(distortion_check._energies(spectra), 30 * (3.0**2 - 1) * 2.0**2)
 
 
