@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -29,7 +28,7 @@ from .safeguards.projections import ProjectionKeeper
 from .splitting.searches import check_running_search
 from .tag import add_tag
 from .timing import window_samples
-from .validate import Window, check_count
+from .validate import Window, count_jobs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -229,7 +228,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             skip_by_annotation=self.skip_by_annotation,
             find_sweeps=self._find_sweeps,
             outside_learning=self._outside_learning,
-            n_jobs=self._count_jobs(),
+            n_jobs=count_jobs(self.n_jobs),
             events=getattr(self, "events", None),
             causal=getattr(self, "causal", False) is True,
             bridge=self._has_delay_lines,
@@ -298,13 +297,6 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def _named(self, marks: Any) -> str:
         """List the fitted channels that are marked."""
         return listed([name for name, marked in zip(self.ch_names_, marks, strict=True) if marked])
-
-    def _count_jobs(self) -> int:
-        if self.n_jobs is None:
-            return 1
-        if isinstance(self.n_jobs, int | np.integer) and self.n_jobs < 0:
-            return int(effective_n_jobs(int(self.n_jobs)))
-        return check_count("n_jobs", self.n_jobs, other="None, -1 for all cores, or ")
 
     @contextmanager
     def _explained(self, recording: Recording) -> Iterator[None]:

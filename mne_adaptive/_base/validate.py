@@ -7,8 +7,18 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 
 Window = tuple[float | None, float | None]
+
+
+def count_jobs(n_jobs: Any) -> int:
+    """Give the number of threads: 1 for None, and all cores for -1."""
+    if isinstance(n_jobs, Integral) and int(n_jobs) < 0:
+        return int(effective_n_jobs(int(n_jobs)))
+    return check_count(
+        "n_jobs", 1 if n_jobs is None else n_jobs, other="None, -1 for all cores, or "
+    )
 
 
 def check_count(name: str, value: Any, least: int = 1, other: str = "") -> int:

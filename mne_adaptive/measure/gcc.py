@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,7 +15,7 @@ from .._base.reporting import Verbose, listed, log_level, warn
 from .._base.result import Result
 from .._base.tag import add_tag
 from .._base.timing import window_samples
-from .._base.validate import Window, check_count, check_option
+from .._base.validate import Window, check_count, check_option, count_jobs
 from .._saving.mixins import Savable
 from ..dsp.common.threads import each
 from ..dsp.delay import woody
@@ -217,7 +216,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
                 templates[i] = shifted_sum(whole, delays.peaks.lags, shares * delays.peaks.signs)
             return n_passes
 
-        n_iter = max(each(fit_one, np.flatnonzero(enough), self._count_jobs()))
+        n_iter = max(each(fit_one, np.flatnonzero(enough), count_jobs(self.n_jobs)))
         self._correlator, self._filters = correlator, dict(sorted(filters.items()))
         self._fitted_names = recording.ch_names[:]
         self.template_, self.times_, self.n_iter_ = templates, recording.times[part], n_iter
@@ -309,14 +308,8 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
             spectra = correlator.spectra(sweeps[usable[:, i], i], scale)
             return woody.measure(correlator, matched, spectra)
 
-        found = each(measure_one, np.array(list(self._filters)), self._count_jobs())
+        found = each(measure_one, np.array(list(self._filters)), count_jobs(self.n_jobs))
         return self._to_result(sweeps, usable, dict(zip(self._filters, found, strict=True)))
-
-    def _count_jobs(self) -> int:
-        if isinstance(self.n_jobs, int | np.integer) and self.n_jobs < 0:
-            return int(effective_n_jobs(int(self.n_jobs)))
-        n_jobs = 1 if self.n_jobs is None else self.n_jobs
-        return check_count("n_jobs", n_jobs, other="None, -1 for all cores, or ")
 
     def _to_result(
         self, sweeps: np.ndarray, usable: np.ndarray, found: dict[int, woody.SweepDelays]
