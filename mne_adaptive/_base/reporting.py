@@ -8,11 +8,15 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import mne
+import numpy as np
+
+from ..dsp.common.threads import each
 
 Verbose = bool | str | int | None
+_Result = TypeVar("_Result")
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
 _STEPS = 100
@@ -109,3 +113,17 @@ def progress_bar(total: float, message: str) -> Iterator[Callable[[float], None]
                 bar.update(min(round(_STEPS * done / total), _STEPS))
 
     yield advance
+
+
+def each_with_progress(
+    work: Callable[[int], _Result], channels: np.ndarray, n_jobs: int, message: str
+) -> list[_Result]:
+    """Do some work for each of these channels, on threads, with a progress bar if it is long."""
+    with progress_bar(channels.size, message) as progress:
+
+        def work_and_tell(channel: int) -> _Result:
+            result = work(channel)
+            progress(1)
+            return result
+
+        return each(work_and_tell, channels, n_jobs)

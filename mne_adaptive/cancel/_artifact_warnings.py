@@ -8,7 +8,7 @@ from .._base.recording import Recording
 from .._base.reporting import listed, warn
 from .._base.validate import is_auto
 from ..dsp.artifact import waveform
-from ..dsp.artifact.estimation import Summary
+from ..dsp.artifact.frames import Summary
 from ..dsp.ecg.clipping import clips_pulses
 from ._stimuli import PlacedSignals, Waveforms, is_template
 
@@ -27,8 +27,10 @@ def warn_of_damage(
     stimuli, clipped, early = signals.stimuli, [], []
     for row, one in zip(signals.rows, found, strict=True):
         if one is not None:
-            cuts = stimuli.cut(signals.data[:, row])
-            cuts = cuts[stimuli.learnable(cuts, rows)][:, rows]
+            channel = signals.data[:, row]
+            cuts = stimuli.until(rows[-1] + 1).cut(channel, stimuli.learnable(channel, rows))[
+                :, rows
+            ]
             if clips_pulses(cuts):
                 clipped.append(recording.ch_names[row])
             if waveform.left_early(cuts, one.average[rows], stimuli.n_before - rows[0]):

@@ -16,11 +16,11 @@ from .._base.heart import (
 )
 from .._base.picks import Picks
 from .._base.recording import Recording
-from .._base.reporting import warn
+from .._base.reporting import each_with_progress, warn
 from .._base.validate import Window
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
-from ..dsp.common.threads import Progress, each
+from ..dsp.common.threads import Progress
 from ..dsp.ecg.beat_search import DetectedBeats, LeadSearch
 from ..dsp.ecg.beats import Beats
 from ..dsp.ecg.clipping import clips_beats
@@ -96,7 +96,12 @@ class HeartCleaner(Cleaner):
         heart = replace(own, beats=self._completed(signals, detected.beats, {}).beats)
         self._known = detected = detected._replace(beats=heart.beats)
         self._templates = np.array(
-            each(lambda row: heart.learn(signals.data[:, row]), signals.rows, signals.n_jobs)
+            each_with_progress(
+                lambda row: heart.learn(signals.data[:, row]),
+                signals.rows,
+                signals.n_jobs,
+                "Learning the heartbeat",
+            )
         )
         self._times = np.arange(-detected.frame.before, detected.frame.after + 1) / recording.sfreq
         self.clipped_[:] = [

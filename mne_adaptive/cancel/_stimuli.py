@@ -1,6 +1,6 @@
 """Placing stimulus artifacts in a recording, and reading a template of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import mne
@@ -10,6 +10,7 @@ from .._base.recording import Recording
 from .._base.reporting import listed
 from .._base.timing import event_samples
 from .._base.validate import Window, check_window
+from ..dsp.artifact.frames import Frames
 from ..dsp.artifact.placement import Stimuli
 from ..dsp.artifact.spike import Search
 from ..dsp.artifact.waveform import faded, template_from, twice_the_spike
@@ -89,6 +90,7 @@ class PlacedSignals(Signals):
     """Signals with the frames of their stimuli."""
 
     stimuli: Stimuli = None  # type: ignore[assignment]
+    found: dict[int, Frames | None] = field(default_factory=dict)  # by channel, if a fit just ran
 
 
 def find_stimuli(

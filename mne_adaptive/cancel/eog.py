@@ -1,6 +1,6 @@
 """Removing blinks and horizontal eye movements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -14,16 +14,16 @@ from .._base.cleaner import Cleaner
 from .._base.heart import response_windows
 from .._base.picks import Picks, find_rows, rows_of_type
 from .._base.recording import Recording
-from .._base.reporting import Verbose, log_level, warn
+from .._base.reporting import Verbose, log_level, progress_bar, warn
 from .._base.stream import Stream
 from .._base.validate import check_flag, check_positive
 from ..dsp.common.signals import Signals
 from ..dsp.common.sweeps import Sweeps
-from ..dsp.common.threads import Progress, each
+from ..dsp.common.threads import Progress
 from ..dsp.eog.blinks import average_blinks, find_blinks
 from ..dsp.eog.channels import Channels
 from ..dsp.eog.learning import learn_eyes
-from ..dsp.eog.removal import Activity, estimate_sources, find_activity, reduction
+from ..dsp.eog.removal import Activity, Sources, find_activity, reduction, subtract_sources
 from ..dsp.eog.search import Search
 from ..dsp.eog.streaming import BlinkStreamer
 
@@ -36,9 +36,10 @@ _SWEEPS_WITH_A_BLINK = 20  # in fewer, as they come live or from a splitter, non
 
 @dataclass(frozen=True)
 class EyeSignals(Signals):
-    """Signals with their copy at the low rate, which a fit and its transform share."""
+    """Signals with their slow copy and its activity, which a fit and its transform share."""
 
     channels: Channels = None  # type: ignore[assignment]
+    found: dict[str, Activity | None] = field(default_factory=dict)
 
 
 class EOGCanceller(Cleaner):
@@ -70,7 +71,7 @@ class EOGCanceller(Cleaner):
     tmin : float
         The time of an array's first sample, in seconds.
     n_jobs : int | None
-        The number of threads among which the channels are shared; -1 is one a core.
+        The number of threads among which the work is shared; -1 is one a core.
     verbose : bool | str | int | None
         MNE's log level during a call.
 
@@ -136,7 +137,7 @@ class EOGCanceller(Cleaner):
         with log_level(self.verbose):
             recording = self._open(X)
             signals: Any = self._fitted_signals(recording, None)
-            found = self._find_activity(signals.channels)
+            found = self._find_activity(signals)
         table = np.empty((0, 3), int) if found is None else find_blinks(signals.channels, found)
         return as_annotations(recording, table[:, ::2], description)
 
@@ -211,7 +212,9 @@ class EOGCanceller(Cleaner):
         if not (recording.continuous or recording.has_sweeps):
             raise TypeError("An average shows no single blinks. Pass the Raw or its Epochs.")
         signals = super()._signals(recording, rows, ref_rows, sample_weight)
-        return signals.extended(EyeSignals, channels=Channels.read(signals, recording.sfreq))
+        with progress_bar(rows.size + ref_rows.size, "Resampling") as progress:
+            channels = Channels.read(signals, recording.sfreq, progress)
+        return signals.extended(EyeSignals, channels=channels)
 
     def _fit(self, recording: Recording, signals: EyeSignals) -> None:  # type: ignore[override]
         threshold = check_positive("threshold", self.threshold, "a number of standard deviations")
@@ -221,10 +224,10 @@ class EOGCanceller(Cleaner):
         locked = channels.grid.locked(signals.sweeps, recording.data.shape[2])
         self._model = model = learn_eyes(Search(channels, threshold, locked), saccades)
         patterns = np.empty((signals.rows.size, 0)) if model is None else model.patterns
-        peaks, sources = np.empty(0, np.int64), np.empty((0, 0))
-        if (found := self._find_activity(channels)) is not None:
+        peaks, sources = np.empty(0, np.int64), None
+        if (found := self._find_activity(signals)) is not None:
             peaks = find_blinks(channels, found)[:, 1]
-            sources = estimate_sources(found, channels.grid)
+            sources = Sources.of(found, channels.grid)
         lags, self._averages = average_blinks(channels, peaks, patterns, sources)
         self._times, self.n_blinks_ = lags / recording.sfreq, peaks.size
         self._types = [""] * signals.rows.size
@@ -239,31 +242,29 @@ class EOGCanceller(Cleaner):
             f"{own.shape[1] - n_blink} other directions"
         )
 
-    def _find_activity(self, channels: Channels) -> Activity | None:
-        activity = None if self._model is None else find_activity(channels, self._model)
-        return activity if activity is not None and activity.near.any() else None
+    def _find_activity(self, signals: EyeSignals) -> Activity | None:
+        if self._model is None:
+            return None
+        if not signals.found:
+            activity = find_activity(signals.channels, self._model)
+            signals.found["activity"] = activity if activity.near.any() else None
+        return signals.found["activity"]
 
     def _clean(self, signals: EyeSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
-        if (found := self._find_activity(signals.channels)) is None:
+        if (found := self._find_activity(signals)) is None:
             self._warn_of_no_blinks(signals)
             return np.zeros(signals.rows.size, bool)
         assert self._model is not None
-        model, sources = self._model, estimate_sources(found, signals.channels.grid)
-
-        def clean_one(channel: int) -> None:
-            row, eyes = signals.rows[channel], model.patterns[channel] @ sources
-            np.subtract(signals.data[:, row], eyes.reshape(len(out), -1), out=out[:, row])
-            progress(signals.weights.size)
-
-        each(clean_one, np.arange(signals.rows.size), signals.n_jobs)
-        return np.asarray(model.patterns[: signals.rows.size].any(axis=1))
+        patterns, sources = self._model.patterns, Sources.of(found, signals.channels.grid)
+        subtract_sources(signals, patterns, sources, out, progress)
+        return np.asarray(patterns[: signals.rows.size].any(axis=1))
 
     def _score(self, recording: Recording, signals: EyeSignals) -> float:  # type: ignore[override]
         channels = signals.channels
-        if self._model is None or (found := self._find_activity(channels)) is None:
+        if self._model is None or (found := self._find_activity(signals)) is None:
             return 0.0
         locked = channels.grid.locked(signals.sweeps, recording.data.shape[2])
-        sources = estimate_sources(found, channels.grid)
+        sources = Sources.of(found, channels.grid)
         return reduction(channels, self._model.patterns, sources, locked)
 
     def _warn_of_no_blinks(self, signals: Signals) -> None:

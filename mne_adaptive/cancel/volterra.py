@@ -11,10 +11,11 @@ from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose
+from .._base.reporting import Verbose, each_with_progress
 from .._base.validate import Window, check_flag, is_auto
 from ..dsp.artifact import estimation, interpolation
-from ..dsp.artifact.estimation import Artifacts, Summary, Trials
+from ..dsp.artifact.estimation import Artifacts, Trials
+from ..dsp.artifact.frames import Frames, PerFrame, Summary, repeated
 from ..dsp.artifact.placement import Stimuli
 from ..dsp.artifact.spike import Search
 from ..dsp.artifact.volterra import Structure, VolterraModel, term_orders
@@ -190,7 +191,7 @@ class VolterraCanceller(Cleaner):
             part = window_from(templates, stimuli)
         self.adapt_window_ = window_of(stimuli, part, sfreq)
         rows, search = self._where(stimuli, sfreq)
-        if not stimuli.learnable(stimuli.cut(signals.weights), rows).any():
+        if not stimuli.learnable(signals.weights, rows).any():
             raise ValueError(
                 "No sweep's adapt_window can be learnt from. Look at the BAD annotations (see "
                 "skip_by_annotation), at zero weights in sample_weight, and at events."
@@ -199,9 +200,12 @@ class VolterraCanceller(Cleaner):
 
         def summarise(channel: int) -> Summary | None:
             one = self._estimate(signals, channel, templates[channel], rows, search)
-            return one and Summary.of(*one)
+            if search and not self._per_sweep:  # cleaning would find the same, and it is small
+                signals.found[channel] = one
+            return one and one.summary()
 
-        found = each(summarise, np.arange(signals.rows.size), signals.n_jobs)
+        channels = np.arange(signals.rows.size)
+        found = each_with_progress(summarise, channels, signals.n_jobs, "Learning the artifact")
         self._keep(found, templates, stimuli, sfreq)
         if self.ref is None:
             idle = "order", "n_taps", "algorithm", "max_lag"
@@ -250,7 +254,9 @@ class VolterraCanceller(Cleaner):
         templates: np.ndarray,
         rows: np.ndarray,
         search: Search | None,
-    ) -> tuple[Artifacts, np.ndarray] | None:
+    ) -> Frames | None:
+        if channel in signals.found:
+            return signals.found[channel]
         sizes = np.abs(templates).max(axis=1, initial=0.0)
         if search is None and not sizes.any():
             return None
@@ -293,17 +299,16 @@ class VolterraCanceller(Cleaner):
         templates = self._templates(signals)
         fitted = Waveforms(self.artifacts_, self._first).on(stimuli)
 
-        def find(channel: int) -> np.ndarray | None:
+        def find(channel: int) -> PerFrame | None:
             progress(signals.weights.size)
             if self.adapt:
-                found = self._estimate(signals, channel, templates[channel], rows, search)
-                return None if found is None else found[1]
+                return self._estimate(signals, channel, templates[channel], rows, search)
             primary = signals.data[:, signals.rows[channel]]
             if stimuli.power_ratio(primary, rows, fitted[channel]) > 1:
-                return np.broadcast_to(fitted[channel], (stimuli.onsets.size, stimuli.length))
+                return repeated(fitted[channel])
             return None
 
-        def subtract(channel: int, artifacts: np.ndarray | None) -> bool:
+        def subtract(channel: int, artifacts: PerFrame | None) -> bool:
             if artifacts is None:
                 return False
             before = signals.data[:, signals.rows[channel]]
@@ -324,7 +329,7 @@ class VolterraCanceller(Cleaner):
             changed = np.array(each(lambda i: subtract(i, find(i)), channels, signals.n_jobs))
         else:  # a rule may diverge
             found = each(find, channels, signals.n_jobs)
-            changed = np.array([subtract(i, one) for i, one in enumerate(found)])
+            changed = np.array(each(lambda i: subtract(i, found[i]), channels, signals.n_jobs))
         # A spike often reaches only some of the channels, and then nothing is amiss.
         if (idle := ~changed & (signals.missing < 1)).any() and not (search and changed.any()):
             tell.warn_of_no_artifact(self, self._named(idle))

@@ -3,5 +3,6 @@
 ``placement`` cuts a frame around each stimulus, and ``waveform`` averages a reference to a
 template. ``estimation`` splits the frames into their average and principal components, and fits
 each with ``volterra``. Without a reference, ``interpolation`` takes its place: ``spike`` finds the
-spike and its ringing, and ``decay`` the tail. ``placement`` then subtracts the fitted artifacts.
+spike and its ringing, and ``decay`` the tail. ``frames`` holds the fitted artifacts, which
+``placement`` then subtracts.
 """

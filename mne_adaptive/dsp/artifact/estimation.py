@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
+from ..common.segments import row_blocks
 from .volterra import LONGEST_COVARIANCE, Fit, Noise, Structure, VolterraModel
 
 _LEAST_EVIDENCE = 10.0  # log odds, over 20,000 to 1
@@ -18,7 +19,6 @@ _LOADING = 0.01  # of the noise's correlation matrix, so that it stays positive 
 # Margins over the largest singular value of noise: white (Marchenko-Pastur), and as recorded.
 _WHITE_MARGIN, _RECORDED_MARGIN = 1.25, 1.5
 _MOST_RESIDUAL, _EXACT_RESIDUAL = 0.5, 1e-6  # shares of the variance that a fit may leave
-_NEGLIGIBLE = 0.05  # of the average's standard error
 _TAIL_MARGIN = 1.2  # a true tail only decays, so it stays under its level at the window's end
 
 
@@ -26,60 +26,47 @@ class Artifacts(NamedTuple):
     """Each sweep's artifact is its row of ``scores`` times ``waveforms``."""
 
     fit: Fit  # of the largest part, which is the average unless polarities alternate
-    scores: np.ndarray  # (n_sweeps, n_waveforms)
+    scores: np.ndarray | None  # (n_sweeps, n_waveforms); None if each sweep has its own waveform
     waveforms: np.ndarray
     error: float  # the standard error of the sweeps' average
 
     @property
     def average(self) -> np.ndarray:
         """The mean artifact."""
+        if self.scores is None:
+            return np.asarray(self.waveforms.mean(axis=0))
         return np.asarray(self.scores.mean(axis=0) @ self.waveforms)
 
-
-class Summary(NamedTuple):
-    """What is kept of a channel's artifacts."""
-
-    fit: Fit
-    average: np.ndarray  # of the sweeps that were learnt from, before any fading
-    subtracted: np.ndarray  # the mean over all frames
-    changed: np.ndarray  # the samples at which that matters
-    error: float
-
-    @classmethod
-    def of(cls, artifacts: Artifacts, per_frame: np.ndarray) -> "Summary":
-        """Reduce each frame's artifact."""
-        changed = np.abs(per_frame).mean(axis=0) > _NEGLIGIBLE * artifacts.error
-        return cls(
-            artifacts.fit, artifacts.average, per_frame.mean(axis=0), changed, artifacts.error
-        )
+    def of_sweeps(self, which: np.ndarray) -> np.ndarray:
+        """Give some sweeps' artifacts."""
+        if self.scores is None:
+            return np.asarray(self.waveforms[which])
+        return np.asarray(np.dot(self.scores[which], self.waveforms))
 
 
 @dataclass(frozen=True)
 class Trials:
-    """One channel's sweeps, (n_sweeps, n_times), which are finite where they are read."""
+    """One channel's finite sweeps, each less its median in the fitted samples."""
 
-    sweeps: np.ndarray
+    sweeps: np.ndarray  # (n_sweeps, n_times)
     rows: np.ndarray  # the samples to fit: adapt_window, and some baseline before it
     quiet: slice  # samples that show the noise
-
-    @cached_property
-    def centred(self) -> np.ndarray:
-        """The sweeps, each less its level before the artifact or in the fitted samples."""
-        return np.asarray(self.sweeps - np.median(self.sweeps[:, self.rows], axis=1, keepdims=True))
 
     @cached_property
     def _noise(self) -> np.ndarray:
         noise = self.sweeps[:, self.quiet] - self.sweeps[:, self.quiet].mean(axis=1, keepdims=True)
         if len(noise) > 2:
-            return np.asarray((noise - noise.mean(axis=0)) * np.sqrt(len(noise) / (len(noise) - 1)))
+            noise -= noise.mean(axis=0)
+            noise *= np.sqrt(len(noise) / (len(noise) - 1))
+            return np.asarray(noise)
         ramp = np.linspace(-1, 1, noise.shape[1])
         return np.asarray(noise - np.outer(noise @ ramp / (ramp @ ramp), ramp))
 
     @cached_property
     def variances(self) -> np.ndarray:
         """Each sweep's noise power, held up towards the typical one."""
-        power = np.mean(self._noise**2, axis=1)
-        floor = (1e-9 * np.ptp(self.centred[:, self.rows])) ** 2 + 1e-300
+        power = np.einsum("ij,ij->i", self._noise, self._noise) / self._noise.shape[1]
+        floor = (1e-9 * np.ptp(self.sweeps[:, self.rows])) ** 2 + 1e-300
         return np.asarray(np.maximum(power, max(np.median(power), floor)))
 
     @cached_property
@@ -88,9 +75,13 @@ class Trials:
         too_little = len(self.sweeps) < 3 or self._noise.size < _FEWEST_FOR_COLOUR
         if too_little or self.rows.size > LONGEST_COVARIANCE:
             return None
-        noise = self._noise / np.sqrt(self.variances[:, None])
+        noise, weights = self._noise, 1 / self.variances
         size = 2 * max(noise.shape[1], np.ptp(self.rows) + 1)
-        lagged = np.fft.irfft(np.mean(np.abs(np.fft.rfft(noise, size)) ** 2, axis=0))
+        powers = (
+            weights[part] @ np.abs(np.fft.rfft(noise[part], size)) ** 2
+            for part in row_blocks(len(noise), size)
+        )
+        lagged = np.fft.irfft(sum(powers))
         if not lagged[0] > 0:
             return None
         correlation = lagged[np.abs(self.rows[:, None] - self.rows)] / lagged[0]
@@ -103,9 +94,9 @@ class Trials:
 
     def principal_components(self, average: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give what varies more than noise: scores (n_sweeps, n) and waveforms (n, n_times)."""
-        deviations, scales = self.centred - average, np.sqrt(self.variances)[:, None]
+        scales = np.sqrt(self.variances)[:, None]
         noise = Noise(self.correlation, np.ones(self.rows.size))
-        white = noise.whiten(deviations[:, self.rows].T, 0.0)[0].T
+        white = noise.whiten((self.sweeps[:, self.rows] - average[self.rows]).T, 0.0)[0].T
         _, sizes, directions = linalg.svd(white / scales, full_matrices=False)
         edge = _WHITE_MARGIN * np.sqrt(white.shape).sum()
         if self._noise.shape[1] >= self.rows.size:  # enough of it is recorded
@@ -114,7 +105,8 @@ class Trials:
         count = min(np.count_nonzero(sizes > edge), _MOST_COMPONENTS)
         scores = white @ directions[:count].T
         weighted = scores / scales**2
-        waveforms = weighted.T @ deviations / np.sum(weighted * scores, axis=0)[:, None]
+        sums = weighted.T @ self.sweeps - np.outer(weighted.sum(axis=0), average)
+        waveforms = sums / np.sum(weighted * scores, axis=0)[:, None]
         spread = np.sqrt(np.mean(scores**2, axis=0))
         wiener = np.maximum(1 - self.variances[:, None] / np.maximum(scores**2, spread**2), 0)
         return scores * wiener / spread, waveforms * spread[:, None]
@@ -128,7 +120,7 @@ def estimate(
     ``per_sweep`` None follows the sweeps as far as they differ by more than noise.
     """
     weights, rows = 1 / trials.variances, trials.rows
-    average, error = weights @ trials.centred / weights.sum(), 1 / np.sqrt(weights.sum())
+    average, error = weights @ trials.sweeps / weights.sum(), 1 / np.sqrt(weights.sum())
     scores, waveforms = np.ones((weights.size, 1)), average[None]
     if per_sweep is not False and weights.size > 1:
         more_scores, more_waveforms = trials.principal_components(average)
@@ -154,8 +146,8 @@ def estimate(
     if main.evidence < _LEAST_EVIDENCE or residual > allowed:
         return None
     if per_sweep:
-        own = [fit_one(y, main.structure, True).waveform for y in trials.centred]
-        return Artifacts(main, np.eye(weights.size), np.array(own), error)
+        own = [fit_one(y, main.structure, True).waveform for y in trials.sweeps]
+        return Artifacts(main, None, np.array(own), error)
     fits = [
         main if i == largest else fit_one(y, main.structure, True) for i, y in enumerate(waveforms)
     ]

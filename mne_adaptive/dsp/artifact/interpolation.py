@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.segments import row_blocks
 from .decay import Tail, TailFit
 from .estimation import Artifacts, Trials
 from .placement import Stimuli, filled
@@ -25,22 +26,23 @@ def estimate(trials: Trials, search: Search, per_sweep: bool | None) -> Artifact
     """
     if trials.quiet.start == 0:  # the baseline, whose end may hold a late trigger's spike
         trials = replace(trials, quiet=slice(0, max(search.span.start, trials.quiet.stop // 2, 2)))
-    count, average = len(trials.sweeps), trials.centred.mean(axis=0)
+    count, average = len(trials.sweeps), trials.sweeps.mean(axis=0)
     error = float(np.sqrt(np.mean(trials.variances) / count))
     main = _artifact(average, trials, search, error)
     matters = per_sweep is not False and count > 1 and (search.window or not main.any())
-    varies = matters and find_spikes(trials.centred - average, search)
+    varies = matters and find_spikes(trials.sweeps - average, search)
     if not main.any() and not varies:
         return None
-    scores, waveforms = np.ones((count, 1)), [main]
+    scores: np.ndarray | None = np.ones((count, 1))
+    waveforms = [main]
     if search.window and per_sweep:
-        scores, errors = np.eye(count), np.sqrt(trials.variances)
-        own = [_artifact(y, trials, search, e) for y, e in zip(trials.centred, errors, strict=True)]
+        scores, errors = None, np.sqrt(trials.variances)
+        own = [_artifact(y, trials, search, e) for y, e in zip(trials.sweeps, errors, strict=True)]
         waveforms = [one if one.any() or varies else main for one in own]
     elif search.window and varies:
         more_scores, components = trials.principal_components(average)
         more_scores = more_scores[:, :_MOST_COMPONENTS]
-        scores = np.hstack([scores, more_scores - more_scores.mean(axis=0)])
+        scores = np.hstack([np.ones((count, 1)), more_scores - more_scores.mean(axis=0)])
         waveforms += [_artifact(y, trials, search, error) for y in components[:_MOST_COMPONENTS]]
     return Artifacts(
         Fit(_NO_FILTER, np.inf, np.empty((0, 0)), main), scores, np.array(waveforms), error
@@ -61,34 +63,41 @@ def interpolate_sweeps(
     ``always`` does so for a spike that is the same in all. Tell whether one stimulus falls within
     another's spike, whose ends are then no sound points to interpolate between.
     """
-    cuts = stimuli.cut(before)
-    learnable = stimuli.learnable(cuts, rows)
-    sweeps = filled(cuts[learnable], rows)
-    average = sweeps.mean(axis=0)
-    varying = find_spikes(sweeps - average, search)
+    learnable = stimuli.learnable(before, rows)
+    sweeps = filled(stimuli.cut(before, learnable), rows)
+    sweeps -= (average := sweeps.mean(axis=0))
+    varying = find_spikes(sweeps, search)
+    del sweeps  # as large as the channel
     if not (varying or always or stimuli.continuous):
         return False
     spikes = varying or find_spikes(average[None], search)
-    samples, inside = stimuli.positions
     for spike in spikes if varying or always else []:
-        part = slice(spike.first, spike.last)
-        cuts = np.where(inside, after.flat[samples], np.nan)
-        cuts[~np.isfinite(cuts)] = np.nan
-        seen = np.isfinite(cuts[:, rows]).any(axis=1)
-        whole = filled(cuts[seen], rows)
-        average = whole[learnable[seen]].mean(axis=0)
-        cleaned, known = average + spike.removed(whole - average), np.isfinite(cuts[seen, part])
-        after.flat[samples[seen, part][known]] = cleaned[:, part][known]
+        _interpolate(after, stimuli.until(max(spike.reach, rows[-1] + 1)), spike, rows, learnable)
     if not spikes or not stimuli.continuous:
         return False
     return bool(np.any(np.diff(stimuli.onsets) <= spikes[-1].stop - spikes[0].start))
 
 
+def _interpolate(
+    channel: np.ndarray, stimuli: Stimuli, spike: Spike, rows: np.ndarray, learnable: np.ndarray
+) -> None:
+    """Remove one spike from each frame's departure from the average, in place."""
+    anywhere = replace(stimuli, usable=np.ones(channel.size, bool))
+    cuts, part = anywhere.cut(channel), slice(spike.first, spike.last)
+    seen = np.isfinite(cuts[:, rows]).any(axis=1)
+    cuts, starts = cuts[seen], stimuli.onsets[seen] + stimuli.first
+    known = np.isfinite(cuts[:, part])
+    average = filled(cuts, rows)[learnable[seen]].mean(axis=0)
+    for block in row_blocks(*cuts.shape):
+        cleaned = average + spike.removed(cuts[block] - average)
+        samples = starts[block, None] + np.arange(stimuli.length)[part]
+        channel.flat[samples[known[block]]] = cleaned[:, part][known[block]]
+
+
 def pulse_left(before: np.ndarray, after: np.ndarray, stimuli: Stimuli, search: Search) -> int:
     """Give the frame's sample at which a pulse like the removed one is left, or else 0."""
-    cuts, rows = stimuli.cut(before), search.rows
-    learnable = stimuli.learnable(cuts, rows)
-    old, new = (filled(x[learnable], rows).mean(axis=0)[None] for x in (cuts, stimuli.cut(after)))
+    rows, learnable = search.rows, stimuli.learnable(before, search.rows)
+    old, new = (filled(stimuli.cut(x, learnable), rows).mean(axis=0)[None] for x in (before, after))
     removed, left = curvature(old)[rows].max(), curvature(new)
     at = int(rows[-1] + np.argmax(left[rows[-1] :]))
     if removed < _CLEAR_PULSE * np.median(left) or left[at] < _LIKE_THE_FIRST * removed:

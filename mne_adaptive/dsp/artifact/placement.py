@@ -1,14 +1,17 @@
 """The stretches of a recording that its stimuli's artifacts cover, which may overlap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..common.event_model import Drift, Term, Train, solve
+from ..common.jit import kernel
+from ..common.segments import row_blocks
 from .estimation import Artifacts, Trials
-from .waveform import faded, template_from
+from .frames import Frames, PerFrame, repeated
+from .waveform import template_from
 
 _ROUNDS = 5  # of taking the neighbours' tails out of each sweep
 _SETTLED = 0.1  # of the average's standard error; a smaller change ends the rounds
@@ -48,28 +51,20 @@ class Stimuli:
         extra = min(window.start, window.stop - window.start) if has_baseline else 0
         return np.arange(window.start - extra, window.stop)
 
-    @cached_property
-    def positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """The frames' samples in a flat channel, and which of them lie within their span."""
-        samples = self.train.first[:, None] + np.arange(self.length)
-        inside = (samples >= self.limits[:, :1]) & (samples < self.limits[:, 1:])
-        samples[~inside] = 0
-        return samples, inside
+    def until(self, stop: int) -> "Stimuli":
+        """Shorten the frames, for work that needs only their start."""
+        return replace(self, length=min(int(stop), self.length))
 
-    @cached_property
-    def _unusable(self) -> np.ndarray:
-        samples, inside = self.positions
-        return np.asarray(~(inside & self.usable[samples]))
+    def cut(self, channel: np.ndarray, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Copy some frames, with NaN for what may not be learnt from."""
+        starts, limits = (self.onsets[which] + self.first), self.limits[which]
+        cuts = np.empty((starts.size, self.length))
+        _cut(cuts, channel.ravel(), self.usable, starts, np.ascontiguousarray(limits))
+        return cuts
 
-    def cut(self, channel: np.ndarray) -> np.ndarray:
-        """Copy the frames, with NaN for what may not be learnt from."""
-        cuts = channel.ravel()[self.positions[0]] if self.continuous else channel.copy()
-        cuts[self._unusable | np.isinf(cuts)] = np.nan
-        return np.asarray(cuts)
-
-    def learnable(self, cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def learnable(self, channel: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Mark the frames that are whole in these samples and, if any are, alone in them."""
-        whole = np.isfinite(cuts[:, rows]).all(axis=1)
+        whole = np.isfinite(self.until(rows[-1] + 1).cut(channel)[:, rows]).all(axis=1)
         if not self.continuous:
             return np.asarray(whole)
         gaps = np.diff(self.onsets, prepend=-np.inf, append=np.inf)
@@ -78,19 +73,18 @@ class Stimuli:
         return np.asarray(alone if alone.any() else whole)
 
     def trials(self, cuts: np.ndarray, rows: np.ndarray) -> Trials:
-        """Prepare whole frames. Their noise is read at the end, or in a long enough baseline."""
+        """Prepare whole frames in place. Their noise is read at the end, or in a long baseline."""
         room = min(self.length - rows[-1] - 1, max(2 * rows.size, self.length // 3))
         quiet = slice(self.length - max(room, self.length // 8, 2), self.length)
         if self.n_before > min(1.5 * rows.size, max(room, _SHORTEST_QUIET)):
             quiet = slice(0, self.n_before - 1)
-        return Trials(filled(cuts, rows), rows, quiet)
+        filled(cuts, rows)
+        cuts -= np.median(cuts[:, rows], axis=1, keepdims=True)
+        return Trials(cuts, rows, quiet)
 
     def template(self, channel: np.ndarray) -> np.ndarray:
         """Average a reference over the frames."""
-        cuts = self.cut(channel)
-        if self.overlap:
-            per_frame = np.tile(self._deconvolved(channel), (self.onsets.size, 1))
-            cuts = self.cut(self.subtracted(channel, per_frame)) + per_frame
+        cuts = self._alone(channel, repeated(self._deconvolved(channel)) if self.overlap else None)
         gaps = np.isnan(cuts).mean(axis=1)
         if gaps.min() == 1:
             return np.zeros(self.length)
@@ -99,37 +93,31 @@ class Stimuli:
 
     def fit(
         self, channel: np.ndarray, rows: np.ndarray, estimate: Callable[[Trials], Artifacts | None]
-    ) -> tuple[Artifacts, np.ndarray] | None:
-        """Give what ``estimate`` finds, and each frame's artifact; None if there is none."""
-        cuts, found = self.cut(channel), None
-        if not (learnable := self.learnable(cuts, rows)).any():
+    ) -> Frames | None:
+        """Give each frame's artifact as ``estimate`` finds it; None if there is none."""
+        learnable, found = self.learnable(channel, rows), None
+        if not learnable.any():
             return None
         for _ in range(_ROUNDS if self.overlap else 1):
-            if (artifacts := estimate(self.trials(cuts[learnable], rows))) is None:
+            artifacts = estimate(self.trials(self._alone(channel, found, learnable), rows))
+            if artifacts is None:
                 break
-            scores = np.tile(artifacts.scores.mean(axis=0), (learnable.size, 1))
-            scores[learnable] = artifacts.scores
-            per_frame = np.dot(scores, artifacts.waveforms)
-            per_frame = faded(per_frame) if self.continuous else per_frame
-            settled = found and np.abs(per_frame - found[1]).max() < _SETTLED * artifacts.error
-            found = artifacts, per_frame
-            if settled or not self.overlap:
+            last, found = found, Frames(artifacts, learnable, self.continuous)
+            if last and found.distance(last) < _SETTLED * artifacts.error:
                 break
-            cuts = self.cut(self.subtracted(channel, per_frame)) + per_frame
         return found
 
     def power_ratio(self, channel: np.ndarray, rows: np.ndarray, artifact: np.ndarray) -> float:
         """Give the factor by which subtracting an artifact lowers the average's power there."""
-        cuts = self.cut(channel)
-        if not (learnable := self.learnable(cuts, rows)).any():
+        if not (learnable := self.learnable(channel, rows)).any():
             return 1.0
-        average = cuts[learnable][:, rows].mean(axis=0)
+        average = self.until(rows[-1] + 1).cut(channel, learnable)[:, rows].mean(axis=0)
         before, after = np.var(average), np.var(average - artifact[rows])
         return float(before / max(after, 1e-20 * before)) if before > 0 else 1.0
 
     def sweep_power_ratio(self, channel: np.ndarray, artifact: np.ndarray) -> float:
         """Give that factor over the frames' whole length, where the tails of others count too."""
-        cleaned = self.subtracted(channel, np.broadcast_to(artifact, self._unusable.shape))
+        cleaned = self.subtracted(channel, repeated(artifact))
         cuts = [self.cut(x) for x in (channel, cleaned)]
         if not (gaps := np.isnan(cuts[0]).sum(axis=1)).min() < self.length:
             return 1.0
@@ -138,12 +126,32 @@ class Stimuli:
         before, after = (np.ma.masked_invalid(x[best]).mean(axis=0).var() for x in cuts)
         return float(before / max(after, 1e-20 * before)) if before > 0 else 1.0
 
-    def subtracted(self, channel: np.ndarray, artifacts: np.ndarray) -> np.ndarray:
+    def subtracted(self, channel: np.ndarray, artifacts: PerFrame) -> np.ndarray:
         """Give a channel less an artifact for each frame."""
-        if not self.continuous:
-            return np.asarray(channel - artifacts)
-        total = self.train.singly().add(np.zeros(channel.size), artifacts)
-        return np.asarray(channel - total.reshape(channel.shape))
+        cleaned, frames = channel.copy(), np.arange(self.onsets.size)
+        for part in row_blocks(frames.size, self.length):
+            if self.continuous:
+                self.train.select(frames[part]).singly().add(
+                    cleaned.ravel(), -artifacts(frames[part])
+                )
+            else:
+                cleaned[part] -= artifacts(frames[part])
+        return cleaned
+
+    def _alone(
+        self,
+        channel: np.ndarray,
+        artifacts: PerFrame | None,
+        which: np.ndarray | slice = slice(None),
+    ) -> np.ndarray:
+        """Cut some frames, each without the artifacts of the others."""
+        if artifacts is None:
+            return self.cut(channel, which)
+        cuts = self.cut(self.subtracted(channel, artifacts), which)
+        frames = np.arange(self.onsets.size)[which]
+        for part in row_blocks(*cuts.shape):
+            cuts[part] += artifacts(frames[part])
+        return cuts
 
     def _deconvolved(self, channel: np.ndarray) -> np.ndarray:
         """Give the one waveform, from time zero on, whose overlapping copies best fit a channel."""
@@ -158,9 +166,22 @@ class Stimuli:
 
 
 def filled(cuts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Put the other frames' mean, or else the frame's level, in place of NaN."""
-    if not np.isnan(cuts).any():
-        return cuts
-    levels = np.nanmedian(cuts[:, rows], axis=1, keepdims=True)
-    mean = np.ma.masked_invalid(cuts - levels).mean(axis=0).filled(0.0)
-    return np.where(np.isnan(cuts), levels + mean, cuts)
+    """Put the other frames' mean, or else the frame's level, in place of NaN, and give the cuts."""
+    if (gaps := np.isnan(cuts)).any():
+        levels, known = np.nanmedian(cuts[:, rows], axis=1, keepdims=True), ~gaps
+        cuts -= levels
+        mean = cuts.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+        np.copyto(cuts, mean, where=gaps)
+        cuts += levels
+    return cuts
+
+
+@kernel
+def _cut(
+    cuts: np.ndarray, x: np.ndarray, usable: np.ndarray, starts: np.ndarray, limits: np.ndarray
+) -> None:
+    for frame in range(starts.size):
+        for t in range(cuts.shape[1]):
+            at = starts[frame] + t
+            known = limits[frame, 0] <= at < limits[frame, 1] and usable[at] and abs(x[at]) < np.inf
+            cuts[frame, t] = x[at] if known else np.nan

@@ -3,12 +3,15 @@
 Curvature is the size of the second difference, taken over a lag that suits the spike's width.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+
+from ..common.segments import row_blocks
 
 # In seconds.
 _TRIGGER_ERROR = 0.0025  # triggers lie up to 2 ms off; closer edges belong to one pulse
@@ -93,6 +96,11 @@ class Spike(NamedTuple):
     fallen: int  # where its steep part ends; from there to ``stop`` the amplifier recovers
     weights: np.ndarray  # for the smoother, of each sample in the frame
 
+    @property
+    def reach(self) -> int:
+        """The samples of a frame on which its removal depends."""
+        return max(self.stop, self.last) + _ORDER + 1
+
     def removed(self, waves: np.ndarray) -> np.ndarray:
         """Give a copy of (n_waves, n_times) without the spike and its ringing."""
         waves, n_times = waves.copy(), waves.shape[1]
@@ -107,8 +115,9 @@ class Spike(NamedTuple):
 
 def curvature(waves: np.ndarray, lag: int = 1) -> np.ndarray:
     """Give the RMS, over (n_waves, n_times), of the second difference at each sample."""
-    padded = np.pad(waves, ((0, 0), (lag, lag)), mode="edge")
-    return _rms(padded[:, : -2 * lag] - 2 * waves + padded[:, 2 * lag :])
+    size = waves.shape[1]
+    before, after = (np.clip(np.arange(size) + step, 0, size - 1) for step in (-lag, lag))
+    return _rms_of(lambda part: part.take(before, 1) + part.take(after, 1) - 2 * part, waves)
 
 
 def find_spikes(waves: np.ndarray, search: Search) -> list[Spike]:
@@ -242,8 +251,8 @@ def _onset(waves: np.ndarray, spike: Spike) -> int:
 
 def _departure(waves: np.ndarray, start: int) -> np.ndarray:
     """Give the RMS distance from the level just before a sample."""
-    before = waves[:, max(start - 4, 0) : start] if start else waves
-    return _rms(waves - np.median(before, axis=1, keepdims=True))
+    before = slice(max(start - 4, 0), start or None)
+    return _rms_of(lambda part: part - np.median(part[:, before], axis=1, keepdims=True), waves)
 
 
 def _fall(envelope: np.ndarray, floor: float) -> int:
@@ -255,6 +264,12 @@ def _fall(envelope: np.ndarray, floor: float) -> int:
 
 def _leading(marks: np.ndarray) -> int:
     return int(np.argmin(np.append(marks, False)))
+
+
+def _rms_of(function: Callable[[np.ndarray], np.ndarray], waves: np.ndarray) -> np.ndarray:
+    """Give the RMS over the waves of a function of each."""
+    blocks = (function(waves[part]) for part in row_blocks(*waves.shape))
+    return np.asarray(np.sqrt(sum(np.einsum("ij,ij->j", x, x) for x in blocks) / len(waves)))
 
 
 def _rms(waves: np.ndarray) -> np.ndarray:

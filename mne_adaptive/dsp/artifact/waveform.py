@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..common.segments import row_blocks
 from ..common.shrinkage import Octaves, signs_for_replicas
 from ..common.signals import MEDIAN_ABS
 from ..common.sweeps import MIN_SWEEPS
@@ -63,13 +64,15 @@ def template_from(sweeps: np.ndarray, n_before: int) -> np.ndarray:
         level = template[late].mean()
     template -= np.nan_to_num(level)
     if len(sweeps) >= MIN_SWEEPS and template.any():
-        deviations = sweeps - sweeps.mean(axis=0)
+        deviations = sweeps  # which are a copy
+        deviations -= sweeps.mean(axis=0)
         deviations -= deviations.mean(axis=1, keepdims=True)
         shape = template - template.mean()
-        deviations -= np.outer(deviations @ shape / (shape @ shape + 1e-300), shape)
-        deviations = deviations[np.argsort(np.sum(deviations**2, axis=1))]  # in any order given
-        # Averages with flipped signs hold the noise alone.
-        replicas = signs_for_replicas(len(sweeps)) @ deviations / len(sweeps)
+        for part in row_blocks(*deviations.shape):
+            deviations[part] -= np.outer(deviations[part] @ shape / (shape @ shape + 1e-300), shape)
+        # Averages with flipped signs hold the noise alone, in whatever order the sweeps are given.
+        ranks = np.argsort(np.argsort(np.einsum("ij,ij->i", deviations, deviations)))
+        replicas = signs_for_replicas(len(sweeps))[:, ranks] @ deviations / len(sweeps)
         if np.abs(shape).max() < _LEAST_PEAK * np.sqrt(np.mean(replicas**2)):
             return np.zeros(template.size)
     elif settles and template.size >= 32:  # at least the white part of the noise is known
@@ -123,10 +126,11 @@ def faded(waveforms: np.ndarray) -> np.ndarray:
 
 
 def _of_one_polarity(sweeps: np.ndarray) -> np.ndarray:
-    """Turn over the sweeps whose spike points the other way, if it clearly does."""
-    centred = sweeps - np.median(sweeps, axis=1, keepdims=True)
-    sizes = np.median(np.abs(centred), axis=0)
-    peaks = centred[:, np.argmax(sizes)]
-    if sizes.max() < _CLEAR_POLARITY * np.median(sizes):
-        return sweeps
-    return np.asarray(sweeps * np.where(peaks * np.copysign(1, peaks.sum()) < 0, -1, 1)[:, None])
+    """Copy the sweeps, and turn over those whose spike points the other way, if it clearly does."""
+    levels, out = np.median(sweeps, axis=1), np.empty(sweeps.shape)
+    np.abs(np.subtract(sweeps, levels[:, None], out=out), out=out)
+    sizes = np.median(out, axis=0, overwrite_input=True)
+    peaks = sweeps[:, np.argmax(sizes)] - levels
+    is_clear = sizes.max() >= _CLEAR_POLARITY * np.median(sizes)
+    turned = is_clear & (peaks * np.copysign(1, peaks.sum()) < 0)
+    return np.asarray(np.multiply(sweeps, np.where(turned, -1, 1)[:, None], out=out))

@@ -57,12 +57,15 @@ class Train(NamedTuple):
 
     def add(self, channel: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
         """Add the waveforms, of shape (n_kinds, length), to a channel in place."""
-        _add(channel, np.ascontiguousarray(waveforms), *self[:4])
+        line = np.zeros(waveforms.shape[1] + 2 * _EXTRA)
+        _add(channel, np.ascontiguousarray(waveforms, float), line, *self[:4])
         return channel
 
     def sums(self, channel: np.ndarray, n_kinds: int) -> np.ndarray:
         """Sum what a channel holds at the occurrences of each kind: the transpose of ``add``."""
-        return _sums(channel, np.zeros((n_kinds, self.length)), *self[:4])
+        sums = np.zeros((n_kinds, self.length))
+        _sums(channel, sums, *self[:4])
+        return sums
 
     def masses(self, weights: np.ndarray, n_kinds: int) -> np.ndarray:
         """Sum the weights at the occurrences of each kind, to the nearest sample."""
@@ -88,6 +91,7 @@ class Term(NamedTuple):
     train: Train
     waveforms: np.ndarray  # the first guess, which keeps whatever the data cannot decide
     freedom: np.ndarray | float = 1.0  # by time; where two terms could explain it, the freer does
+    masses: np.ndarray | None = None  # the train's, if they are at hand
 
 
 def solve(
@@ -99,14 +103,17 @@ def solve(
     steps end once one gains less than ``tolerance`` times what fitting noise would.
     """
     waveforms = [term.waveforms.copy() for term in terms]
-    masses = [term.train.masses(weights, len(term.waveforms)) for term in terms]
+    masses = [
+        term.train.masses(weights, len(term.waveforms)) if term.masses is None else term.masses
+        for term in terms
+    ]
     scales = [  # Jacobi's preconditioner: the masses are about the normal equations' diagonal
         term.freedom / np.where(mass > 0, mass + _DAMPING * mass.max(axis=1, keepdims=True), np.inf)
         for term, mass in zip(terms, masses, strict=True)
     ]
     n_unknowns = sum(np.count_nonzero(mass) for mass in masses)
-    noise_share = n_unknowns / (np.count_nonzero(weights) or 1)
-    weighted, change = residual * weights, np.empty_like(residual)
+    noise_share = n_unknowns / (np.count_nonzero(weights > 0) or 1)
+    weighted = residual * weights
     cost = first_cost = weighted @ residual
     directions, last_norm = [np.zeros_like(w) for w in waveforms], 1.0
     for _ in range(_MOST_STEPS):
@@ -115,11 +122,12 @@ def solve(
         norm = sum(map(np.vdot, gradients, scaled))
         if norm <= max(tolerance * noise_share * cost, 1e-12 * first_cost):
             break
+        change = weighted  # whose memory the line search hands back
         change[:] = 0.0
         for term, direction, steepest in zip(terms, directions, scaled, strict=True):
             direction[:] = steepest + norm / last_norm * direction
             term.train.add(change, direction)
-        step = _line_search(residual, weighted, drift.remove(change, weights), weights, norm)
+        step = _line_search(residual, drift.remove(change, weights), weights, norm)
         for waveform, direction in zip(waveforms, directions, strict=True):
             waveform += step * direction
         cost, last_norm = cost - step * norm, norm
@@ -128,16 +136,16 @@ def solve(
 
 @kernel
 def _line_search(
-    residual: np.ndarray, weighted: np.ndarray, change: np.ndarray, weights: np.ndarray, norm: float
+    residual: np.ndarray, change: np.ndarray, weights: np.ndarray, norm: float
 ) -> float:
-    """Take the best step along ``change``, updating both residuals in place; give its size."""
+    """Take the best step along ``change``, which becomes the weighted residual; give its size."""
     curvature = 0.0
     for t in range(change.size):
         curvature += weights[t] * change[t] * change[t]
     step = norm / curvature if curvature > 0 else 0.0
     for t in range(change.size):
         residual[t] -= step * change[t]
-        weighted[t] = residual[t] * weights[t]
+        change[t] = residual[t] * weights[t]
     return step
 
 
@@ -145,13 +153,14 @@ def _line_search(
 def _add(
     channel: np.ndarray,
     waveforms: np.ndarray,
+    line: np.ndarray,
     first: np.ndarray,
     taps: np.ndarray,
     kinds: np.ndarray,
     limits: np.ndarray,
 ) -> None:
-    length = waveforms.shape[1]
-    line, loaded = np.zeros(length + 2 * _EXTRA), -1
+    """Add each occurrence. ``line`` is room for one waveform between zeros."""
+    length, loaded = waveforms.shape[1], -1
     inner = line[_EXTRA:]
     for i in range(first.size):
         origin = first[i] - 2
@@ -162,8 +171,8 @@ def _add(
             loaded = kinds[i]
             for t in range(length):
                 inner[t] = waveforms[loaded, t]
-        a, b, c, d, e, f = taps[i]
-        _filter_into(channel[start:stop], line[start - origin :], f, e, d, c, b, a)
+        h, out = taps[i], channel[start:stop]
+        _filter_into(out, line[start - origin :], h[5], h[4], h[3], h[2], h[1], h[0])
 
 
 @kernel
@@ -174,10 +183,9 @@ def _sums(
     taps: np.ndarray,
     kinds: np.ndarray,
     limits: np.ndarray,
-) -> np.ndarray:
+) -> None:
     for i in range(first.size):
         cut_into(sums[kinds[i]], channel, first[i], taps[i], limits[i])
-    return sums
 
 
 @kernel
@@ -185,15 +193,16 @@ def cut_into(
     out: np.ndarray, channel: np.ndarray, first: int, taps: np.ndarray, limits: np.ndarray
 ) -> None:
     """Add to ``out`` what a channel holds at one occurrence."""
-    size, origin = out.size + _EXTRA, first - 2
-    start, stop = max(origin, limits[0]), min(origin + size, limits[1])
-    if start >= stop:
-        return
-    line = channel[start:stop]
-    if stop - start < size:
-        line = np.zeros(size)
-        line[start - origin : stop - origin] = channel[start:stop]
-    _filter_into(out, line, taps[0], taps[1], taps[2], taps[3], taps[4], taps[5])
+    origin, h = first - 2, taps
+    # From start to stop, all taps lie within the limits.
+    start = min(max(limits[0] - origin, 0), out.size)
+    stop = max(min(limits[1] - origin - _EXTRA, out.size), start)
+    _filter_into(out[start:stop], channel[origin + start :], h[0], h[1], h[2], h[3], h[4], h[5])
+    for low, high in ((max(start - _EXTRA, 0), start), (stop, min(stop + _EXTRA, out.size))):
+        for t in range(low, high):
+            for k in range(_EXTRA + 1):
+                if limits[0] <= origin + t + k < limits[1]:
+                    out[t] += h[k] * channel[origin + t + k]
 
 
 @kernel
@@ -214,13 +223,15 @@ def _detrend(channel: np.ndarray, weights: np.ndarray, blocks: np.ndarray, slope
         w = weights[blocks[block, 0] : blocks[block, 1]]
         sum_w = sum_t = sum_tt = sum_x = sum_tx = 0.0
         for t in range(x.size):
+            time = np.float64(np.int32(t))  # which, unlike 64 bits, converts in vectors
             sum_w += w[t]
-            sum_t += w[t] * t
-            sum_tt += w[t] * t * t
+            sum_t += w[t] * time
+            sum_tt += w[t] * time * time
             sum_x += w[t] * x[t]
-            sum_tx += w[t] * t * x[t]
+            sum_tx += w[t] * time * x[t]
         if sum_w == 0:
-            x[:] = 0.0
+            for t in range(x.size):
+                x[t] = 0.0
             continue
         scatter = sum_tt - sum_t * sum_t / sum_w
         slope = 0.0
@@ -228,4 +239,4 @@ def _detrend(channel: np.ndarray, weights: np.ndarray, blocks: np.ndarray, slope
             slope = (sum_tx - sum_t * sum_x / sum_w) / scatter
         level = (sum_x - slope * sum_t) / sum_w
         for t in range(x.size):
-            x[t] -= level + slope * t
+            x[t] -= level + slope * np.float64(np.int32(t))

@@ -1,6 +1,8 @@
-"""Finding the stretches of a recording that hold no marked sample."""
+"""The stretches of a recording that hold no marked sample, and the gaps between them."""
 
 import numpy as np
+
+_BLOCK = 2**15  # samples, whose temporaries stay in the processor's cache
 
 
 def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
@@ -10,6 +12,24 @@ def reached(marks: np.ndarray, n_taps: int) -> np.ndarray:
         step = min(covered, n_taps - covered)
         found, covered = found[:, step:] | found[:, :-step], covered + step
     return found
+
+
+def row_blocks(n_rows: int, length: int) -> list[slice]:
+    """Split the rows of a large array, so that it can be worked on without copying the whole."""
+    step = max(_BLOCK // max(length, 1), 1)
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+def interpolate_gaps(x: np.ndarray) -> np.ndarray:
+    """Draw straight lines across the samples that are not finite, in place."""
+    gaps = ~np.isfinite(x)
+    if gaps.all():
+        x[:] = 0.0
+    elif gaps.any():
+        changes = np.flatnonzero(gaps[1:] != gaps[:-1])
+        beside = np.unique(changes + gaps[changes])
+        x[gaps] = np.interp(np.flatnonzero(gaps), beside, x[beside])
+    return x
 
 
 def find_segments(usable: np.ndarray, spans: list[tuple[int, int]], length: int) -> np.ndarray:

@@ -21,10 +21,7 @@ class Octaves:
 
     def __init__(self, waveform: np.ndarray, replicas: np.ndarray, spread: np.ndarray) -> None:
         self._bands, self._spread = _octave_bands(waveform), spread
-        noise = [
-            np.mean(_octave_bands(replica / np.sqrt(spread)) ** 2, axis=1) for replica in replicas
-        ]
-        self._noise = np.mean(noise, axis=0)
+        self._noise = np.mean(_octave_bands(replicas / np.sqrt(spread)) ** 2, axis=(1, 2))
 
     def shrunk(self) -> np.ndarray:
         """Give the waveform without the bands and times in which it is mostly noise."""
@@ -51,7 +48,6 @@ def signs_for_replicas(count: int) -> np.ndarray:
     return np.asarray(signs)
 
 
-@kernel
 def shrink_series(values: np.ndarray, variances: np.ndarray, memories: np.ndarray) -> np.ndarray:
     """Estimate a noisy series by empirical Bayes: a mean, a drift, and a random effect per step.
 
@@ -59,49 +55,66 @@ def shrink_series(values: np.ndarray, variances: np.ndarray, memories: np.ndarra
     of steps in ``memories`` with the least leave-one-out error; ``np.inf`` means no drift.
     """
     weights = 1 / (variances + _between_variance(values, variances))
-    mean, mass = np.sum(weights * values) / np.sum(weights), np.sum(weights)
+    mass = weights.sum()
+    mean = weights @ values / mass
     mean *= max(0.0, 1 - _PENALTY / (mass * mean * mean + 1e-300))
-    best, least = np.full(values.size, mean), np.inf
+    deviations, drift, least = values - mean, 0.0, np.inf
     for decay in np.exp(-1 / memories):
-        predicted = np.full(values.size, mean)
-        if decay < 1:
-            predicted += _leave_one_out(values - mean, weights, decay)
-        cost = np.sum(weights * (values - predicted) ** 2)
+        predicted = _leave_one_out(deviations, weights, decay) if decay < 1 else 0.0
+        cost = weights @ (deviations - predicted) ** 2
         if cost < least - _PENALTY:
-            best, least = predicted, cost
-    between = _between_variance(values - best, variances)
-    return best + between / (between + variances) * (values - best)
+            drift, least = predicted, cost  # type: ignore[assignment]
+    between = _between_variance(deviations - drift, variances)
+    return np.asarray(mean + drift + between / (between + variances) * (deviations - drift))
 
 
-@kernel
 def _between_variance(values: np.ndarray, variances: np.ndarray) -> float:
     """Estimate the variance of the true values about zero, by iterated weighted moments."""
-    excess = np.median(values * values)
-    for _ in range(_ITERATIONS):
-        weights = 1 / (variances + excess) ** 2
-        mass = np.sum(weights)
-        excess = max(0.0, np.sum(weights * (values * values - variances)) / mass)
-    standard_error = np.sqrt(2 / mass)
+    squares = values**2
+    middle = np.sort(squares)[(values.size - 1) // 2 : values.size // 2 + 1]  # np.median is slower
+    excess, mass = _weighted_excess(squares, variances, (middle[0] + middle[-1]) / 2)
+    standard_error = (2 / mass) ** 0.5 if mass else np.inf
     return max(0.0, excess - standard_error) if excess < _CLEAR * standard_error else excess
 
 
 @kernel
+def _weighted_excess(
+    squares: np.ndarray, variances: np.ndarray, excess: float
+) -> tuple[float, float]:
+    """Improve a guess of the squares' excess over their variances; give its weight too."""
+    mass = 0.0
+    for _ in range(_ITERATIONS):
+        total = mass = 0.0
+        for i in range(squares.size):
+            weight = 1 / ((variances[i] + excess) * (variances[i] + excess))
+            total += weight * (squares[i] - variances[i])
+            mass += weight
+        excess = total / mass if total > 0 else 0.0
+    return excess, mass
+
+
 def _leave_one_out(values: np.ndarray, weights: np.ndarray, decay: float) -> np.ndarray:
     """Predict each value by the others' exponentially weighted mean, with a prior at zero."""
-    totals, masses = np.zeros(values.size), np.full(values.size, np.mean(weights))
-    for order in (np.arange(values.size), np.arange(values.size)[::-1].copy()):
-        total = mass = 0.0
-        for i in order:
-            totals[i] += total
-            masses[i] += mass
-            total, mass = decay * (total + weights[i] * values[i]), decay * (mass + weights[i])
+    totals, masses = np.zeros(values.size), np.full(values.size, weights.sum() / weights.size)
+    _add_neighbours(totals, weights * values, decay)
+    _add_neighbours(masses, weights, decay)
     return totals / masses
 
 
 @kernel
+def _add_neighbours(out: np.ndarray, x: np.ndarray, decay: float) -> None:
+    """Add to each place the other values, each lowered by ``decay`` for every step between."""
+    earlier = later = 0.0
+    for i in range(x.size):
+        back = x.size - 1 - i
+        out[i] += earlier
+        out[back] += later
+        earlier, later = decay * (earlier + x[i]), decay * (later + x[back])
+
+
 def _octave_bands(x: np.ndarray) -> np.ndarray:
     """Give octave bands, fastest first, that sum to ``x``: the à trous B3-spline transform."""
-    bands = np.empty((max(1, int(np.log2(x.size)) - 1), x.size))
+    bands = np.empty((max(1, int(np.log2(x.shape[-1])) - 1), *x.shape))
     for band in range(len(bands) - 1):
         smooth = _binomial_filter(_binomial_filter(x, 2**band), 2**band)
         bands[band], x = x - smooth, smooth
@@ -109,21 +122,19 @@ def _octave_bands(x: np.ndarray) -> np.ndarray:
     return bands
 
 
-@kernel
 def _shrink(bands: np.ndarray, noise: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Sum the bands, (n_bands, n_times), each under the Wiener gain of its smoothed power."""
-    out = np.zeros(bands.shape[1])
-    for band in range(len(bands)):
-        power = bands[band] ** 2
-        for octave in range(max(band - 2, 0), band + 4):
-            power = _binomial_filter(power, 2**octave)
-        out += bands[band] * np.maximum(1 - noise[band] * spread / (power + 1e-300), 0.0)
-    return out
+    powers = bands**2
+    for octave in range(len(bands) + 3):  # a band is smoothed from 2 octaves above to 3 below
+        near = slice(max(octave - 3, 0), octave + 3)
+        powers[near] = _binomial_filter(powers[near], 2**octave)
+    gains = np.maximum(1 - noise[:, None] * spread / (powers + 1e-300), 0.0)
+    return np.asarray(np.sum(bands * gains, axis=0))
 
 
-@kernel
 def _binomial_filter(x: np.ndarray, step: int) -> np.ndarray:
-    """Filter by 1/4, 1/2, 1/4 at this spacing, mirroring the ends."""
-    step = min(step, x.size - 1)
-    line = np.concatenate((x[step:0:-1], x, x[::-1][1 : step + 1]))
-    return 0.5 * x + 0.25 * (line[: x.size] + line[2 * step :])
+    """Filter the last axis by 1/4, 1/2, 1/4 at this spacing, mirroring the ends."""
+    size = x.shape[-1]
+    step = min(step, size - 1)
+    line = np.concatenate((x[..., step:0:-1], x, x[..., ::-1][..., 1 : step + 1]), axis=-1)
+    return np.asarray(0.5 * x + 0.25 * (line[..., :size] + line[..., 2 * step :]))

@@ -1,5 +1,6 @@
 """Sorting heartbeats by shape, finding those that were missed, and timing each precisely."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ def classify_beats(bands: Bands, rhythm: Rhythm, most_shapes: int, dedicated: bo
     matcher = _Matcher(lead, half, int(max(0.8 * interval * rate, 4 * half)))
     at = np.minimum(np.round(rhythm.times * rate).astype(int), lead.size - 1)
     at = matcher.with_wide_beats(at, min(0.38 * rate, 0.6 * interval * rate))
+    del lead  # the matcher has a copy
     shapes = matcher.cluster(at, most_shapes)
     at = matcher.search(at, shapes, interval * rate, refractory_time(interval) * rate, dedicated)
     shapes = matcher.cluster(at, most_shapes)
@@ -76,16 +78,16 @@ def _whitened(bands: Bands, centre: float) -> tuple[np.ndarray, float]:
     for at, (noise, _) in levels.items():
         part = bands.gain(at)
         gain[: part.size] += part / np.hypot(noise * np.sqrt(centre / at), floor)
-    signal, rate = bands.filtered(gain, 5.0)
-    return signal.real, rate
+    return bands.filtered(gain, 5.0, np.real)
 
 
 class _Matcher:
     """Compares stretches of ``2 * half + 1`` samples of a lead."""
 
     def __init__(self, lead: np.ndarray, half: int, noise_length: int) -> None:
-        self.lead, self.half, self.noise_length = lead, half, noise_length
+        self.half, self.noise_length = half, noise_length
         self._padded, self._size = np.pad(lead, 4 * half), np.abs(lead)
+        self.lead = self._padded[4 * half : -4 * half]
 
     def cut(self, at: np.ndarray, reach: int) -> np.ndarray:
         windows = np.lib.stride_tricks.sliding_window_view(self._padded, 2 * reach + 1)
@@ -200,7 +202,6 @@ class _Matcher:
         return np.asarray(wide[first : first + 2 * self.half + 1]) + 1e-12
 
 
-@kernel
 def _best_sequence(
     at: np.ndarray, evidence: np.ndarray, interval: float, refractory: float
 ) -> np.ndarray:
@@ -208,24 +209,35 @@ def _best_sequence(
 
     Dynamic programming over ``at``, rising samples, and their log odds ``evidence``.
     """
-    totals, previous = evidence.copy(), np.full(at.size, -1)
-    best_so_far = np.zeros(at.size, np.int64)  # the best candidate up to each
-    for i in range(at.size):
-        totals[i] -= _PAUSE_COST if at[i] > 1.5 * interval else 0.0
+    totals = evidence - _PAUSE_COST * (at > 1.5 * interval)
+    previous, best_so_far = np.full(at.size, -1), np.zeros(at.size, np.int64)
+    _link(totals, previous, best_so_far, at, evidence, float(interval), float(refractory))
+    chosen, i = np.zeros(at.size, bool), best_so_far[-1]
+    while i >= 0:
+        chosen[i], i = True, previous[i]
+    return chosen
+
+
+@kernel
+def _link(
+    totals: np.ndarray,
+    previous: np.ndarray,
+    best_so_far: np.ndarray,
+    at: np.ndarray,
+    evidence: np.ndarray,
+    interval: float,
+    refractory: float,
+) -> None:
+    """Find each candidate's best total and predecessor, and the best candidate up to each."""
+    for i in range(1, at.size):
         for j in range(i - 1, -1, -1):
             gap = at[i] - at[j]
             if gap < refractory:
                 continue
-            source = best_so_far[j] if gap > 2 * interval else j
-            cost = min(_INTERVAL_COST * np.log(gap / interval) ** 2, _PAUSE_COST) - 1.0
+            source, ratio = best_so_far[j] if gap > 2 * interval else j, math.log(gap / interval)
+            cost = min(_INTERVAL_COST * ratio * ratio, _PAUSE_COST) - 1.0
             if totals[source] + evidence[i] - cost > totals[i]:
                 totals[i], previous[i] = totals[source] + evidence[i] - cost, source
             if gap > 2 * interval:
                 break
-        best_so_far[i] = (
-            i if i == 0 or totals[i] > totals[best_so_far[i - 1]] else best_so_far[i - 1]
-        )
-    chosen, i = np.zeros(at.size, np.bool_), best_so_far[-1]
-    while i >= 0:
-        chosen[i], i = True, previous[i]
-    return chosen
+        best_so_far[i] = i if totals[i] > totals[best_so_far[i - 1]] else best_so_far[i - 1]

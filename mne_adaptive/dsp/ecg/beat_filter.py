@@ -52,8 +52,8 @@ def adapt(
             residual, usable, piece.first, piece.taps, piece.limits, waves, shift, layout.n_times
         )
         changes = _shrunk_coefficients(grams, products, noise, memories) @ basis
-        piece.add(estimate, changes)
         piece._replace(taps=-piece.taps).add(residual, changes)
+        piece.add(estimate, changes)
 
 
 def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice, np.ndarray]]:
@@ -84,7 +84,6 @@ def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice,
     return bases
 
 
-@kernel
 def _shrunk_coefficients(
     grams: np.ndarray, products: np.ndarray, noise: np.ndarray, memories: np.ndarray
 ) -> np.ndarray:
@@ -95,24 +94,22 @@ def _shrunk_coefficients(
     """
     coefficients = np.zeros(grams.shape[:2])
     for j in range(grams.shape[1]):
-        visible = np.flatnonzero(grams[:, j, j] > _LEAST_VISIBLE)
-        if visible.size < _FEWEST_BEATS:
+        visible = grams[:, j, j] > _LEAST_VISIBLE
+        if (count := np.count_nonzero(visible)) < _FEWEST_BEATS:
             continue
-        values, variances, colour = np.empty(visible.size), np.empty(visible.size), 0.0
-        for i, beat in enumerate(visible):
-            energy = grams[beat, j, j]
-            values[i] = (products[0, beat, j] - _dot(grams[beat, j], coefficients[beat])) / energy
-            variances[i] = noise[0, beat] / energy
-            colour += min(products[1, beat, j] ** 2 / energy / noise[1, beat], 1e9) / visible.size
-        variances *= max(colour, _LEAST_COLOUR)
-        unit = np.sqrt(np.mean(values**2 + variances))
+        beats = slice(None) if count == visible.size else visible
+        energy, explained = grams[beats, j, j], np.einsum("bk,bk->b", grams[:, j], coefficients)
+        values = (products[0, beats, j] - explained[beats]) / energy
+        colour = (
+            np.minimum(products[1, beats, j] ** 2 / energy / noise[1, beats], 1e9).sum() / count
+        )
+        variances = noise[0, beats] / energy * max(colour, _LEAST_COLOUR)
+        unit = np.sqrt((values @ values + variances.sum()) / count)
         shrunk = shrink_series(values / unit, variances / unit**2 + 1e-12, memories)
-        for i, beat in enumerate(visible):
-            coefficients[beat, j] = unit * shrunk[i]
+        coefficients[beats, j] = unit * shrunk
     return coefficients
 
 
-@kernel
 def _normal_equations(
     residual: np.ndarray,
     usable: np.ndarray,
@@ -129,52 +126,80 @@ def _normal_equations(
     gives Gram matrices (n_beats, n, n), products (2, n_beats, n), and the power that no wave
     explains (2, n_beats). The leading 2 is the beat, then its control.
     """
-    (n_waves, length), n_kept = waves.shape, len(waves) - _NUISANCE
-    grams, products = np.empty((first.size, n_kept, n_kept)), np.empty((2, first.size, n_kept))
-    noise, cuts, whole = np.empty((2, first.size)), np.empty((2, length)), waves @ waves.T
-    gram, product, mask = whole.copy(), np.empty((2, n_waves)), np.empty(length)
+    (n_waves, length), n_beats = waves.shape, first.size
+    waves = np.ascontiguousarray(waves)
+    # For each beat, the waves' products with each other, then with the beat and its control.
+    table, energies = np.empty((n_beats, n_waves, n_waves + 2)), np.empty((2, n_beats))
+    table[..., :n_waves] = waves @ waves.T
+    room = np.empty((4, length))
+    _correlate(table, energies, room, residual, usable, first, taps, limits, waves, shift, n_times)
+    n_free, floor = np.maximum(table[:, 0, 0] - n_waves, 1.0), 1e-9 * energies.max(axis=0)
+    _eliminate(table, energies, 0, _NUISANCE)
+    kept = table[:, _NUISANCE:, _NUISANCE:].copy()
+    _eliminate(table, energies, _NUISANCE, n_waves)
+    noise = np.maximum(energies, np.maximum(floor, 1e-100)) / n_free
+    return kept[..., :-2], np.moveaxis(kept[..., -2:], 2, 0), noise
+
+
+@kernel
+def _correlate(
+    table: np.ndarray,
+    energies: np.ndarray,
+    room: np.ndarray,
+    residual: np.ndarray,
+    usable: np.ndarray,
+    first: np.ndarray,
+    taps: np.ndarray,
+    limits: np.ndarray,
+    waves: np.ndarray,
+    shift: int,
+    n_times: int,
+) -> None:
+    """Fill in ``_normal_equations``'s table, whose Gram matrices are those of whole beats."""
+    n_waves, length = waves.shape
+    cut, control, mask, masked = room[0], room[1], room[2], room[3]
     for beat in range(first.size):
-        start, stop = max(first[beat], limits[beat, 0]), min(first[beat] + length, limits[beat, 1])
-        origin = limits[beat, 0] // n_times * n_times
-        cuts[:] = 0.0
-        cut_into(cuts[0], residual, first[beat], taps[beat], limits[beat])
-        if (
-            stop - start == length
-            and start - shift >= origin
-            and usable[start:stop].sum() == length
-        ):
-            earlier, cut = residual[start - shift : stop - shift], cuts[1]
-            for t in range(length):
-                cut[t] = earlier[t]
-            gram[:] = whole
+        at, origin = first[beat], limits[beat, 0] // n_times * n_times
+        start, stop = max(at, limits[beat, 0]), min(at + length, limits[beat, 1])
+        marks, n_usable = usable[start : max(start, stop)], 0
+        for t in range(marks.size):
+            n_usable += marks[t]
+        for t in range(length):
+            cut[t] = 0.0
+        cut_into(cut, residual, at, taps[beat], limits[beat])
+        if n_usable == length and at - shift >= origin:
+            earlier = residual[at - shift : stop - shift]
         else:
-            mask[:] = 0.0
-            for t in range(start, stop):
-                mask[t - first[beat]] = usable[t]
-                cuts[1, t - first[beat]] = residual[origin + (t - shift - origin) % n_times]
-            cuts *= mask
-            gram[:] = (waves * mask) @ waves.T
-        n_free = max(gram[0, 0] - n_waves, 1.0)
-        for side in range(2):
-            noise[side, beat] = _dot(cuts[side], cuts[side])
+            earlier = control
+            for t in range(length):
+                mask[t] = 1.0 if start <= at + t < stop and usable[at + t] else 0.0
+                cut[t] *= mask[t]
+                control[t] = mask[t] * residual[origin + (at + t - shift - origin) % n_times]
             for j in range(n_waves):
-                product[side, j] = _dot(cuts[side], waves[j])
-        floor = max(1e-9 * noise[0, beat], 1e-9 * noise[1, beat], 1e-100)
-        for j in range(n_waves):  # Gaussian elimination
-            if j == _NUISANCE:
-                grams[beat], products[:, beat] = gram[j:, j:], product[:, j:]
-            pivot = gram[j, j] + 1e-6
+                for t in range(length):
+                    masked[t] = mask[t] * waves[j, t]
+                for k in range(n_waves):
+                    table[beat, j, k] = _dot(masked, waves[k])
+        energies[0, beat], energies[1, beat] = _dot(cut, cut), _dot(earlier, earlier)
+        for j in range(n_waves):
+            table[beat, j, n_waves] = _dot(cut, waves[j])
+            table[beat, j, n_waves + 1] = _dot(earlier, waves[j])
+
+
+@kernel
+def _eliminate(table: np.ndarray, energies: np.ndarray, start: int, stop: int) -> None:
+    """Take some waves out of the later ones and out of the energies, by Gaussian elimination."""
+    n_beats, n_waves, n_columns = table.shape
+    for beat in range(n_beats):
+        for j in range(start, stop):
+            pivot = table[beat, j, j] + 1e-6
             for side in range(2):
-                noise[side, beat] -= product[side, j] ** 2 / pivot
+                product = table[beat, j, n_waves + side]
+                energies[side, beat] -= product * product / pivot
             for i in range(j + 1, n_waves):
-                share = gram[j, i] / pivot
-                for side in range(2):
-                    product[side, i] -= share * product[side, j]
-                for k in range(j + 1, n_waves):
-                    gram[i, k] -= share * gram[j, k]
-        for side in range(2):
-            noise[side, beat] = max(noise[side, beat], floor) / n_free
-    return grams, products, noise
+                share = table[beat, j, i] / pivot
+                for k in range(j + 1, n_columns):
+                    table[beat, i, k] -= share * table[beat, j, k]
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.peaks import parabola_peak
+from ..common.segments import interpolate_gaps
 from . import fragments
 from .beat_classes import classify_beats
 from .beats import Beats, Frame, Layout
@@ -20,6 +21,7 @@ _LEAST_CORRELATION = 0.7  # the correlation at which a shape is known again
 _GAP_RANGE = 0.55, 1.45  # in intervals: where a beat's neighbour may lie
 _VARYING = 4  # times the usual scatter, past which a stimulus artifact cannot be subtracted
 _LEAST_USABLE = 0.75  # of a sweep; more interpolation could pass for a piece of a beat
+_CREST_BLOCK, _CREST_BLOCKS = 2.0, 64  # seconds that hold a beat, and enough of them for a median
 _QRS_SLOPES = 0.012, 0.0015  # seconds: about one flank of a human's QRS, and of a mouse's
 
 
@@ -54,9 +56,7 @@ class LeadSearch:
     def best(self, rows: np.ndarray) -> tuple[int, DetectedBeats | None]:
         """Give the row that shows the heart most clearly, and its beats."""
         if rows.size > 1:
-            spikiness = [
-                _spikiness(self.layout.flatten(self.data[:, r])[0], self.layout.sfreq) for r in rows
-            ]
+            spikiness = [self._spikiness(row) for row in rows]
             rows = rows[np.argsort(spikiness)[::-1][:_LEADS_TRIED]]
         detections = [self._by_rhythm(row) or self._from_fragments(row) for row in rows]
         best = int(
@@ -81,6 +81,20 @@ class LeadSearch:
         """Whether the epochs are long enough for several beats of any heart."""
         return self.layout.continuous or self.layout.n_times >= _LONG_SWEEP * self.layout.sfreq
 
+    def _spikiness(self, row: int) -> float:
+        """Give the median crest factor of the slope in the first blocks, over that of noise."""
+        sfreq, ratios = self.layout.sfreq, [0.0]
+        start = self.data[:, row].ravel()[: round((_CREST_BLOCKS + 2) * _CREST_BLOCK * sfreq)]
+        channel = self.layout.flatten(start)[0]
+        for step in {max(1, round(flank * sfreq)) for flank in _QRS_SLOPES}:
+            decimated = channel[: channel.size // step * step].reshape(-1, step) @ np.ones(step)
+            steps = np.abs(np.diff(decimated))
+            if size := min(round(_CREST_BLOCK * sfreq / step), steps.size):
+                blocks = steps[: steps.size // size * size].reshape(-1, size)[:_CREST_BLOCKS]
+                crest = np.median(blocks.max(axis=1) / (blocks.mean(axis=1) + 1e-300))
+                ratios.append(crest / np.sqrt(np.log(size + 1)))
+        return max(ratios)
+
     def _by_rhythm(self, row: int) -> DetectedBeats | None:
         """Detect the beats as a regular train, with the epochs end to end."""
         if row not in self._cache:
@@ -92,8 +106,7 @@ class LeadSearch:
         slowest = self.rates[0] if self.shows_rhythm else _BEATS_A_SWEEP * sfreq / layout.n_times
         if slowest >= self.rates[1] or not layout.spans.size:
             return None
-        lead = _join_spans(self._without_responses(row), layout)
-        bands = Bands.of(lead, sfreq)
+        bands = Bands.of(_join_spans(self._without_responses(row), layout), sfreq)
         if (rhythm := find_rhythm(bands, self.rates)) is None or rhythm.interval * slowest > 1.1:
             return None
         times, shapes, width = classify_beats(
@@ -108,6 +121,8 @@ class LeadSearch:
         beats = beats.select(kept)
         if not np.any(beats.shapes == 0):
             return None
+        del bands  # a long lead and its spectra are not held at once
+        lead = _join_spans(self._without_responses(row), layout)
         return DetectedBeats(
             beats, frame, rhythm.interval * sfreq, rhythm.quality, _mean_qrs(lead, beats, frame)
         )
@@ -136,22 +151,14 @@ class LeadSearch:
         if (stimuli := layout.stimuli) is None:
             return lead
         for kind in np.unique(stimuli.kinds):
-            samples = stimuli.first[stimuli.kinds == kind, None] + np.arange(stimuli.length)
-            cuts = lead[samples]
-            if not len(cuts := cuts[np.isfinite(cuts).all(axis=1)]):
-                continue
-            cuts -= cuts.mean(axis=1, keepdims=True)
-            locked = np.median(cuts, axis=0)
-            np.subtract.at(lead, samples, np.broadcast_to(locked, samples.shape))
-            scatter = np.median(np.abs(cuts - locked), axis=0)
-            lead[samples[:, scatter > _VARYING * np.median(scatter)]] = np.nan
+            _subtract_median(lead, stimuli.first[stimuli.kinds == kind], stimuli.length)
         return lead
 
     def _sweeps(self, row: int) -> np.ndarray:
         """Give the lead's sweeps, centred; those that are mostly unusable are zero."""
         lead = self._without_responses(row)
         usable = np.isfinite(lead).reshape(-1, self.layout.n_times).mean(axis=1) > _LEAST_USABLE
-        sweeps = _interpolate_gaps(lead).reshape(usable.size, -1)
+        sweeps = interpolate_gaps(lead).reshape(usable.size, -1)
         sweeps = sweeps - sweeps[:, :1]
         return np.asarray((sweeps - sweeps.mean(axis=1, keepdims=True)) * usable[:, None])
 
@@ -159,7 +166,7 @@ class LeadSearch:
         self, row: int, beats: Beats, frame: Frame, templates: np.ndarray, interval: float
     ) -> Beats:
         """Find the beat before each span's first, and the one after its last."""
-        lead = _interpolate_gaps(self._without_responses(row))
+        lead = interpolate_gaps(self._without_responses(row))
         residual, found = beats.train(frame).add(lead, -templates), []
         _, firsts, counts = np.unique(beats.limits[:, 0], return_index=True, return_counts=True)
         for first, last in zip(firsts, firsts + counts - 1, strict=True):
@@ -188,37 +195,28 @@ class LeadSearch:
         )
 
 
-def _interpolate_gaps(lead: np.ndarray) -> np.ndarray:
-    """Draw straight lines across the gaps, in place."""
-    gaps = np.isnan(lead)
-    if gaps.any():
-        known = np.flatnonzero(~gaps)
-        lead[gaps] = np.interp(np.flatnonzero(gaps), known, lead[known]) if known.size else 0.0
-    return lead
+def _subtract_median(lead: np.ndarray, starts: np.ndarray, length: int) -> None:
+    """Subtract the median of some windows in place, and blank the lags at which they vary most."""
+    cuts = np.lib.stride_tricks.sliding_window_view(lead, length)[starts]
+    if not len(cuts := cuts[np.isfinite(cuts).all(axis=1)]):
+        return
+    cuts -= cuts.mean(axis=1, keepdims=True)
+    locked = np.median(cuts, axis=0, overwrite_input=True)  # which only reorders each lag
+    cuts -= locked
+    scatter = np.median(np.abs(cuts, out=cuts), axis=0, overwrite_input=True)
+    locked[scatter > _VARYING * np.median(scatter)] = np.nan
+    for start in starts:
+        lead[start : start + length] -= locked
 
 
 def _join_spans(lead: np.ndarray, layout: Layout) -> np.ndarray:
     """Make one smooth recording of all spans, in place."""
     reach, level = max(1, round(0.01 * layout.sfreq)), 0.0
     for start, stop in layout.spans:
-        span = _interpolate_gaps(lead[start:stop])
+        span = interpolate_gaps(lead[start:stop])
         span += level - span[:reach].mean()
         level = span[-reach:].mean()
-    return _interpolate_gaps(lead)
-
-
-def _spikiness(channel: np.ndarray, sfreq: float) -> float:
-    """Give the median crest factor of the slope in blocks of 2 s, relative to that of noise."""
-    ratios = [0.0]
-    for step in {max(1, round(flank * sfreq)) for flank in _QRS_SLOPES}:
-        decimated = channel[: channel.size // step * step].reshape(-1, step).sum(axis=1)
-        steps = np.abs(np.diff(decimated))
-        size = min(round(2 * sfreq / step), steps.size)
-        if size:
-            blocks = steps[: steps.size // size * size].reshape(-1, size)[:64]
-            crest = np.median(blocks.max(axis=1) / (blocks.mean(axis=1) + 1e-300))
-            ratios.append(crest / np.sqrt(np.log(size + 1)))
-    return max(ratios)
+    return interpolate_gaps(lead)
 
 
 def _mean_qrs(lead: np.ndarray, beats: Beats, frame: Frame) -> np.ndarray:

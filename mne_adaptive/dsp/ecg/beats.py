@@ -161,8 +161,10 @@ class Layout:
         return Drift(blocks, bool(sizes.max(initial=0) >= length))
 
     def flatten(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give a flat copy of (n_epochs, n_times) and its weights, both zero where unusable."""
-        return _usable_samples(channel.ravel(), self.weights)
+        """Give a flat copy of a channel, or of its start, and its weights; 0 where unusable."""
+        x, weights = np.empty(channel.size), np.empty(channel.size)
+        _copy_usable(x, weights, channel.ravel(), self.weights[: channel.size])
+        return x, weights
 
     def remove_responses(
         self, channel: np.ndarray, weights: np.ndarray, drift: Drift
@@ -188,14 +190,13 @@ class Layout:
 
 
 @kernel
-def _usable_samples(channel: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    x, kept, origin = np.empty(channel.size), np.empty(channel.size), 0.0
+def _copy_usable(x: np.ndarray, kept: np.ndarray, channel: np.ndarray, weights: np.ndarray) -> None:
+    origin = 0.0
     for t in range(channel.size):  # sums about one of the samples stay exact on a large offset
-        if weights[t] > 0 and np.isfinite(channel[t]):
+        if weights[t] > 0 and abs(channel[t]) < np.inf:
             origin = channel[t]
             break
     for t in range(channel.size):
         usable = (weights[t] > 0) & (abs(channel[t]) < np.inf)
         x[t] = channel[t] - origin if usable else 0.0
         kept[t] = weights[t] if usable else 0.0
-    return x, kept

@@ -1,5 +1,6 @@
 """Finding the QRS complexes of any heart as a regular train of bursts in one of several bands."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ _LEAST_PEAK, _SURE_PEAK = 0.25, 0.7  # of the local beats' height: a candidate; 
 _LEAST_COVERAGE = 0.3  # of the recording: a heart beats throughout, a spell of bursts does not
 _T_DELAY, _P_LEAD = 0.42, 0.26  # seconds: about a human's longest QT and PR intervals
 _P_OR_T_HEIGHT = 0.45  # of the QRS's; in its band both are much smaller
+# A long lead is transformed in blocks, of at least so many samples and seconds. Of their 32 parts
+# the first and the last are dropped: those 2 s or more hold the notches' ringing.
+_BLOCK_SAMPLES, _BLOCK_SECONDS, _PARTS = 2**19, 64, 32
 
 Rates = tuple[float, float]  # the slowest and fastest, in beats a second
 
@@ -48,7 +52,7 @@ class Rhythm(NamedTuple):
 class Bands:
     """A lead's spectrum without mains, from which any band can be had at a rate that suits it."""
 
-    spectrum: np.ndarray
+    spectra: np.ndarray  # (n_blocks, n_freqs)
     freqs: np.ndarray
     sfreq: float
     duration: float
@@ -57,17 +61,23 @@ class Bands:
     def of(cls, lead: np.ndarray, sfreq: float) -> "Bands":
         """Transform a finite lead."""
         size = fft.next_fast_len(lead.size + int(sfreq), real=True)
-        # The padding leads smoothly back to the start, so that neither end is a step.
-        ramp = np.sin(np.linspace(0, np.pi / 2, size - lead.size)) ** 2
-        closed = np.concatenate([lead - lead[0], (lead[-1] - lead[0]) * (1 - ramp)])
+        block = _PARTS * fft.next_fast_len(
+            int(max(_BLOCK_SAMPLES, _BLOCK_SECONDS * sfreq)) // _PARTS, real=True
+        )
+        starts = range(1)
+        if size > 2 * block:
+            size, margin = block, block // _PARTS
+            starts = range(-margin, lead.size - margin, size - 2 * margin)
         freqs = fft.rfftfreq(size, 1 / sfreq)
         freqs = freqs[freqs <= _CENTRES[-1] * 2**_HALF_BAND]
-        spectrum = fft.rfft(closed)[: freqs.size]
+        spectra = np.empty((len(starts), freqs.size), complex)
+        for spectrum, start in zip(spectra, starts, strict=True):
+            spectrum[:] = fft.rfft(_closed(lead, start, size, int(sfreq)))[: freqs.size]
         for mains in MAINS:
             near = slice(*np.searchsorted(freqs, [mains - _NOTCH_EDGE, mains + _NOTCH_EDGE]))
             past_stop = np.abs(freqs[near] - mains) - _NOTCH_STOP
-            spectrum[near] *= np.clip(past_stop / (_NOTCH_EDGE - _NOTCH_STOP), 0, 1)
-        return cls(spectrum, freqs, sfreq, lead.size / sfreq)
+            spectra[:, near] *= np.clip(past_stop / (_NOTCH_EDGE - _NOTCH_STOP), 0, 1)
+        return cls(spectra, freqs, sfreq, lead.size / sfreq)
 
     @property
     def centres(self) -> np.ndarray:
@@ -80,17 +90,32 @@ class Bands:
         octaves = np.log2(np.maximum(freqs / centre, 2**-_HALF_BAND))
         return np.asarray(np.cos(np.pi / 2 * octaves / _HALF_BAND) ** 2)
 
-    def filtered(self, gain: np.ndarray, oversampling: float) -> tuple[np.ndarray, float]:
-        """Give the analytic signal after this gain, and its sample rate."""
-        size = fft.next_fast_len(int(oversampling * gain.size))
+    def filtered(
+        self, gain: np.ndarray, oversampling: float, part: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, float]:
+        """Give a real ``part`` of the analytic signal after this gain, and its sample rate."""
+        size, margin = fft.next_fast_len(int(oversampling * gain.size)), 0
+        if len(self.spectra) > 1:
+            margin = fft.next_fast_len(size // _PARTS + 1)
+            size = _PARTS * margin
         rate = size * float(self.freqs[1])
-        signal = fft.ifft(self.spectrum[: gain.size] * gain, size, norm="forward")
-        return signal[: int(self.duration * rate)], rate
+        blocks = np.empty((len(self.spectra), size - 2 * margin))
+        for block, spectrum in zip(blocks, self.spectra, strict=True):
+            signal = fft.ifft(spectrum[: gain.size] * gain, size, norm="forward")
+            block[:] = part(signal[margin : size - margin])
+        return blocks.ravel()[: int(self.duration * rate)], rate
 
     def envelope(self, centre: float) -> tuple[np.ndarray, float]:
         """Give a band's envelope, and its sample rate."""
-        signal, rate = self.filtered(self.gain(centre), 2.0)
-        return np.abs(signal), rate
+        return self.filtered(self.gain(centre), 2.0, np.abs)
+
+
+def _closed(lead: np.ndarray, start: int, size: int, padding: int) -> np.ndarray:
+    """Cut a block whose last ``padding`` samples, or more, lead smoothly back to its start."""
+    known = lead[max(start, 0) : start + size - padding]
+    known = np.pad(known - known[0], (max(-start, 0), 0))
+    ramp = np.cos(np.linspace(0, np.pi / 2, size - known.size)) ** 2
+    return np.concatenate([known, known[-1] * ramp])
 
 
 def find_rhythm(bands: Bands, rates: Rates) -> Rhythm | None:
@@ -118,23 +143,24 @@ def refractory_time(interval: float) -> float:
 def background(envelope: np.ndarray, at: np.ndarray, length: int) -> np.ndarray:
     """Give an envelope's median just before or just after some samples, whichever is higher."""
     step = max(1, length // 16)
-    padded = np.pad(envelope, length, "reflect")
-    sides = [padded[at[:, None] + np.arange(first, first + length, step)] for first in (0, length)]
-    return np.maximum(*np.median(sides, axis=2))
+    lags, last = np.arange(0, length, step) + np.array([[-length], [0]]), max(envelope.size - 1, 1)
+    mirrored = last - np.abs(last - (at[:, None, None] + lags) % (2 * last))
+    sides, count = np.sort(envelope[mirrored]), lags.shape[1]  # np.median is slow on short rows
+    return np.asarray(np.max(sides[..., (count - 1) // 2] + sides[..., count // 2], axis=1) / 2)
 
 
 def _rhythm_in(envelope: np.ndarray, rate: float, centre: float, rates: Rates) -> Rhythm | None:
     """Pick the peaks of one band's envelope, and test whether they beat like a heart."""
-    level = _local_beat_height(envelope, int(1.05 * rate / rates[0]))
+    relative = _relative_height(envelope, int(1.05 * rate / rates[0]))
     refractory, interval = max(2.8 / centre, 0.6 / rates[1]), 1 / rates[0]
     for _ in range(2):  # the first round finds the heart rate
-        peaks = local_peaks(envelope / level, refractory * rate, _LEAST_PEAK)
+        peaks = local_peaks(relative, refractory * rate, _LEAST_PEAK)
         heights, log_chances = envelope[peaks], np.log(centre * interval)
         noise = background(envelope, peaks, int(max(0.8 * interval, 4 / centre) * rate))
         # Noise has a Rayleigh envelope: its mean power is its squared median over log 2, and the
         # largest of n peaks has log n times that.
         power = np.log(2) * (heights / np.maximum(noise, 1e-3 * heights)) ** 2
-        kept = (power > log_chances + 1.5) | (heights > _SURE_PEAK * level[peaks])
+        kept = (power > log_chances + 1.5) | (relative[peaks] > _SURE_PEAK)
         kept[kept] = ~_p_and_t_waves(peaks[kept] / rate, heights[kept], interval)
         times = peaks[kept] / rate
         if times.size < _FEWEST_BEATS:
@@ -154,15 +180,17 @@ def _rhythm_in(envelope: np.ndarray, rate: float, centre: float, rates: Rates) -
     return Rhythm(times, centre, contrast, float(ratios[0] + min(ratios)) / 2) if is_heart else None
 
 
-def _local_beat_height(envelope: np.ndarray, length: int) -> np.ndarray:
-    """Give the height of the beats around each sample. Medians keep a noisy spell local."""
+def _relative_height(envelope: np.ndarray, length: int) -> np.ndarray:
+    """Divide by the height of the beats around each sample. Medians keep a noisy spell local."""
     from scipy import ndimage
 
     starts = np.arange(0, max(envelope.size - length, 0) + 1, length)
     maxima = np.maximum.reduceat(envelope, starts)
     levels = ndimage.median_filter(maxima, 5, mode="mirror")
     floor = max(0.25 * np.median(maxima), 1e-6 * maxima.max(), np.finfo(float).tiny)
-    return np.interp(np.arange(envelope.size), starts + length / 2, np.maximum(levels, floor))
+    samples = np.arange(envelope.size, dtype=float)
+    level = np.interp(samples, starts + length / 2, np.maximum(levels, floor))
+    return np.asarray(np.divide(envelope, level, out=level))
 
 
 def _p_and_t_waves(times: np.ndarray, heights: np.ndarray, interval: float) -> np.ndarray:

@@ -51,18 +51,18 @@ class BeatModel:
             *self.layout.remove_responses(residual, weights, self.drift),
         ]
         first = solve(residual, weights, self.drift, terms, _ROUGH_TOLERANCE)
-        weights = _inverse_power_weights(
-            residual, weights, self.layout.n_times, 2 * self.frame.width
-        )
+        _divide_by_power(weights, residual, self.layout.n_times, 2 * self.frame.width)
+        masses = self.train.masses(weights, self.n_shapes)
         terms = [term._replace(waveforms=guess) for term, guess in zip(terms, first, strict=True)]
+        terms[0] = terms[0]._replace(masses=masses)
         self.drift.remove(residual, weights)
         templates = solve(residual, weights, self.drift, terms, TOLERANCE)[0]
-        masses = self.train.masses(weights, self.n_shapes)
         if not self.drift.sloped:
             templates = self.frame.zero_baseline(templates, masses)
         elif self.is_locked:
             templates = self._interpolate_hidden(templates)
-        return self._denoised(templates, residual * weights, masses)
+        residual *= weights
+        return self._denoised(templates, residual, masses)
 
     def estimate(
         self, channel: np.ndarray, templates: np.ndarray, adaptation: Adaptation
@@ -70,13 +70,17 @@ class BeatModel:
         """Give the heart's part in a channel, or None if the templates are not found there."""
         if not templates.any() or not self.train.first.size:
             return None
-        x, weights = self.layout.flatten(channel)
-        estimate = self.train.add(np.zeros(x.size), templates)
-        residual = x - estimate
-        self.layout.remove_responses(residual, weights, self.drift)
-        if not _is_present(residual, estimate, weights, self.drift):
-            return None
+        residual, weights = self.layout.flatten(channel)
         usable = weights > 0
+        means = None if self.drift.sloped else self._span_means(residual, usable)
+        self.train.add(residual, -templates)
+        self.layout.remove_responses(residual, weights, self.drift)
+        estimate = self.train.add(np.zeros(residual.size), templates)
+        if not _is_present(residual, self.drift.remove(estimate, weights), weights):
+            return None
+        del weights  # an hour's channel is large
+        estimate[:] = 0.0
+        self.train.add(estimate, templates)
         for shape in np.flatnonzero(templates.any(axis=1) & (adaptation.n_taps > 0)):
             train = self.train.select(self.train.kinds == shape)
             adapt(
@@ -91,7 +95,7 @@ class BeatModel:
             )
         if not self.layout.continuous:
             self._remove_average_bias(estimate, templates)
-        return self._keep_offset(estimate, x, usable)
+        return self._keep_offset(estimate, means)
 
     @cached_property
     def is_locked(self) -> bool:
@@ -134,16 +138,21 @@ class BeatModel:
         touched = sweeps.any(axis=1)
         sweeps[touched] -= (total - total.mean()) / max(touched.sum(), 1)
 
+    @cached_property
+    def _hidden_shares(self) -> np.ndarray:
+        """How often each lag of each shape lies in a response window."""
+        stimuli, marks = self.layout.stimuli, np.ones(self.layout.weights.size)
+        assert stimuli is not None
+        total = self.train.masses(marks, self.n_shapes)
+        marks[:] = 0.0
+        stimuli.add(marks, np.ones((stimuli.kinds.max() + 1, stimuli.length)))
+        marks[:] = marks > 0.5
+        return self.train.masses(marks, self.n_shapes) / (total + 1e-9)
+
     def _interpolate_hidden(self, templates: np.ndarray) -> np.ndarray:
         """Interpolate the lags that always lie in a response window, or they would show steps."""
-        stimuli, size = self.layout.stimuli, self.layout.weights.size
-        assert stimuli is not None
-        windows = np.ones((stimuli.kinds.max() + 1, stimuli.length))
-        covered = stimuli.add(np.zeros(size), windows) > 0.5
-        hidden = self.train.masses(1.0 * covered, self.n_shapes)
-        total = self.train.masses(np.ones(size), self.n_shapes)
         lags = np.arange(self.frame.length)
-        for template, share in zip(templates, hidden / (total + 1e-9), strict=True):
+        for template, share in zip(templates, self._hidden_shares, strict=True):
             usable = np.ones(lags.size, bool)
             for (run,) in ndimage.find_objects(ndimage.label(share > 0.1)[0]):
                 if np.mean(share[run] > 0.9) >= _MOSTLY_HIDDEN:
@@ -161,39 +170,41 @@ class BeatModel:
             train = self.train.select(self.train.kinds == shape)
             train = train.select(np.lexsort((train.taps[:, 2], train.first - train.limits[:, 0])))
             mass = masses[shape] + 0.01 * masses[shape].max()
-            replicas = [
-                train._replace(taps=train.taps * signs[:, None]).sums(weighted, shape + 1)[shape]
-                for signs in signs_for_replicas(train.first.size)
-            ]
+            replicas = _plus_minus_sums(train, weighted)
             # The residual is smaller than the noise by what the template took of it.
             inflation = train.first.size / max(train.first.size - 1.5, 0.5)
-            octaves = Octaves(
-                templates[shape], np.sqrt(inflation) * np.array(replicas) / mass, 1 / mass
-            )
+            octaves = Octaves(templates[shape], np.sqrt(inflation) * replicas / mass, 1 / mass)
             if octaves.p_value(self.frame.around(1.5)) < (1 if out.any() else _FALSE_ALARM_RATE):
                 out[shape] = octaves.shrunk()
         return out
 
-    def _keep_offset(self, estimate: np.ndarray, x: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    def _keep_offset(self, estimate: np.ndarray, means: np.ndarray | None) -> np.ndarray:
         """Keep the offset of long spans. Short ones lose the mean that their beats gave them."""
         spans, share = self.layout.spans, 1.0
-        levels, means, counts = _span_sums(spans, estimate, x, usable)
-        levels /= np.diff(spans)[:, 0]
-        if not self.drift.sloped:  # unless each was centred on its own
-            means, centred = means / np.maximum(counts, 1), levels - levels.mean()
+        levels = _span_sums(estimate, spans) / np.diff(spans)[:, 0]
+        if means is not None:  # unless each was centred on its own
+            centred = levels - levels.mean()
             share = 1 - np.clip(means @ centred / (centred @ centred + 1e-300), 0, 1)
         for (start, stop), level in zip(spans[levels != 0], levels[levels != 0], strict=True):
             estimate[start:stop] -= share * level
         return estimate
 
+    def _span_means(self, x: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        totals, counts = (_span_sums(y, self.layout.spans) for y in (x, usable))
+        return np.asarray(totals / np.maximum(counts, 1))
 
-@kernel
-def _span_sums(spans: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-    """Sum three flat channels over each span: (3, n_spans)."""
-    sums = np.empty((3, len(spans)))
-    for i, (start, stop) in enumerate(spans):
-        sums[:, i] = np.array([a[start:stop].sum(), b[start:stop].sum(), c[start:stop].sum()])
-    return sums
+
+def _span_sums(x: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    edges = spans.ravel()
+    return np.add.reduceat(x, edges[edges < x.size], dtype=float)[::2]
+
+
+def _plus_minus_sums(train: Train, channel: np.ndarray) -> np.ndarray:
+    """Sum the occurrences under each row of ``signs_for_replicas``, in one pass over them."""
+    signs = signs_for_replicas(train.first.size)
+    codes = 3 ** np.arange(len(signs)) @ signs  # one for each column that occurs
+    _, examples, kinds = np.unique(codes, return_index=True, return_inverse=True)
+    return signs[:, examples] @ train._replace(kinds=kinds).sums(channel, examples.size)
 
 
 def _are_phase_locked(phases: np.ndarray) -> bool:
@@ -202,24 +213,34 @@ def _are_phase_locked(phases: np.ndarray) -> bool:
     return bool(np.abs(sums).max() > 0.5 * phases.size + 2 * np.sqrt(phases.size))
 
 
-def _is_present(
-    residual: np.ndarray, estimate: np.ndarray, weights: np.ndarray, drift: Drift
-) -> bool:
-    """Tell whether the channel holds at least a fifth of what the templates predict."""
-    weighted = drift.remove(estimate.copy(), weights) * weights
-    return bool(weighted @ residual > -0.8 * (weighted @ estimate))
+def _is_present(residual: np.ndarray, estimate: np.ndarray, weights: np.ndarray) -> bool:
+    """Tell whether a channel holds a fifth of the detrended estimate; ``weights`` are used up."""
+    weights *= estimate
+    return bool(weights @ residual > -0.8 * (weights @ estimate))
 
 
-def _inverse_power_weights(
-    residual: np.ndarray, weights: np.ndarray, n_times: int, block: int
-) -> np.ndarray:
+def _divide_by_power(weights: np.ndarray, residual: np.ndarray, n_times: int, block: int) -> None:
     """Divide the weights by the local power, so that bursts and stray beats teach little."""
     starts = np.arange(0, n_times, block)
-    pair = np.array([weights * residual**2, weights]).reshape(2, -1, n_times)
-    sums = np.pad(np.add.reduceat(pair, starts, 2), ((0, 0), (0, 0), (1, 1)))
+    edges = np.append(np.arange(0, weights.size, n_times)[:, None] + starts, weights.size)
+    sums = np.empty((2, edges.size - 1))
+    _block_energies(sums, residual, weights, edges)
+    sums = np.pad(sums.reshape(2, -1, starts.size), ((0, 0), (0, 0), (1, 1)))
     energy, mass = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]
-    power = energy / (mass + 1e-300)
-    if not power.any():
-        return weights
-    scales = 1 / (power / np.median(power[power > 0]) + 0.5)
-    return np.asarray(weights * scales.repeat(np.diff(starts, append=n_times), axis=1).ravel())
+    power = np.ravel(energy / (mass + 1e-300))
+    if power.any():
+        weights *= np.repeat(1 / (power / np.median(power[power > 0]) + 0.5), np.diff(edges))
+
+
+@kernel
+def _block_energies(
+    sums: np.ndarray, residual: np.ndarray, weights: np.ndarray, edges: np.ndarray
+) -> None:
+    """Write each block's weighted energy and its weight to ``sums``, (2, n_blocks)."""
+    for block in range(edges.size - 1):
+        x, w = residual[edges[block] : edges[block + 1]], weights[edges[block] : edges[block + 1]]
+        energy = mass = 0.0
+        for t in range(x.size):
+            energy += w[t] * x[t] * x[t]
+            mass += w[t]
+        sums[0, block], sums[1, block] = energy, mass

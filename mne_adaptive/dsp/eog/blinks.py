@@ -3,7 +3,7 @@
 import numpy as np
 
 from .channels import Channels
-from .removal import Activity
+from .removal import Activity, Sources
 from .search import APART
 
 _SHOWN = 0.5  # seconds on either side of the peak
@@ -26,7 +26,7 @@ def find_blinks(channels: Channels, activity: Activity) -> np.ndarray:
 
 
 def average_blinks(
-    channels: Channels, peaks: np.ndarray, patterns: np.ndarray, sources: np.ndarray
+    channels: Channels, peaks: np.ndarray, patterns: np.ndarray, sources: Sources | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give lags in samples, and the primaries' average there before and after the subtraction."""
     signals, segments = channels.signals, channels.grid.segments
@@ -34,12 +34,12 @@ def average_blinks(
     step = -(-reach // _MOST_TIMES)
     lags = step * np.arange(-(reach // step), reach // step + 1)
     averages = np.zeros((2, signals.rows.size, lags.size))
-    if peaks.size:
+    if peaks.size and sources is not None:
         limits = segments[np.searchsorted(segments[:, 0], peaks, "right") - 1]
         samples = np.clip(peaks[:, None] + lags, limits[:, :1], limits[:, 1:] - 1)
         epochs, times = np.divmod(samples, signals.data.shape[2])
         for channel, row in enumerate(signals.rows):
             cuts = np.ma.masked_invalid(signals.data[epochs, row, times])
             averages[:, channel] = (cuts - cuts[:, :1]).mean(axis=0).filled(0.0)
-        averages[1] -= patterns[: signals.rows.size] @ sources[:, samples].mean(axis=1)
+        averages[1] -= patterns[: signals.rows.size] @ sources.at(samples).mean(axis=1)
     return lags, averages - np.median(averages[1], axis=1, keepdims=True)

@@ -11,6 +11,9 @@ from ..common.sweeps import Sweeps
 
 RATE = 64.0  # Hz; a blink has next to nothing above 20 Hz
 _PASSBAND, _STOPBAND = 20.0, 30.0  # Hz
+# Fast data are first averaged within cells, this many to a slow sample. What folds into a blink's
+# band then loses 40 dB or more, and an hour needs no transform at its own length.
+_CELLS = 8
 _TINY = float(np.finfo(float).tiny)
 
 Gain = Callable[[np.ndarray], np.ndarray]  # of frequencies in Hz
@@ -38,6 +41,11 @@ class Grid:
         self._lengths = np.diff(segments)[:, 0]
         self._counts = np.ceil(self._lengths * self.rate / sfreq).astype(np.int64)
         self.edges = np.append(0, np.cumsum(self._counts))
+        self._cell_counts = self._lengths
+        if sfreq > 2 * _CELLS * self.rate:
+            fast = [fft.next_fast_len(_CELLS * count, real=True) for count in self._counts]
+            self._cell_counts = np.minimum(fast, self._lengths)
+        self._cell_edges = np.append(0, np.cumsum(self._cell_counts))
         self.size = int(self.edges[-1])
         self._groups = [
             np.flatnonzero(self._lengths == length) for length in np.unique(self._lengths)
@@ -74,28 +82,45 @@ class Grid:
         for members in self._groups:
             length, count = self._lengths[members[0]], self._counts[members[0]]
             pieces = _take(x, self.segments[members, 0], length)
-            cosines = fft.dct(pieces - pieces[:, :1], norm="forward", overwrite_x=True)[:, :count]
+            cells = _cell_means(pieces, self._cell_counts[members[0]])
+            cosines = fft.dct(cells, norm="forward", overwrite_x=True)[:, :count]
             cosines *= low_pass(_PASSBAND, _STOPBAND)(self._freqs(members))
             cosines[:, 0] = 0.0
             _put(slow, self.edges[members], fft.idct(cosines, norm="forward"))
         return slow
 
-    def up(self, slow: np.ndarray) -> np.ndarray:
-        """Resample to the recording's rate."""
-        x = np.empty(self.segments[-1, 1])
+    def cells(self, slow: np.ndarray) -> np.ndarray:
+        """Resample to the cells, which are the recording's own samples unless its rate is high."""
+        x = np.empty(self._cell_edges[-1])
         for members in self._groups:
-            length, count = self._lengths[members[0]], self._counts[members[0]]
+            n_cells, count = self._cell_counts[members[0]], self._counts[members[0]]
             cosines = fft.dct(_take(slow, self.edges[members], count), norm="forward")
-            _put(x, self.segments[members, 0], fft.idct(cosines, n=length, norm="forward"))
+            _put(x, self._cell_edges[members], fft.idct(cosines, n=n_cells, norm="forward"))
         return x
 
-    def held(self, slow: np.ndarray) -> np.ndarray:
-        """Interpolate linearly to the recording's rate, which keeps zeros exact."""
+    def between_cells(self, cells: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Interpolate (n, n_cells) linearly at some samples of the recording."""
+        owners = np.searchsorted(self.segments[:, 0], samples, "right") - 1
+        counts, since = self._cell_counts[owners], samples - self.segments[owners, 0]
+        places = np.clip((since + 0.5) * (counts / self._lengths[owners]) - 0.5, 0, counts - 1)
+        left = places.astype(np.int64)
+        share, left = places - left, left + self._cell_edges[owners]
+        return np.asarray(cells[:, left] * (1 - share) + cells[:, left + (share > 0)] * share)
+
+    def held(self, slow: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Interpolate (n, n_slow) linearly at samples of the recording, which keeps zeros exact."""
+        places, sources = self._knots
+        first, last = np.searchsorted(places, np.array([samples.min(), samples.max()], float))
+        near = slice(max(first - 1, 0), last + 1)
+        return np.array([np.interp(samples, places[near], x[sources[near]]) for x in slow])
+
+    @cached_property
+    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
+        """The samples that take a slow one's value, among them the segments' ends, and which."""
         places = np.column_stack([self.segments[:, 0], self.segments[:, 1] - 1]).ravel()
         ends = np.column_stack([self.edges[:-1], self.edges[1:] - 1]).ravel()
         places, first = np.unique(np.append(places, self.samples), return_index=True)
-        values = np.append(slow[ends], slow)[first]
-        return np.asarray(np.interp(np.arange(self.segments[-1, 1]), places, values))
+        return places.astype(float), np.append(ends, np.arange(self.size))[first]
 
     def filtered(self, slow: np.ndarray, gain: Gain) -> np.ndarray:
         """Filter slow samples, along the last axis, without a shift in time."""
@@ -149,6 +174,19 @@ class Grid:
     def _freqs(self, members: np.ndarray) -> np.ndarray:
         length, count = self._lengths[members[0]], self._counts[members[0]]
         return np.asarray(np.arange(count) * self.sfreq / (2 * length))
+
+
+def _cell_means(pieces: np.ndarray, n_cells: int) -> np.ndarray:
+    """Average each row, less its first sample, in cells of one width that need not be whole."""
+    length = pieces.shape[1]
+    if n_cells == length:
+        return np.asarray(pieces - pieces[:, :1])
+    firsts, parts = np.divmod(np.arange(n_cells) * length, n_cells)
+    sums = np.add.reduceat(pieces, firsts, axis=1) - pieces[:, :1] * np.diff(firsts, append=length)
+    shared = (pieces[:, firsts] - pieces[:, :1]) * (parts / n_cells)  # with the cell before
+    sums += np.diff(shared, append=0.0)
+    varies = np.ptp(pieces, axis=1, keepdims=True) > 0  # rounding must not bring a flat one to life
+    return np.asarray(sums * (varies * n_cells / length))
 
 
 def _take(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:

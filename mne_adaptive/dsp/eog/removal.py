@@ -1,11 +1,13 @@
 """From the spatial filters' output to what is subtracted."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.signals import MEDIAN_ABS
+from ..common.signals import MEDIAN_ABS, Signals
+from ..common.threads import Progress, each
 from . import shapes
 from .channels import BAND_EDGE, GAP_REACH, Channels, blink_band
 from .grid import Grid, low_pass, smoothing
@@ -18,6 +20,7 @@ GAZE_REACH = 1.5  # seconds around a saccade; most fixations are shorter
 BASELINE = 0.7  # seconds of smoothing; the time between frequent blinks then still counts
 GAZE_BASELINE = 1.5  # seconds of smoothing; what is slower cannot be told from drift
 _FADE = 0.08  # seconds over which the subtraction sets in
+_BLOCK = 2**16  # samples that are cleaned at once; the sources then stay in the processor's cache
 _LAST_RESORT = 1e-3  # the weight in a baseline of a sample within a blink
 
 
@@ -61,7 +64,7 @@ def _heard_by(used: np.ndarray, channels: Channels, model: EyeModel) -> Activity
     beamformer = Beamformer.of(model.covariance, model.patterns, used)
     ratios = beamformer.powers / model.powers
     thresholds = np.where(ratios > 0, model.thresholds * np.sqrt(ratios), np.inf)
-    band, sources = beamformer.filters @ channels.band, channels.combined(beamformer.filters)
+    band, sources = beamformer.filters @ channels.band, beamformer.filters @ channels.slow
     explained = beamformer.explains(channels.band, grid)
     near, blinking = np.zeros(band.shape, bool), np.zeros(grid.size, bool)
     if n_blink:
@@ -104,19 +107,52 @@ def resting_noises(sources: np.ndarray, resting: np.ndarray, grid: Grid) -> np.n
     return np.asarray((sizes / MEDIAN_ABS) ** 2)
 
 
-def estimate_sources(activity: Activity, grid: Grid) -> np.ndarray:
-    """Give what is subtracted of each source, at the recording's rate; 0 away from the eyes."""
-    fades = np.clip(2 * grid.filtered(1.0 * activity.near, smoothing(_FADE)) - 1, 0, 1)
-    pairs = zip(activity.shrunk, fades * activity.near, strict=True)
-    return np.array([grid.up(x) * grid.held(fade) for x, fade in pairs])
+class Sources(NamedTuple):
+    """What is subtracted of each source; 0 away from the eyes."""
+
+    grid: Grid
+    cells: np.ndarray  # (n_sources, n_cells)
+    fades: np.ndarray  # (n_sources, n_slow)
+
+    @classmethod
+    def of(cls, activity: Activity, grid: Grid) -> "Sources":
+        """Fade the shrunk sources in and out."""
+        fades = np.clip(2 * grid.filtered(1.0 * activity.near, smoothing(_FADE)) - 1, 0, 1)
+        return cls(grid, np.array([grid.cells(x) for x in activity.shrunk]), fades * activity.near)
+
+    def at(self, samples: np.ndarray) -> np.ndarray:
+        """Give them at samples of the recording, counted through all epochs: (n_sources, ...)."""
+        return self.grid.between_cells(self.cells, samples) * self.grid.held(self.fades, samples)
+
+
+def subtract_sources(
+    signals: Signals, patterns: np.ndarray, sources: Sources, out: np.ndarray, progress: Progress
+) -> None:
+    """Write the primaries less their part of the sources to ``out``, block by block."""
+    n_epochs, n_times = signals.weights.shape
+    step = max(_BLOCK // n_times, 1)
+    blocks = list(product(range(0, n_epochs, step), range(0, n_times, _BLOCK)))
+
+    def clean_one(block: int) -> None:
+        epoch, start = blocks[block]
+        epochs = slice(epoch, min(epoch + step, n_epochs))
+        times = slice(start, min(start + _BLOCK, n_times))
+        eyes = sources.at(n_times * np.r_[epochs][:, None] + np.r_[times])
+        for row, pattern in zip(signals.rows, patterns, strict=False):
+            part = np.s_[epochs, row, times]
+            np.subtract(signals.data[part], np.tensordot(pattern, eyes, 1), out=out[part])
+        progress(eyes[0].size * signals.rows.size)
+
+    each(clean_one, np.arange(len(blocks)), signals.n_jobs)
 
 
 def reduction(
-    channels: Channels, patterns: np.ndarray, sources: np.ndarray, locked: np.ndarray
+    channels: Channels, patterns: np.ndarray, sources: Sources, locked: np.ndarray
 ) -> float:
     """Give the primaries' mean dB of power removed in the blinks' band, less a locked average."""
     grid, decibels = channels.grid, []
-    removed = grid.filtered(np.array([grid.down(source) for source in sources]), blink_band)
+    whole = sources.at(np.arange(channels.signals.weights.size))
+    removed = grid.filtered(np.array([grid.down(source) for source in whole]), blink_band)
     for x, pattern in zip(channels.band[~channels.is_lead], patterns, strict=False):
         pair = np.array([x, x - pattern @ removed])
         if len(locked) > 1:

@@ -276,7 +276,7 @@ class Search:
         """Cut the first source, with its whole band, around each peak."""
         reach = self.channels.grid.count(shapes.REACH)
         samples = self.channels.grid.around(peaks, np.arange(-reach, reach + 1))
-        waves = self.channels.combined(beamformer.filters[:1])[0][samples]
+        waves = (beamformer.filters[0] @ self.channels.slow)[samples]
         return np.asarray(waves - waves.mean(axis=1, keepdims=True))
 
     def _is_ocular(self, pattern: np.ndarray, peaks: np.ndarray, x: np.ndarray) -> bool:

@@ -21,15 +21,15 @@ def test_the_chosen_beats_are_the_best_of_all_subsets(rng, duration):
 def test_unusable_samples_get_no_value_and_no_weight(rng, scale):
     channel, weights = 1e6 + rng.standard_normal(30), scale * rng.random(30)
     channel[[0, 7, 9]], weights[[1, 20]] = [np.nan, np.inf, -np.inf], 0.0
-    assert_array_equal(
-        beats._usable_samples(channel, weights), naive.usable_samples(channel, weights)
-    )
+    layout = beats.Layout.of(100.0, weights[None], [(0, 30)], None, None, True)
+    assert_array_equal(layout.flatten(channel[None]), naive.usable_samples(channel, weights))
 
 
 def test_span_sums_equal_sums_of_slices(rng):
     spans = np.array([[0, 10], [10, 11], [25, 40]])
     channels = *rng.standard_normal((2, 40)), rng.random(40) > 0.3
-    assert_allclose(templates._span_sums(spans, *channels), naive.span_sums(spans, *channels))
+    sums = [templates._span_sums(channel, spans) for channel in channels]
+    assert_allclose(sums, naive.span_sums(spans, *channels))
 
 
 @pytest.mark.parametrize(
