@@ -234,6 +234,7 @@ def test_real_m_waves_and_muscle_are_no_heart(real_data):
             assert len(ma.find_heartbeats(inst)) == 0
 
 
+@pytest.mark.slow
 def test_detection_holds_its_level_after_cleaning_continuous_data():
     p_values, onsets = [], np.arange(100, 29_800, 163)
     for seed in range(60):

@@ -178,7 +178,10 @@ def test_raw_with_events_at_the_edges_and_overlapping_tails(rng, ref):
     samples = np.arange(onsets[-1] + 20)
 
     def train(**params):
-        return sum(stimulus_artifact((samples - onset) / SFREQ, **params) for onset in onsets)
+        total, one = np.zeros(samples.size), stimulus_artifact(samples / SFREQ, **params)
+        for onset in onsets:
+            total[onset:] += one[: samples.size - onset]
+        return total
 
     truth = 0.001 * rng.standard_normal(samples.size)
     data = [train() + truth, train(nonlinearity=0)]

@@ -25,7 +25,6 @@ class Adaptation(NamedTuple):
 
 
 def adapt(
-    estimate: np.ndarray,
     residual: np.ndarray,
     usable: np.ndarray,
     train: Train,
@@ -34,9 +33,9 @@ def adapt(
     layout: Layout,
     adaptation: Adaptation,
 ) -> None:
-    """Move what the beats' filters explain from the residual to the estimate, in place.
+    """Take what the beats' filters explain out of the residual, in place.
 
-    ``estimate``, ``residual`` and the mask ``usable`` are flat channels. Each beat is fitted by
+    ``residual`` and the mask ``usable`` are flat channels. Each beat is fitted by
     least squares, and its coefficients are shrunk towards those of its neighbours.
     """
     if train.first.size < _FEWEST_BEATS:
@@ -53,7 +52,6 @@ def adapt(
         )
         changes = _shrunk_coefficients(grams, products, noise, memories) @ basis
         piece._replace(taps=-piece.taps).add(residual, changes)
-        piece.add(estimate, changes)
 
 
 def _bases(template: np.ndarray, frame: Frame, n_taps: int) -> list[tuple[slice, np.ndarray]]:

@@ -10,7 +10,7 @@ from ..common.segments import interpolate_gaps
 from . import fragments
 from .beat_classes import classify_beats
 from .beats import Beats, Frame, Layout
-from .qrs import Bands, Rates, find_rhythm
+from .qrs import Bands, Rates, Rhythm, find_rhythm
 
 _LEADS_TRIED = 3
 _ARTIFACT = 0.03  # seconds in which an ECG lead may follow the stimulus
@@ -52,12 +52,19 @@ class LeadSearch:
     most_shapes: int
     dedicated: np.ndarray  # the rows that are there for the heart
     _cache: dict[int, DetectedBeats | None] = field(default_factory=dict)
+    _rhythms: dict[int, Rhythm | None] = field(default_factory=dict)
 
     def best(self, rows: np.ndarray) -> tuple[int, DetectedBeats | None]:
         """Give the row that shows the heart most clearly, and its beats."""
         if rows.size > 1:
             spikiness = [self._spikiness(row) for row in rows]
             rows = rows[np.argsort(spikiness)[::-1][:_LEADS_TRIED]]
+        if self.shows_rhythm:  # the rhythm gives the quality, so one row's beats need be sorted
+            qualities = {row: found.quality for row in rows if (found := self._rhythm(row))}
+            for row in sorted(qualities, key=lambda row: -qualities[row]):
+                if detected := self._by_rhythm(row):
+                    return int(row), detected
+            return int(rows[0]), None
         detections = [self._by_rhythm(row) or self._from_fragments(row) for row in rows]
         best = int(
             np.argmax([-1 if detected is None else detected.quality for detected in detections])
@@ -101,16 +108,23 @@ class LeadSearch:
             self._cache[row] = self._detect_by_rhythm(row)
         return self._cache[row]
 
-    def _detect_by_rhythm(self, row: int) -> DetectedBeats | None:
+    def _rhythm(self, row: int) -> Rhythm | None:
+        """Find the train of bursts in a row, if there is one that its epochs can show."""
         layout, sfreq = self.layout, self.layout.sfreq
         slowest = self.rates[0] if self.shows_rhythm else _BEATS_A_SWEEP * sfreq / layout.n_times
         if slowest >= self.rates[1] or not layout.spans.size:
             return None
-        bands = Bands.of(_join_spans(self._without_responses(row), layout), sfreq)
-        if (rhythm := find_rhythm(bands, self.rates)) is None or rhythm.interval * slowest > 1.1:
+        if row not in self._rhythms:
+            self._rhythms[row] = find_rhythm(Bands.of(self._joined(row), sfreq), self.rates)
+        rhythm = self._rhythms[row]
+        return None if rhythm is None or rhythm.interval * slowest > 1.1 else rhythm
+
+    def _detect_by_rhythm(self, row: int) -> DetectedBeats | None:
+        layout, sfreq = self.layout, self.layout.sfreq
+        if (rhythm := self._rhythm(row)) is None:
             return None
         times, shapes, width = classify_beats(
-            bands, rhythm, self.most_shapes, row in self.dedicated
+            Bands.of(self._joined(row), sfreq), rhythm, self.most_shapes, row in self.dedicated
         )
         frame = Frame.of(0.5 * rhythm.interval, 0.9 * rhythm.interval, width, sfreq)
         at = times * sfreq
@@ -121,11 +135,12 @@ class LeadSearch:
         beats = beats.select(kept)
         if not np.any(beats.shapes == 0):
             return None
-        del bands  # a long lead and its spectra are not held at once
-        lead = _join_spans(self._without_responses(row), layout)
-        return DetectedBeats(
-            beats, frame, rhythm.interval * sfreq, rhythm.quality, _mean_qrs(lead, beats, frame)
-        )
+        mean_qrs = _mean_qrs(self._joined(row), beats, frame)
+        return DetectedBeats(beats, frame, rhythm.interval * sfreq, rhythm.quality, mean_qrs)
+
+    def _joined(self, row: int) -> np.ndarray:
+        """Give the lead as one smooth recording. It is not kept, since an hour of it is large."""
+        return _join_spans(self._without_responses(row), self.layout)
 
     def _from_fragments(self, row: int) -> DetectedBeats | None:
         """Detect the beats from their pieces, in sweeps too short to show a rhythm."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..common.peaks import local_peaks
+from ..common.segments import row_blocks
 
 _CENTRES = 14.0 * 2 ** np.arange(7)  # Hz: from an adult's QRS to a mouse's behind a high-pass
 _HALF_BAND = 1.5  # octaves
@@ -188,9 +189,11 @@ def _relative_height(envelope: np.ndarray, length: int) -> np.ndarray:
     maxima = np.maximum.reduceat(envelope, starts)
     levels = ndimage.median_filter(maxima, 5, mode="mirror")
     floor = max(0.25 * np.median(maxima), 1e-6 * maxima.max(), np.finfo(float).tiny)
-    samples = np.arange(envelope.size, dtype=float)
-    level = np.interp(samples, starts + length / 2, np.maximum(levels, floor))
-    return np.asarray(np.divide(envelope, level, out=level))
+    relative, levels = np.empty(envelope.size), np.maximum(levels, floor)
+    for part in row_blocks(envelope.size, 1):
+        samples = part.start + np.arange(relative[part].size)
+        relative[part] = envelope[part] / np.interp(samples, starts + length / 2, levels)
+    return relative
 
 
 def _p_and_t_waves(times: np.ndarray, heights: np.ndarray, interval: float) -> np.ndarray:

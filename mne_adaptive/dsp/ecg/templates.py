@@ -38,6 +38,11 @@ class BeatModel:
         """Blocks that are longer than a beat, and keep no step with the heart."""
         return self.layout.drift(self.frame.drift_block)
 
+    @cached_property
+    def _masses(self) -> np.ndarray:
+        """The weight behind each lag, in any channel that has no gaps."""
+        return self.train.masses(self.layout.weights, self.n_shapes)
+
     def learn(self, channel: np.ndarray) -> np.ndarray:
         """Give the templates, (n_shapes, length), by weighted least squares with the responses.
 
@@ -46,8 +51,9 @@ class BeatModel:
         templates = np.zeros((self.n_shapes, self.frame.length))
         residual, weights = self.layout.flatten(channel)
         # The responses come first, and so keep all that a locked heart leaves in doubt.
+        masses = self._masses if np.array_equal(weights, self.layout.weights) else None
         terms = [
-            Term(self.train, templates, self.frame.taper()),
+            Term(self.train, templates, self.frame.taper(), masses),
             *self.layout.remove_responses(residual, weights, self.drift),
         ]
         first = solve(residual, weights, self.drift, terms, _ROUGH_TOLERANCE)
@@ -79,20 +85,12 @@ class BeatModel:
         if not _is_present(residual, self.drift.remove(estimate, weights), weights):
             return None
         del weights  # an hour's channel is large
-        estimate[:] = 0.0
-        self.train.add(estimate, templates)
+        estimate[:] = residual  # of which there stays what the filters take out
         for shape in np.flatnonzero(templates.any(axis=1) & (adaptation.n_taps > 0)):
             train = self.train.select(self.train.kinds == shape)
-            adapt(
-                estimate,
-                residual,
-                usable,
-                train,
-                templates[shape],
-                self.frame,
-                self.layout,
-                adaptation,
-            )
+            adapt(residual, usable, train, templates[shape], self.frame, self.layout, adaptation)
+        estimate -= residual
+        self.train.add(estimate, templates)
         if not self.layout.continuous:
             self._remove_average_bias(estimate, templates)
         return self._keep_offset(estimate, means)
