@@ -58,14 +58,11 @@ def shrink_series(values: np.ndarray, variances: np.ndarray, memories: np.ndarra
     mass = weights.sum()
     mean = weights @ values / mass
     mean *= max(0.0, 1 - _PENALTY / (mass * mean * mean + 1e-300))
-    deviations, drift, least = values - mean, 0.0, np.inf
-    for decay in np.exp(-1 / memories):
-        predicted = _leave_one_out(deviations, weights, decay) if decay < 1 else 0.0
-        cost = weights @ (deviations - predicted) ** 2
-        if cost < least - _PENALTY:
-            drift, least = predicted, cost  # type: ignore[assignment]
-    between = _between_variance(deviations - drift, variances)
-    return np.asarray(mean + drift + between / (between + variances) * (deviations - drift))
+    drift, room = np.zeros(values.size), np.empty((2, values.size))
+    _follow_drift(drift, room, values - mean, weights, np.exp(-1 / memories))
+    left = values - mean - drift
+    between = _between_variance(left, variances)
+    return np.asarray(mean + drift + between / (between + variances) * left)
 
 
 def _between_variance(values: np.ndarray, variances: np.ndarray) -> float:
@@ -93,23 +90,31 @@ def _weighted_excess(
     return excess, mass
 
 
-def _leave_one_out(values: np.ndarray, weights: np.ndarray, decay: float) -> np.ndarray:
-    """Predict each value by the others' exponentially weighted mean, with a prior at zero."""
-    totals, masses = np.zeros(values.size), np.full(values.size, weights.sum() / weights.size)
-    _add_neighbours(totals, weights * values, decay)
-    _add_neighbours(masses, weights, decay)
-    return totals / masses
-
-
 @kernel
-def _add_neighbours(out: np.ndarray, x: np.ndarray, decay: float) -> None:
-    """Add to each place the other values, each lowered by ``decay`` for every step between."""
-    earlier = later = 0.0
-    for i in range(x.size):
-        back = x.size - 1 - i
-        out[i] += earlier
-        out[back] += later
-        earlier, later = decay * (earlier + x[i]), decay * (later + x[back])
+def _follow_drift(
+    drift: np.ndarray, room: np.ndarray, values: np.ndarray, weights: np.ndarray, decays: np.ndarray
+) -> None:
+    """Predict each value by the others' exponentially weighted mean, with a prior at zero.
+
+    The prediction of the best decay is written to ``drift``; a decay of 1 predicts zero.
+    """
+    totals, masses, prior, least = room[0], room[1], 0.0, np.inf
+    for i in range(values.size):
+        prior += weights[i] / values.size
+    for decay in decays:
+        total = mass = 0.0
+        for i in range(values.size):
+            totals[i], masses[i] = total, mass + prior
+            total, mass = decay * (total + weights[i] * values[i]), decay * (mass + weights[i])
+        total = mass = cost = 0.0
+        for i in range(values.size - 1, -1, -1):
+            totals[i] = (totals[i] + total) / (masses[i] + mass) if decay < 1 else 0.0
+            cost += weights[i] * (values[i] - totals[i]) * (values[i] - totals[i])
+            total, mass = decay * (total + weights[i] * values[i]), decay * (mass + weights[i])
+        if cost < least - _PENALTY:
+            least = cost
+            for i in range(values.size):
+                drift[i] = totals[i]
 
 
 def _octave_bands(x: np.ndarray) -> np.ndarray:
@@ -137,4 +142,5 @@ def _binomial_filter(x: np.ndarray, step: int) -> np.ndarray:
     size = x.shape[-1]
     step = min(step, size - 1)
     line = np.concatenate((x[..., step:0:-1], x, x[..., ::-1][..., 1 : step + 1]), axis=-1)
-    return np.asarray(0.5 * x + 0.25 * (line[..., :size] + line[..., 2 * step :]))
+    pairs = line[..., : size + step] + line[..., step:]
+    return np.asarray(0.25 * (pairs[..., :size] + pairs[..., step:]))
