@@ -202,7 +202,7 @@ class VolterraCanceller(Cleaner):
             one = self._estimate(signals, channel, templates[channel], rows, search)
             if search and not self._per_sweep:  # cleaning would find the same, and it is small
                 signals.found[channel] = one
-            return one and one.summary()
+            return None if one is None else one.summary()
 
         channels = np.arange(signals.rows.size)
         found = each_with_progress(summarise, channels, signals.n_jobs, "Learning the artifact")
