@@ -12,7 +12,7 @@ from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, warn
+from .._base.reporting import Verbose, listed, progress_bar, warn
 from .._base.stream import Stream
 from .._base.sweeps import without_locked_average
 from .._base.timing import event_samples
@@ -30,6 +30,7 @@ from ..dsp.mains.recording import (
     shows_instead,
     subtract_causally,
 )
+from ..dsp.mains.scratch import scratch_array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -250,7 +251,7 @@ class MainsCanceller(Cleaner):
         if signals.found:
             return signals.found[0]
         recording, onsets = signals.recording, None
-        found = estimate_mains(signals, self._lines)
+        found = self._find(signals)
         if recording.continuous and self.events is not None:
             onsets = event_samples(recording, self.events)[0]
             for _ in range(1 + found.crowded.any()):
@@ -287,25 +288,33 @@ class MainsCanceller(Cleaner):
         signals.found.append(found)
         return found
 
+    def _find(self, signals: Signals) -> MainsEstimate:
+        with progress_bar(
+            signals.weights.size * signals.rows.size, "Finding the mains"
+        ) as progress:
+            return estimate_mains(signals, self._lines, progress)
+
     def _estimate_without_responses(
         self, signals: _MainsSignals, found: MainsEstimate
     ) -> MainsEstimate:
         """Estimate again, without the stimulus-locked average of what the last estimate left."""
-        recording, left = signals.recording, signals.data.copy()
-        found.subtract(signals, left)
         events = np.asarray(self.events) * [
             1,
             1,
             0,
         ]  # an average for each code would mark its trials
-        data = without_locked_average(replace(recording, data=left), events)
-        with np.errstate(invalid="ignore"):  # infinite samples
-            data += signals.data - left
-        return estimate_mains(replace(signals, data=data), self._lines)
+        data = scratch_array((1, signals.rows.size, signals.data.shape[2]), float)
+        for channel, row in enumerate(signals.rows):
+            left = data[:, channel : channel + 1]
+            left[:, 0] = signals.data[:, row]
+            found.subtract_from(left[:, 0], channel)
+            with np.errstate(invalid="ignore"):  # infinite samples
+                left -= without_locked_average(replace(signals.recording, data=left), events)
+                np.subtract(signals.data[:, row], left[:, 0], out=left[:, 0])
+        return self._find(replace(signals, data=data, rows=np.arange(signals.rows.size)))
 
     def _clean(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:  # type: ignore[override]
-        changed = self._subtract(signals, out)
-        progress(signals.weights.size * signals.rows.size)
+        changed = self._subtract(signals, out, progress)
         explained = any(found.spared for found in signals.found)
         if (idle := ~changed & (signals.missing < 1)).any() and not explained:
             short = signals.data.shape[2] * self._lines.freq < 3
@@ -317,14 +326,16 @@ class MainsCanceller(Cleaner):
             )
         return changed
 
-    def _subtract(self, signals: _MainsSignals, out: np.ndarray) -> np.ndarray:
+    def _subtract(self, signals: _MainsSignals, out: np.ndarray, progress: Progress) -> np.ndarray:
         if self._causal:
-            return subtract_causally(signals, MainsStreamer(self._lines, signals.rows), out)
-        return self._estimate(signals).subtract(signals, out)
+            return subtract_causally(
+                signals, MainsStreamer(self._lines, signals.rows), out, progress
+            )
+        return self._estimate(signals).subtract(signals, out, progress)
 
     def _score(self, recording: Recording, signals: _MainsSignals) -> float:  # type: ignore[override]
         out = signals.data.copy()
-        self._subtract(signals, out)
+        self._subtract(signals, out, lambda _: None)
         # All harmonics count, or a candidate would not be charged for those that it leaves.
         lines = self._choose_lines(self._lines.freq * self.sfreq_, self.sfreq_, "auto")
         return -line_contrast(signals, out, lines._replace(freq=self.freq_ / self.sfreq_))

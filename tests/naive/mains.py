@@ -12,8 +12,7 @@ def demodulate(x, phase, hop, orders):
     frames = []
     for start in range(0, x.size - 2 * hop + 1, hop):
         part = slice(start, start + 2 * hop)
-        centred = x[part] - np.average(x[part], weights=window)
-        frames.append(2 * np.average(centred / harmonics(phase[part], orders), 1, window))
+        frames.append(2 * np.average(x[part] / harmonics(phase[part], orders), 1, window))
     return np.transpose(frames)
 
 

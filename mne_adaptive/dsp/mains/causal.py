@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.jit import kernel
-from .envelopes import limit_outliers
 from .lines import Lines
+from .outliers import limit_outliers
 
 _MEMORIES = np.array([1.5, 3.0, 6.0, 12.0, 25.0, 60.0])  # in hops
 _SMOOTHING = 1 / 40  # a hop's share in the running noise levels
@@ -99,13 +99,11 @@ class MainsStreamer:
 
     def _measure(self, state: MainsState, frame: _Chunk) -> tuple[np.ndarray, np.ndarray]:
         """Give the last frame's amplitudes, and the inverse of its noise power."""
-        hop, residuals = self.lines.hop, frame.x - frame.hum
-        powers = np.array(
-            [limit_outliers(row, np.isfinite(row), hop, 0.0)[0].sum() for row in residuals]
-        )
+        hop, residuals = self.lines.hop, np.ascontiguousarray(frame.x - frame.hum)
+        powers = limit_outliers(residuals, np.ones(residuals.shape, bool), hop).powers.sum(axis=1)
         usable = (powers > 0) & (powers < np.inf)
         samples = np.add(residuals, frame.hum, out=residuals)
-        # As in demodulate, but with all channels in one matrix product.
+        # Hann frames as offline, with all channels in one matrix product.
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2 / hop
         samples -= (samples @ window)[:, None]
         samples *= 2 * window

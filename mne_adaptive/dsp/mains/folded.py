@@ -7,7 +7,8 @@ mains' phase throughout, and it is followed slowly.
 import numpy as np
 from scipy import fft
 
-from .envelopes import choose_rate, demodulate, smooth, synthesise
+from .carrier import Carrier
+from .envelopes import choose_rate, smooth
 from .lines import aliased
 from .other_lines import SLOW
 
@@ -29,8 +30,7 @@ def visible(orders: np.ndarray, freq: float, hop: int) -> np.ndarray:
 def take_folded(
     residual: np.ndarray,
     weights: np.ndarray,
-    carrier: np.ndarray,
-    hop: int,
+    carrier: Carrier,
     orders: np.ndarray,
     highest: int,
 ) -> dict[int, np.ndarray]:
@@ -45,16 +45,16 @@ def take_folded(
     count = min(weights.size, _SCREENED_FRAMES)
     sums = np.cumsum(np.r_[0, weights])
     first = int(np.argmax(sums[count:] - sums[:-count]))  # the best stretch
-    part = slice(first * hop, (first + count + 1) * hop)
+    part = slice(first * carrier.hop, (first + count + 1) * carrier.hop)
     while (tried := orders[orders <= _REACH * highest]).size:
         orders = orders[tried.size :]
-        screened = demodulate(residual[part], np.ascontiguousarray(carrier[:, part]), hop, tried)
+        screened = carrier.demodulate(residual[part], tried, first)
         for order in tried[keeps_step(screened * weights[first : first + count])]:
             one = np.array([order])
-            series = demodulate(residual, carrier, hop, one)[0]
+            series = carrier.demodulate(residual, one)[0]
             if keeps_step(series * weights):
                 envelope = follow_slowly(series, weights)
-                residual -= synthesise(envelope[None], carrier, hop, one)
+                carrier.subtract(residual, one, envelope[None])
                 found[order], highest = envelope, max(highest, order)
     return found
 

@@ -4,15 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .envelopes import (
-    SmoothingRate,
-    choose_rate,
-    demodulate,
-    limit_outliers,
-    pulse_limit,
-    smooth,
-    synthesise,
-)
+from .carrier import Carrier
+from .envelopes import SmoothingRate, choose_rate, may_hold_line, smooth
 from .folded import follow_slowly, keeps_step, take_folded
 from .lines import (
     CYCLES_A_HOP,
@@ -24,10 +17,13 @@ from .lines import (
     segment_indices,
 )
 from .other_lines import SLOW, fast_power, in_comb, is_steady, steady_tones
+from .outliers import Limited, limit_outliers, pulse_limit
 
 _MOST_ROUNDS = 4
 _LEVEL_HOPS = 4  # over one hop, the level would follow a harmonic that folds to a few hertz
 _CONVERGED = 0.3  # of a frame's noise
+_WEAK = 0.5  # of a hop's power: such mains widens the limit for outliers by 40% at most
+_FEW_ZEROED = 1e-3  # of the samples, which leaves the mains 60 dB down
 
 
 class Hum(NamedTuple):
@@ -41,35 +37,43 @@ class Hum(NamedTuple):
 class Supply(NamedTuple):
     """The fundamental's course through one span."""
 
-    carrier: np.ndarray  # (2, n_times): the cosine and the sine of its phase
+    carrier: Carrier
     freq: float  # its mean, in cycles a sample
     wander: np.ndarray  # (n_frames,): its phase, less that of the mean frequency
 
 
 def estimate_hum(x: np.ndarray, usable: np.ndarray, supply: Supply, lines: Lines) -> Hum:
     """Keep the harmonics that are there. Each round sees the transients better than the last."""
-    hop, last = lines.hop, None
+    hop, carrier, last, residual = lines.hop, supply.carrier, None, np.empty(x.size)
     for _ in range(_MOST_ROUNDS):
-        amplitudes, weights, replaced, residual = measure_frames(
-            x, usable, supply.carrier, hop, lines.orders, last
+        amplitudes, weights, limited = measure_frames(
+            x, usable, carrier, lines.orders, last, residual
         )
-        followed = [_follow(z, weights, supply, lines, i) for i, z in enumerate(amplitudes)]
+        followed = [
+            _follow(amplitudes[i], weights, supply, lines, i) if worth else None
+            for i, worth in enumerate(may_hold_line(amplitudes, weights))
+        ]
         present = [envelope is not None for envelope in followed]
         envelopes = [envelope for envelope in followed if envelope is not None]
         hum = Hum(lines.orders[present], np.reshape(envelopes, (-1, weights.size + 2)) + 0j)
         if not envelopes:
             return hum
-        if last is not None and (not replaced or _has_converged(last, hum, amplitudes[present])):
+        if last is None:
+            if _hid_nothing(hum, limited):
+                carrier.subtract(residual, hum.orders, hum.envelopes)
+                break
+        elif not limited.zeroed.any() or _has_converged(last, hum, amplitudes[present]):
             break
         last = hum
     # A comb's other lines may lie where harmonics would fold to, so the lowest is judged first.
     combed = _combed(hum, residual, supply, hop)
     if lines.folded is not None and not combed[0]:
-        found = take_folded(residual, weights, supply.carrier, hop, lines.folded, hum.orders[-1])
+        found = take_folded(residual, weights, carrier, lines.folded, hum.orders[-1])
         if found:
             hum = Hum(np.r_[hum.orders, [*found]], np.vstack([hum.envelopes, *found.values()]))
             for slowly in (True, False):
-                residual = _refit_in_turn(x, usable, weights, hum, supply, lines, slowly)
+                _leave(x, usable, carrier, hum, _LEVEL_HOPS, residual)
+                _refit_in_turn(residual, weights, hum, supply, lines, slowly)
             there = hum.envelopes.any(axis=1)
             hum = Hum(hum.orders[there], hum.envelopes[there])
             combed = _combed(hum, residual, supply, hop) & (hum.orders <= lines.orders[-1])
@@ -77,25 +81,15 @@ def estimate_hum(x: np.ndarray, usable: np.ndarray, supply: Supply, lines: Lines
 
 
 def _refit_in_turn(
-    x: np.ndarray,
-    usable: np.ndarray,
-    weights: np.ndarray,
-    hum: Hum,
-    supply: Supply,
-    lines: Lines,
-    slowly: bool,
-) -> np.ndarray:
-    """Refit each envelope in place to what the others leave, and give the residual.
+    residual: np.ndarray, weights: np.ndarray, hum: Hum, supply: Supply, lines: Lines, slowly: bool
+) -> None:
+    """Refit each envelope to what the others leave, and update the residual, all in place.
 
     A folded harmonic may lie beside a direct one, whose envelope took a part of it. That gives it
     back while it is followed ``slowly``.
     """
-    hop, carrier = lines.hop, supply.carrier
-    residual = x - synthesise(hum.envelopes, carrier, hop, hum.orders)
-    least = pulse_limit(residual, 1 / supply.freq)
-    limit_outliers(residual, usable & np.isfinite(x), _LEVEL_HOPS * hop, least)
     for order, envelope in zip(hum.orders[:, None], hum.envelopes, strict=True):
-        series = demodulate(residual, carrier, hop, order)[0] + envelope[1:-1]
+        series = supply.carrier.demodulate(residual, order)[0] + envelope[1:-1]
         if order[0] > lines.orders[-1]:  # the medians of strong lines may have mimicked it
             new = follow_slowly(series, weights) if keeps_step(series * weights) else None
         elif slowly:
@@ -105,9 +99,8 @@ def _refit_in_turn(
                 series, weights, supply, lines, int(np.searchsorted(lines.orders, order[0]))
             )
         change = (0 if new is None else new) - envelope
-        residual -= synthesise(change[None], carrier, hop, order)
+        supply.carrier.subtract(residual, order, change[None])
         envelope += change
-    return residual
 
 
 def _follow(
@@ -135,7 +128,8 @@ def _follow(
 def _combed(hum: Hum, residual: np.ndarray, supply: Supply, hop: int) -> np.ndarray:
     """Mark the harmonics that belong to a comb of lines, as a repeated stimulus gives."""
     cuts = residual[segment_indices(residual.size, SEGMENT_HOPS * hop, FEW_SEGMENTS)]
-    spectrum, combed = Spectra.of([cuts]), np.zeros(hum.orders.size, bool)
+    spectrum = Spectra.of([cuts], (hum.orders.max(initial=0) + 2) * supply.freq)
+    combed = np.zeros(hum.orders.size, bool)
     for i, (order, envelope) in enumerate(zip(hum.orders, hum.envelopes, strict=True)):
         # What wanders with a fundamental that stands alone is the mains, whatever lies around it.
         if hum.orders[0] > 1 or i == 0 or combed[0] or is_steady(order * supply.wander):
@@ -156,24 +150,44 @@ def _frame_weights(powers: np.ndarray) -> np.ndarray:
 def measure_frames(
     x: np.ndarray,
     usable: np.ndarray,
-    carrier: np.ndarray,
-    hop: int,
+    carrier: Carrier,
     orders: np.ndarray,
     known: Hum | None,
-) -> tuple[np.ndarray, np.ndarray, bool, np.ndarray]:
+    residual: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, Limited]:
     """Demodulate what the ``known`` mains leaves, without outliers, and add that mains back.
 
-    Gives the amplitudes, the frames' weights, whether there were outliers, and the residual.
+    Gives the amplitudes, the frames' weights and what was zeroed, and fills ``residual``.
     """
-    residual = (
-        x.copy() if known is None else x - synthesise(known.envelopes, carrier, hop, known.orders)
-    )
-    least = pulse_limit(residual, hop / CYCLES_A_HOP)
-    powers, replaced = limit_outliers(residual, usable & np.isfinite(x), hop, least)
-    amplitudes = demodulate(residual, carrier, hop, orders)
+    limited = _leave(x, usable, carrier, known, 1, residual)
+    amplitudes = carrier.demodulate(residual, orders)
     if known is not None:
         amplitudes[np.searchsorted(orders, known.orders)] += known.envelopes[:, 1:-1]
-    return amplitudes, _frame_weights(powers), replaced, residual
+    return amplitudes, _frame_weights(limited.powers[0]), limited
+
+
+def _leave(
+    x: np.ndarray,
+    usable: np.ndarray,
+    carrier: Carrier,
+    known: Hum | None,
+    n_hops: int,
+    residual: np.ndarray,
+) -> Limited:
+    """Fill ``residual`` with ``x``, less the known mains, outliers and the level of ``n_hops``."""
+    residual[:] = x
+    if known is not None:
+        carrier.subtract(residual, known.orders, known.envelopes)
+    least = pulse_limit(residual, carrier.hop / CYCLES_A_HOP)
+    return limit_outliers(residual[None], usable[None], n_hops * carrier.hop, least)
+
+
+def _hid_nothing(hum: Hum, limited: Limited) -> bool:
+    """Tell whether the mains is too weak to hide transients, and lost next to no samples."""
+    whole = np.isfinite(limited.powers)
+    power = np.sum(np.mean(np.abs(hum.envelopes) ** 2, axis=1)) / 2
+    is_weak = power < _WEAK * np.median(limited.powers[whole])
+    return bool(is_weak and limited.zeroed[whole].mean() < _FEW_ZEROED)
 
 
 def _has_converged(last: Hum, new: Hum, amplitudes: np.ndarray) -> bool:

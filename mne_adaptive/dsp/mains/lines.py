@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .envelopes import limit_outliers, pulse_limit
+from ..common.threads import each
+from .outliers import limit_outliers, pulse_limit
 
 CYCLES_A_HOP = 5  # puts neighbouring harmonics ten bins apart in a frame
 SEGMENT_HOPS = 20  # 100 cycles, so that a spectrum's bins are 1% of the fundamental
@@ -47,6 +48,11 @@ class Lines(NamedTuple):
         """The samples from one frame to the next."""
         return round(CYCLES_A_HOP / self.freq)
 
+    @property
+    def highest_pilot(self) -> float:
+        """The frequency up to which a spectrum must reach to show the lines that lead."""
+        return float((self.orders[:PILOT_ORDERS][-1] * (1 + _FREQ_TOLERANCE) + 0.5) * self.freq)
+
 
 class Spectra(NamedTuple):
     """The median power of each channel's segments, at finely spaced frequencies."""
@@ -57,14 +63,24 @@ class Spectra(NamedTuple):
     n_segments: int
 
     @classmethod
-    def of(cls, channels: list[np.ndarray]) -> "Spectra":
+    def of(cls, channels: list[np.ndarray], highest: float = 0.5, n_jobs: int = 1) -> "Spectra":
         """Take (n_segments, n_times) for each channel, with zero where it is unusable."""
         n_times = channels[0].shape[1]
         size, window = fft.next_fast_len(4 * n_times, real=True), np.hanning(n_times + 2)[1:-1]
-        # Sorting is faster than np.median.
-        ranked = (np.sort(np.abs(fft.rfft(x * window, size)), axis=0) for x in channels)
-        power = [(x[len(x) // 2] ** 2 + x[(len(x) - 1) // 2] ** 2) / 2 for x in ranked]
-        return cls(fft.rfftfreq(size), np.array(power), n_times, max(map(len, channels)))
+        freqs = fft.rfftfreq(size)
+        freqs = freqs[freqs <= highest + 6 / n_times]  # a floor may need six bins more
+
+        def median_power(channel: int) -> np.ndarray:
+            x = channels[channel]
+            scale = max(x.max(), -x.min()) or 1.0  # single precision then serves in any unit
+            spectra = fft.rfft((x * (window / scale)).astype(np.float32), size)
+            ranked = np.abs(spectra[:, : freqs.size]).T.copy()
+            ranked.sort()  # which is faster than np.median
+            middle = scale * ranked.T[[len(x) // 2, (len(x) - 1) // 2]].astype(float)
+            return np.asarray(np.mean(middle**2, axis=0))
+
+        power = each(median_power, np.arange(len(channels)), n_jobs)
+        return cls(freqs, np.array(power), n_times, max(map(len, channels)))
 
     @property
     def least_height(self) -> float:
@@ -112,9 +128,8 @@ def segments(
 ) -> np.ndarray:
     """Cut a few stretches from a flat channel, each without its level and its transients."""
     samples = segment_indices(x.size, length, most)
-    cuts, least = x[samples], pulse_limit(x, period)
-    for cut, good in zip(cuts, usable[samples], strict=True):
-        limit_outliers(cut, good & np.isfinite(cut), cut.size, least)
+    cuts = x[samples]
+    limit_outliers(cuts, usable[samples], cuts.shape[1], pulse_limit(x, period))
     return np.asarray(cuts[alive] if (alive := cuts.any(axis=1)).any() else cuts)
 
 

@@ -1,22 +1,23 @@
 """The mains in a whole recording, whose spans may be long or short."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from scipy import fft
 
 from ..common.signals import Signals
-from ..common.threads import each
+from ..common.threads import Progress, each
 from .causal import MainsStreamer
 from .lines import FEW_SEGMENTS, SEGMENT_HOPS, Lines, Spectra, segments
 from .short_epochs import FEWEST_CYCLES, SweepFit, SweepHum, best_frequency, explained_power
-from .tracking import Track, carrier_of, track_mains
+from .tracking import Track, track_mains
 
 _FEWEST_HOPS = 30  # to follow the mains: 3 s at 50 Hz
 _CHUNK = 2**14  # samples
 _RESOLVING_CYCLES = 6  # in fewer, a spectrum does not tell 50 from 60 Hz
+_SWEEPS_FOR_FREQ, _FEWEST_FOR_FREQ = 2048, 64  # in all, and of a channel; more add only time
+_FEW_CHANNELS = 8  # in which the stated frequency is sought first
 _IN_STEP = 0.98  # the mean cosine of the mains' phase from one stimulus to the next
 
 
@@ -59,8 +60,11 @@ class MainsEstimate:
     def _frequencies(self) -> np.ndarray:
         parts = [np.array([span, [freq] * 2]) for span, (freq, _) in self.fits.items()]
         for (epoch, start, stop), track in self.tracks.items():
-            freqs = np.diff(track.phase[:: track.hop]) / (2 * np.pi * track.hop)
-            middles = epoch * stop + start + track.hop * (np.arange(freqs.size) + 0.5)
+            hop = track.carrier.hop
+            freqs = np.diff(track.carrier.phase(np.arange(0, stop - start, hop))) / (
+                2 * np.pi * hop
+            )
+            middles = epoch * stop + start + hop * (np.arange(freqs.size) + 0.5)
             parts.append(np.array([middles, freqs]))
         table = np.hstack([np.empty((2, 0)), *parts])
         return table[:, np.argsort(table[0], kind="stable")]
@@ -74,55 +78,57 @@ class MainsEstimate:
     def is_locked(self, onsets: np.ndarray | None) -> bool:
         """Tell whether a harmonic that is present meets the stimuli in one phase."""
         if any(
-            hum.locked and len(hum.waveforms) > 1 for _, hums in self.fits.values() for hum in hums
+            hum.locked and len(hum.amplitudes) > 1 for _, hums in self.fits.values() for hum in hums
         ):
             return True
         steps, orders = [np.empty(0)], np.unique(np.concatenate(self.orders))[:3]
         for (_, start, stop), track in self.tracks.items():
             if onsets is not None:
                 inside = np.unique(onsets[(onsets >= start) & (onsets < stop)])
-                steps.append(np.diff(track.phase[inside - start]))
+                steps.append(np.diff(track.carrier.phase(inside - start)))
         turns = np.concatenate(steps)
         return turns.size > 4 and bool(
             np.any(np.cos(orders[:, None] * turns).mean(axis=1) > _IN_STEP)
         )
 
-    def subtract(self, signals: Signals, out: np.ndarray) -> np.ndarray:
+    def subtract(self, signals: Signals, out: np.ndarray, progress: Progress) -> np.ndarray:
         """Write the channels that hold mains to ``out`` without it, and mark them."""
         changed = np.array([orders.size > 0 for orders in self.orders])
-        for row in signals.rows[changed] if out is not signals.data else ():
-            out[:, row] = signals.data[:, row]
-        for channel, place, waveform in self._waveforms():
-            out[place[0], signals.rows[channel], place[1]] -= waveform
+
+        def clean(channel: int) -> None:
+            row = signals.rows[channel]
+            if changed[channel]:
+                if out is not signals.data:
+                    out[:, row] = signals.data[:, row]
+                self.subtract_from(out[:, row], channel)
+            progress(signals.weights.size)
+
+        each(clean, np.arange(self.n_channels), signals.n_jobs)
         return changed
 
     def removed_db(self, signals: Signals) -> np.ndarray:
         """Give the fall in each channel's power about its spans' levels."""
-        before, taken = np.zeros((2, self.n_channels))
-        for level in signals.levels:
-            before += np.sum(level.variance * level.mass, axis=0)
-        for channel, place, waveform in self._waveforms():
-            x = signals.data[place[0], signals.rows[channel], place[1]]
-            weights = signals.weights[place] * np.isfinite(x)
-            x = np.where(weights > 0, x, 0.0)
-            mass = np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
-            x, waveform = (
-                y - np.sum(weights * y, axis=-1, keepdims=True) / mass for y in (x, waveform)
-            )
-            taken[channel] += np.vdot(weights * waveform, 2 * x - waveform)
-        after = np.maximum(before - taken, 1e-15 * before)
+
+        def energies(data: Signals) -> np.ndarray:
+            return np.sum([level.variance * level.mass for level in data.levels], axis=(0, 1))
+
+        def left(channel: int) -> float:
+            data = signals.data[:, signals.rows[channel], None].copy()
+            self.subtract_from(data[:, 0], channel)
+            return float(energies(replace(signals, data=data, rows=np.zeros(1, np.int64)))[0])
+
+        before = energies(signals)
+        after = np.maximum(each(left, np.arange(self.n_channels), signals.n_jobs), 1e-15 * before)
         return np.asarray(10 * np.log10((before + 1e-300) / (after + 1e-300)))
 
-    def _waveforms(self) -> Iterator[tuple[int, tuple[int | slice, slice], np.ndarray]]:
+    def subtract_from(self, x: np.ndarray, channel: int) -> None:
+        """Take one channel's mains out of (n_epochs, n_times), in place."""
         for (epoch, start, stop), track in self.tracks.items():
-            carrier = carrier_of(track.phase)
-            for channel, hum in enumerate(track.hums):
-                if hum.orders.size:
-                    yield channel, (epoch, slice(start, stop)), track.waveform(channel, carrier)
-        for span, (_, hums) in self.fits.items():
-            for channel, fitted in enumerate(hums):
-                if fitted.orders.size:
-                    yield channel, (slice(None), slice(*span)), fitted.waveforms
+            if (hum := track.hums[channel]).orders.size:
+                track.carrier.subtract(x[epoch, start:stop], hum.orders, hum.envelopes)
+        for (start, stop), (_, hums) in self.fits.items():
+            if hums[channel].orders.size:
+                x[:, start:stop] -= hums[channel].waveforms
 
 
 def is_short(n_times: int, lines: Lines) -> bool:
@@ -137,22 +143,32 @@ def choose_nominal(signals: Signals, choices: list[Lines]) -> Lines:
     samples = _sample_segments(signals, signals.data, choices[0], SEGMENT_HOPS)
     if samples[0].shape[1] * choices[0].freq < _RESOLVING_CYCLES:
         return max(choices, key=lambda lines: explained_power(samples, lines, lines.freq))
-    spectra = Spectra.of(samples)
+    spectra = Spectra.of(samples, max(lines.highest_pilot for lines in choices), signals.n_jobs)
     # Harmonics decide only where no fundamental shows, since a stimulator may lie on one.
     return max(choices, key=lambda lines: (spectra.shows(lines.freq), spectra.clearest(lines)[0]))
 
 
 def shows_instead(signals: Signals, stated: Lines, other: Lines) -> bool:
     """Tell whether the data clearly hold another fundamental, and not the stated one."""
-    samples = _sample_segments(signals, signals.data, stated, SEGMENT_HOPS, FEW_SEGMENTS)
-    if samples[0].shape[1] * stated.freq < _RESOLVING_CYCLES:
+    highest = 1.5 * max(stated.freq, other.freq)
+
+    def sample(rows: np.ndarray) -> list[np.ndarray]:
+        some = replace(signals, rows=rows)
+        return _sample_segments(some, signals.data, stated, SEGMENT_HOPS, FEW_SEGMENTS)
+
+    samples = sample(signals.rows[:: 1 + signals.rows.size // _FEW_CHANNELS])
+    resolved = samples[0].shape[1] * stated.freq >= _RESOLVING_CYCLES
+    if resolved and Spectra.of(samples, highest).shows(stated.freq):
+        return False  # as is usual, and a few channels were enough to see it
+    samples = sample(signals.rows)
+    if not resolved:
         ours, theirs = (explained_power(samples, lines, lines.freq) for lines in (stated, other))
         return bool(theirs - ours > len(samples) * np.log(2))  # it leaves half as much
-    spectra = Spectra.of(samples)
+    spectra = Spectra.of(samples, highest, signals.n_jobs)
     return spectra.shows(other.freq) and not spectra.shows(stated.freq)
 
 
-def estimate_mains(signals: Signals, lines: Lines) -> MainsEstimate:
+def estimate_mains(signals: Signals, lines: Lines, progress: Progress) -> MainsEstimate:
     """Estimate the mains in each span."""
     estimate, data = MainsEstimate(signals.rows.size, {}, {}), signals.data
     for start, stop in signals.spans:
@@ -161,15 +177,19 @@ def estimate_mains(signals: Signals, lines: Lines) -> MainsEstimate:
             for epoch in range(len(data)):
                 channels = [data[epoch, row, start:stop] for row in signals.rows]
                 estimate.tracks[epoch, start, stop] = track_mains(
-                    channels, usable[epoch], lines, signals.n_jobs
+                    channels, usable[epoch], lines, signals.n_jobs, progress
                 )
         elif (stop - start) * lines.freq >= FEWEST_CYCLES and stop - start >= 8:
             sweeps = [data[:, row, start:stop] for row in signals.rows]
-            estimate.fits[start, stop] = _fit_sweeps(sweeps, usable, lines, signals.n_jobs)
+            estimate.fits[start, stop] = _fit_sweeps(
+                sweeps, usable, lines, signals.n_jobs, progress
+            )
     return estimate
 
 
-def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray) -> np.ndarray:
+def subtract_causally(
+    signals: Signals, streamer: MainsStreamer, out: np.ndarray, progress: Progress
+) -> np.ndarray:
     """Stream each span from its start into ``out``, and mark the channels that changed."""
     changed = np.zeros(signals.rows.size, bool)
     for epoch, (start, stop) in product(range(len(out)), signals.spans):
@@ -181,6 +201,7 @@ def subtract_causally(signals: Signals, streamer: MainsStreamer, out: np.ndarray
             state = streamer.advance(state, chunk, signals.weights[epoch, None, part])
             changed |= np.any((chunk[0] != before) & np.isfinite(before), axis=1)[signals.rows]
             out[epoch, signals.rows, part] = chunk[0, signals.rows]
+            progress(signals.rows.size * chunk.shape[2])
     return changed
 
 
@@ -216,15 +237,17 @@ def _sample_segments(
 
 
 def _fit_sweeps(
-    channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int
+    channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int, progress: Progress
 ) -> tuple[float, list[SweepHum]]:
-    samples = [
-        segments(x.ravel(), usable.ravel(), x.shape[1], 1 / lines.freq, len(x)) for x in channels
-    ]
-    freq = best_frequency(samples, lines, Spectra.of(samples).clearest(lines)[1])
-    fit = SweepFit(usable.shape[1], lines._replace(freq=freq))
+    most, n_times = max(_SWEEPS_FOR_FREQ // len(channels), _FEWEST_FOR_FREQ), usable.shape[1]
+    samples = [segments(x.ravel(), usable.ravel(), n_times, 1 / lines.freq, most) for x in channels]
+    start = Spectra.of(samples, lines.highest_pilot, n_jobs).clearest(lines)[1]
+    freq = best_frequency(samples, lines, start)
+    fit = SweepFit(n_times, lines._replace(freq=freq))
 
     def fit_one(channel: int) -> SweepHum:
-        return fit.estimate(channels[channel], usable & np.isfinite(channels[channel]))
+        hum = fit.estimate(channels[channel], usable & np.isfinite(channels[channel]))
+        progress(usable.size)
+        return hum
 
     return freq, each(fit_one, np.arange(len(channels)), n_jobs)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .envelopes import limit_outliers
 from .lines import Lines
+from .outliers import limit_outliers
 
 FEWEST_CYCLES = 0.5  # in less, the mains looks like drift
 _FALSE_ALARM_RATE = 1e-4  # the chance of taking noise for a line
@@ -14,15 +14,23 @@ _CYCLES_FOR_HARMONICS, _CYCLES_FOR_NEIGHBOURS = 1.9, 3.0
 _CYCLES_FOR_DRIFTS = 8.0, 40.0, 90.0  # from which an amplitude may slope, bend, and bend back
 _FEWEST_FOR_RING = 12  # sweeps, to show that amplitudes lie on a circle
 _LEAST_USABLE = 0.75  # of a sweep; the rest is filled in from the fit
+_MOST_ROUNDS = 5  # of fitting a sweep and putting the fit in place of its outliers
 _BY_CHANCE = 9  # in power: three standard errors of the sweeps' mean amplitude
 
 
 class SweepHum(NamedTuple):
     """The mains in one channel's sweeps."""
 
-    waveforms: np.ndarray  # (n_sweeps, n_times)
+    amplitudes: np.ndarray  # (n_sweeps, n_waves)
+    waves: np.ndarray  # (n_waves, n_times), real, and the same for all channels
     orders: np.ndarray
     locked: bool  # whether it has the same phase in all, and so lies in their average
+
+    @property
+    def waveforms(self) -> np.ndarray:
+        """The mains in each sweep, (n_sweeps, n_times)."""
+        used = self.amplitudes.any(axis=0)
+        return np.asarray(self.amplitudes[:, used] @ self.waves[used])
 
 
 class SweepFit:
@@ -60,60 +68,63 @@ class SweepFit:
         while its sweeps lost their noise there, that average would mark every one of them.
         """
         whole = usable.mean(axis=1) > _LEAST_USABLE
-        waveforms = np.zeros(sweeps.shape)
+        n_waves = len(self.waves)
+        amplitudes, waves = np.zeros((len(sweeps), 2 * n_waves)), self._design[: 2 * n_waves]
         if not whole.any() or not self.orders.size:
-            return SweepHum(waveforms, self.orders[:0], False)
+            return SweepHum(amplitudes, waves, self.orders[:0], False)
         cleaned = self._without_outliers(sweeps[whole], usable[whole])
         average = cleaned.mean(axis=0)
-        kept = np.zeros((len(cleaned), len(self.waves)), complex)
+        kept = np.zeros((len(cleaned), n_waves), complex)
         present = np.zeros(self.orders.size, bool)
         if len(cleaned) > 1:
             kept, present = self._unlocked_amplitudes(cleaned - average)
         common, locked = self._locked_amplitudes(average, kept)
-        waveforms[whole] = ((kept + common) @ self.waves).real
-        return SweepHum(waveforms, self.orders[present | (common[: self.orders.size] != 0)], locked)
+        kept += common
+        amplitudes[whole] = np.hstack([kept.real, kept.imag])
+        return SweepHum(
+            amplitudes, waves, self.orders[present | (common[: self.orders.size] != 0)], locked
+        )
 
     def _waves(self, freqs: np.ndarray) -> np.ndarray:
         return np.asarray(np.exp(2j * np.pi * freqs[..., None] * self._samples))
 
     def _orthogonal_filters(self, freqs: np.ndarray) -> np.ndarray:
-        """Give filters that are blind to the fitted waves, and of unit gain for white noise."""
+        """Give (n_times, *freqs.shape) filters, blind to the fitted waves and of unit norm."""
         filters = self._waves(np.minimum(freqs, 0.5)).conj() * self._window
         filters = filters - filters @ self._design.T @ self._inverse.T
-        return np.asarray(filters / np.linalg.norm(filters, axis=2, keepdims=True))
+        filters /= np.linalg.norm(filters, axis=2, keepdims=True)
+        return np.ascontiguousarray(np.moveaxis(filters, 2, 0))
 
     def _noise(self, sweeps: np.ndarray) -> np.ndarray:
         """Give the noise in each wave's amplitude, from the frequencies beside it."""
         assert self._side_filters is not None
-        powers = np.mean(np.abs(self._side_filters @ sweeps.T) ** 2, axis=2)
+        n_times, n_orders, n_sides = self._side_filters.shape
+        outputs = _times_complex(sweeps, self._side_filters.reshape(n_times, -1))
+        powers = np.mean(np.abs(outputs) ** 2, axis=0).reshape(n_orders, n_sides)
         density = np.tile(powers.mean(axis=1), 1 + self._drifts)
         return np.asarray(density * np.sum(np.abs(self._analysis) ** 2, axis=0))
 
     def _without_outliers(self, sweeps: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Put the fit in place of transients, such as a stimulus artifact, and of gaps."""
-        levels = (
-            np.nanmedian(np.where(usable, sweeps, np.nan), axis=1, keepdims=True)
-            if not usable.all()
-            else sweeps[:, :1]
-        )
-        sweeps = np.where(usable, sweeps - levels, 0.0)
-        cleaned, fitted = sweeps, np.zeros(sweeps.shape)
-        for _ in range(6):
-            residual = sweeps - fitted
-            kept = residual.copy()
-            replaced = [
-                limit_outliers(row, good, row.size, 0.0)[1]
-                for row, good in zip(kept, usable, strict=True)
-            ]
-            cleaned = fitted + kept + np.median(residual - kept, axis=1, keepdims=True)
-            if fitted.any() and not any(replaced):
+        origins = sweeps[np.arange(len(sweeps)), usable.argmax(axis=1), None]
+        sweeps = np.subtract(sweeps, origins, order="C")  # keeps the digits on a large offset
+        rough = sweeps.copy()
+        limit_outliers(rough, usable, rough.shape[1])
+        cleaned, rows = rough, np.arange(len(sweeps))
+        for _ in range(_MOST_ROUNDS):  # each takes only the sweeps in which the last saw outliers
+            fitted = rough @ self._inverse @ self._design
+            rough = sweeps - fitted
+            replaced = limit_outliers(rough, usable, rough.shape[1]).zeroed[:, 0] > 0
+            rough += fitted  # the level is lost, and no amplitude depends on it
+            cleaned[rows] = rough
+            rows, rough, sweeps, usable = (x[replaced] for x in (rows, rough, sweeps, usable))
+            if not rows.size:
                 break
-            fitted = cleaned @ self._inverse @ self._design
         return cleaned
 
     def _unlocked_amplitudes(self, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the amplitudes whose phase differs between sweeps, and the harmonics with such."""
-        amplitudes, n_orders = deviations @ self._analysis, self.orders.size
+        amplitudes, n_orders = _times_complex(deviations, self._analysis), self.orders.size
         count = len(deviations) - 1  # degrees of freedom
         power = np.mean(np.abs(amplitudes) ** 2, axis=0) + 1e-300
         # A line's amplitudes lie on a ring, with kurtosis 1; complex noise has 2. That also
@@ -125,18 +136,19 @@ class SweepFit:
         if self._side_filters is not None:
             beside = self._noise(deviations) + 1e-300
             ratio = power / beside / 1.5  # an F test, with a margin for coloured noise
-            chance = special.fdtrc(2 * count, count * self._side_filters.shape[1], ratio)
+            chance = special.fdtrc(2 * count, count * self._side_filters.shape[2], ratio)
             noise = np.where(chance < _FALSE_ALARM_RATE, beside, noise)
         gains = np.maximum(1 - noise / power, 0)  # Wiener's
         gains *= np.tile(gains[:n_orders] > 0, 1 + self._drifts)
         # A ring's centre is the response, and what lies between it and the mean is mains.
-        for wave in np.flatnonzero(is_ring & (gains > 0.5)):
-            centre = 0j
+        if (rings := is_ring & (gains > 0.5)).any():
+            away = amplitudes[:, rings].T.copy()
             for _ in range(30):  # a least-squares circle, by fixed-point iteration
-                away = amplitudes[:, wave] - centre
-                radius = np.mean(np.abs(away))
-                centre += np.mean(away - radius * away / (np.abs(away) + 1e-300))
-            amplitudes[:, wave] -= centre
+                radii = np.abs(away)
+                away -= np.mean(away * (1 - radii.mean(axis=1)[:, None] / (radii + 1e-300)), 1)[
+                    :, None
+                ]
+            amplitudes[:, rings] = away.T
         return amplitudes * gains, gains[:n_orders] > 0
 
     def _locked_amplitudes(
@@ -147,12 +159,17 @@ class SweepFit:
         if self._side_filters is None:
             return 0 * amplitudes, False
         ratios = np.abs(amplitudes) ** 2 / (self._noise(average[None]) + 1e-300)
-        found = special.fdtrc(2, 2 * self._side_filters.shape[1], ratios) < 10 * _FALSE_ALARM_RATE
+        found = special.fdtrc(2, 2 * self._side_filters.shape[2], ratios) < 10 * _FALSE_ALARM_RATE
         powers = np.mean(np.abs(unlocked) ** 2, axis=0)
         by_chance = np.abs(amplitudes) ** 2 < _BY_CHANCE * powers / len(unlocked)
         if locked := bool(found[0] and not by_chance[0]):
             by_chance |= np.tile(found[: self.orders.size], 1 + self._drifts)
         return np.where(found & by_chance, amplitudes, 0), locked
+
+
+def _times_complex(real: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Give ``real @ matrix`` for half the work of making both complex."""
+    return np.asarray(real @ np.ascontiguousarray(matrix).view(float)).view(complex)
 
 
 def explained_power(channels: list[np.ndarray], lines: Lines, freq: float) -> float:

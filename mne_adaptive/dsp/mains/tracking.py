@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ..common.threads import each
-from .envelopes import SmoothingRate, choose_rate, smooth, synthesise
+from ..common.threads import Progress, each
+from .carrier import Carrier
+from .envelopes import SmoothingRate, choose_rate, smooth
 from .folded import visible
 from .harmonics import Hum, Supply, estimate_hum, measure_frames
 from .lines import FEW_SEGMENTS, LEAST_ODDS, PILOT_ORDERS, SEGMENT_HOPS, Lines, Spectra, segments
 from .other_lines import is_steady
+from .scratch import scratch_array
 
 _MOST_PILOTS = 12  # the channels that show the frequency; more would add little
 _STEADY_PHASE = 0.03  # radians a hop; a slower drift costs a frame next to no amplitude
@@ -21,64 +23,63 @@ _IN_STEP = 0.8  # the coherence with the fundamental, under which a line is not 
 class Track:
     """The mains in all channels of one span."""
 
-    phase: np.ndarray  # of the fundamental, at each sample
-    hop: int
+    carrier: Carrier
     hums: list[Hum]
     wander: np.ndarray  # the phase at each frame, less that of the mean frequency
-
-    def waveform(self, channel: int, carrier: np.ndarray) -> np.ndarray:
-        """Give one channel's mains."""
-        return synthesise(
-            self.hums[channel].envelopes, carrier, self.hop, self.hums[channel].orders
-        )
 
     def is_steady(self, order: int) -> bool:
         """Tell whether a harmonic keeps its frequency as a stimulator would."""
         return is_steady(order * self.wander)
 
 
-def carrier_of(phase: np.ndarray) -> np.ndarray:
-    """Give the cosine and the sine of a phase."""
-    return np.array([np.cos(phase), np.sin(phase)])
-
-
-def track_mains(channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int) -> Track:
+def track_mains(
+    channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int, progress: Progress
+) -> Track:
     """Estimate the common phase, then each channel's envelopes. All arrays are (n_times,)."""
-    hop, samples = lines.hop, np.arange(usable.size)
+    supply = _follow_supply(channels, usable, lines, n_jobs)
+    if lines.folded is not None:
+        lines = lines._replace(folded=visible(lines.folded, supply.freq, lines.hop))
+    n_orders = lines.orders.size + (0 if lines.folded is None else lines.folded.size)
+    store = scratch_array((len(channels), n_orders, supply.wander.size + 2), complex)
+
+    def estimate(channel: int) -> Hum:
+        hum = estimate_hum(channels[channel], usable, supply, lines)
+        stored = store[channel, : hum.orders.size]
+        stored[:] = hum.envelopes
+        progress(usable.size)
+        return hum._replace(envelopes=stored)
+
+    return Track(supply.carrier, each(estimate, np.arange(len(channels)), n_jobs), supply.wander)
+
+
+def _follow_supply(
+    channels: list[np.ndarray], usable: np.ndarray, lines: Lines, n_jobs: int
+) -> Supply:
+    """Take the frequency from the spectra, and the phase from the channels that show it best."""
+    hop, pilots = lines.hop, lines.orders[:PILOT_ORDERS]
     cuts = [segments(x, usable, SEGMENT_HOPS * hop, 1 / lines.freq, FEW_SEGMENTS) for x in channels]
-    _, freq, heights = Spectra.of(cuts).clearest(lines)
+    _, freq, heights = Spectra.of(cuts, lines.highest_pilot, n_jobs).clearest(lines)
     clearest = np.sort(np.argsort(-heights, kind="stable")[:_MOST_PILOTS])
-    phase = 2 * np.pi * freq * samples
-    all_channels, pilots = np.arange(len(channels)), lines.orders[:PILOT_ORDERS]
 
-    def measure_pilots(carrier: np.ndarray, channel: int) -> tuple[np.ndarray, np.ndarray]:
-        return _measure_pilots(channels[channel], usable, carrier, hop, pilots)
+    def measure(carrier: Carrier, channel: int) -> tuple[np.ndarray, np.ndarray]:
+        """Demodulate twice, since only without the mains can the noise and outliers be seen."""
+        x, residual = channels[channel], np.empty(usable.size)
+        amplitudes, weights, _ = measure_frames(x, usable, carrier, pilots, None, residual)
+        rough = Hum(pilots, smooth(amplitudes, weights, SmoothingRate.of(2.0)))
+        return measure_frames(x, usable, carrier, pilots, rough, residual)[:2]
 
+    carrier = Carrier.steady(freq, hop, usable.size)
     for _ in range(2):  # the second round sees a steady line where the first saw a drifting one
-        measured = each(partial(measure_pilots, carrier_of(phase)), clearest, n_jobs)
+        measured = each(partial(measure, carrier), clearest, n_jobs)
         amplitudes, weights = map(np.array, zip(*measured, strict=True))
         wander = _common_phase(amplitudes, weights, pilots, lines)
-        phase = phase + _interpolate_frames(wander, hop, samples)
+        carrier = carrier.shifted(wander)
         if np.abs(np.diff(wander)).max() < _STEADY_PHASE:
             break
     centres = hop * np.arange(1, usable.size // hop)
-    line = np.polyfit(centres, phase[centres], 1)
-    supply = Supply(
-        carrier_of(phase), line[0] / (2 * np.pi), phase[centres] - np.polyval(line, centres)
-    )
-    if lines.folded is not None:
-        lines = lines._replace(folded=visible(lines.folded, supply.freq, hop))
-    hums = each(lambda c: estimate_hum(channels[c], usable, supply, lines), all_channels, n_jobs)
-    return Track(phase, hop, hums, supply.wander)
-
-
-def _measure_pilots(
-    x: np.ndarray, usable: np.ndarray, carrier: np.ndarray, hop: int, orders: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Demodulate twice, since only without the mains can the noise and the outliers be seen."""
-    amplitudes, weights, *_ = measure_frames(x, usable, carrier, hop, orders, None)
-    rough = smooth(amplitudes, weights, SmoothingRate.of(2.0))
-    return measure_frames(x, usable, carrier, hop, orders, Hum(orders, rough))[:2]
+    phase = carrier.phase(centres)
+    line = np.polyfit(centres, phase, 1)
+    return Supply(carrier, line[0] / (2 * np.pi), phase - np.polyval(line, centres))
 
 
 def _common_phase(
@@ -136,10 +137,5 @@ def _smooth_phase(pilot: np.ndarray, total: np.ndarray, lines: Lines, index: int
     phase -= np.average(phase, weights=total)
     slope = np.polyfit(np.arange(phase.size), phase, 1, w=np.sqrt(total))[0]
     phase, line = phase - slope * np.arange(phase.size), slope * np.arange(-1, phase.size + 1)
-    rate = choose_rate(phase + 0j, total, min_memory)[0]
+    rate = choose_rate(phase, total, min_memory)[0]
     return np.asarray(line + smooth(phase, total, rate))
-
-
-def _interpolate_frames(values: np.ndarray, hop: int, samples: np.ndarray) -> np.ndarray:
-    values = np.append(values, 2 * values[-1] - values[-2])
-    return np.interp(samples + 0.5, hop * np.arange(values.size), values)

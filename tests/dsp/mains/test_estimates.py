@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_adaptive as ma
-from mne_adaptive.dsp.mains import tracking
+from mne_adaptive.dsp.mains import scratch, tracking
+from mne_adaptive.dsp.mains.carrier import Carrier
 from mne_adaptive.dsp.mains.causal import MainsStreamer
 from mne_adaptive.dsp.mains.short_epochs import SweepFit
 
@@ -23,13 +24,13 @@ def streamed(x):
 def test_the_phase_can_come_from_a_harmonic_alone(rng):
     phase = 2 * np.pi * 50 * TIMES + np.sin(TIMES)
     x = np.cos(3 * phase) + 0.05 * rng.standard_normal(TIMES.size)
-    track = tracking.track_mains([x], np.ones(x.size, bool), LINES, 1)
-    assert np.std(track.phase - phase) < 0.01
+    track = tracking.track_mains([x], np.ones(x.size, bool), LINES, 1, lambda _: None)
+    assert np.std(track.carrier.phase(np.arange(x.size)) - phase) < 0.01
 
 
 def test_a_frames_value_holds_at_the_centre_of_its_samples():
     centres = 10 * np.arange(5) - 0.5  # the frame of samples 0 to 19 is the second
-    assert_allclose(tracking._interpolate_frames(centres, 10, np.arange(47)), np.arange(47))
+    assert_allclose(Carrier.steady(0, 10, 47).shifted(centres).phase(np.arange(47)), np.arange(47))
 
 
 def test_the_frequency_is_placed_in_time_after_a_join(rng):
@@ -39,6 +40,25 @@ def test_the_frequency_is_placed_in_time_after_a_join(rng):
     figure = ma.MainsCanceller(50).fit(mne.concatenate_raws(raws)).plot()
     times, freqs = figure.axes[1].lines[0].get_data()
     assert_allclose(freqs, np.where(times < 5, 49.8, 50.2), atol=0.02)
+
+
+def test_working_arrays_on_disk_and_threads_change_nothing(rng, monkeypatch):
+    x = rng.standard_normal((3, TIMES.size)) + [[0.5], [1], [9]] * np.cos(2 * np.pi * 50 * TIMES)
+    raw = mne.io.RawArray(x, mne.create_info(3, 1000.0, "eeg"))
+    events = mne.make_fixed_length_events(raw, duration=0.213)
+    expected = ma.MainsCanceller(50, events=events).fit_transform(raw).get_data()
+    monkeypatch.setattr(scratch, "_MOST_BYTES", 0)
+    assert isinstance(scratch.scratch_array((2, 3), float).base, np.memmap)
+    assert_allclose(raw.adaptive.remove_mains(50, events=events, n_jobs=2).get_data(), expected)
+
+
+def test_weak_mains_goes_wholly_though_a_tenth_of_the_samples_are_unusable(rng):
+    noise, hum = rng.standard_normal(TIMES.size), 0.8 * np.cos(2 * np.pi * 50 * TIMES)
+    weights = 1.0 * (np.arange(TIMES.size) % 93 > 9)
+    cleaned = ma.MainsCanceller(50, sfreq=1000).fit_transform(
+        (noise + hum)[None], sample_weight=weights
+    )
+    assert abs(np.vdot(cleaned - noise, hum) / np.vdot(hum, hum)) < 0.04
 
 
 def test_a_stream_locks_on_to_a_frequency_beside_the_fitted_one(rng):

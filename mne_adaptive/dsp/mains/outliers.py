@@ -1,0 +1,107 @@
+"""Keeping transients, such as a stimulus artifact, out of the estimate of the mains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.jit import kernel
+
+_OUTLIER = 5.0  # standard deviations, past which a sample belongs to a transient
+_SAMPLES_FOR_A_MEDIAN = 24  # of each hop; sorting them all would cost too much
+_PAIRS = 32  # of cycles that are searched for pulses, a quarter of which must show them
+_SHORTEST_PULSED = 6  # samples a period; in fewer, a pulse in each is too common for an outlier
+_IQR = 1.349  # of unit Gaussian noise
+_GOLDEN_RATIO = 0.6180339887  # its multiples spread evenly, and never repeat
+
+
+class Limited(NamedTuple):
+    """What ``limit_outliers`` left in each hop, as (n_rows, n_hops)."""
+
+    powers: np.ndarray  # the variance of its mean times its length; infinite if half is zeroed
+    zeroed: np.ndarray  # the share of its samples
+
+
+def pulse_limit(x: np.ndarray, period: float) -> float:
+    """Give a size that holds the pulses which come once a period, or 0 if there are none.
+
+    A stimulator's pulses would otherwise pass for outliers.
+    """
+    if (length := int(np.ceil(period))) < _SHORTEST_PULSED:
+        return 0.0
+    starts = np.linspace(0, max(x.size - 2 * length, 0), _PAIRS).astype(int)
+    pairs = x.take(starts[:, None] + np.arange(2 * length), mode="clip")
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    sizes = np.abs(pairs - np.sort(pairs)[:, length, None])
+    spreads, cycles = np.sort(sizes)[:, length] * 2 / _IQR, sizes.reshape(-1, 2, length)
+    peaks, lags = cycles.max(axis=2), np.diff(cycles.argmax(axis=2))[:, 0]
+    pulsed = (peaks.min(axis=1) > _OUTLIER * spreads) & (np.abs(lags) <= 1 + 0.05 * period)
+    return 2 * float(np.quantile(peaks[pulsed], 0.9)) if 4 * pulsed.sum() > _PAIRS else 0.0
+
+
+def limit_outliers(x: np.ndarray, usable: np.ndarray, hop: int, least: float = 0.0) -> Limited:
+    """Subtract the local median in place, and zero the outliers and the unusable samples.
+
+    Takes (n_rows, n_times). Nothing within ``least`` of the median is an outlier.
+    """
+    levels, stds = _medians_and_stds(x, usable, hop)
+    stds[:, 1:] = np.maximum(stds[:, 1:], stds[:, :-1])
+    stds[:, :-1] = np.maximum(stds[:, :-1], stds[:, 1:])  # now the largest of three hops
+    limits = np.maximum(_OUTLIER * stds, least)
+    found = Limited(np.full(levels.shape, np.inf), np.empty(levels.shape))
+    away = (np.arange(2 * hop) + 0.5) / hop - 0.5  # from a hop's middle; the last may be longer
+    usable = np.require(usable, requirements="CW")
+    _zero_outliers(x, usable, away, levels, limits, found.powers, found.zeroed)
+    return found
+
+
+def _medians_and_stds(x: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.ndarray, np.ndarray]:
+    """Judge each hop by a few of its samples. A row with too few has the median NaN."""
+    offsets, hops = np.arange(min(hop, _SAMPLES_FOR_A_MEDIAN)), np.arange(max(x.shape[1] // hop, 1))
+    if hop > offsets.size:  # unevenly, so that no stimulus rate or harmonic keeps step with them
+        offsets = (hop * (offsets * _GOLDEN_RATIO % 1)).astype(int)
+    offsets = offsets[offsets < x.shape[1]]
+    shape, whole = (len(x), hops.size, -1), slice(hops.size * hop)
+    picked, good = (y[:, whole].reshape(shape).take(offsets, axis=2) for y in (x, usable))
+    good &= np.isfinite(picked)
+    counts = np.full(picked.shape[:2], offsets.size)
+    if not good.all():
+        picked[~good], counts = np.inf, good.sum(axis=2)
+    picked.sort()
+    firsts = offsets.size * np.arange(counts.size).reshape(counts.shape)
+    ranks = np.array([counts // 4, (counts - 1) // 2, counts // 2, counts - 1 - counts // 4])
+    known = counts > 2
+    low, below, above, high = np.where(known, picked.take(firsts + ranks), 0.0)
+    levels = np.where(known, (below + above) / 2, np.nan)
+    for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
+        levels[row] = np.interp(hops, hops[known[row]], levels[row, known[row]])
+    return levels, (high - low) / _IQR
+
+
+@kernel
+def _zero_outliers(
+    rows: np.ndarray,
+    usable: np.ndarray,
+    away: np.ndarray,
+    levels: np.ndarray,
+    limits: np.ndarray,
+    powers: np.ndarray,
+    zeroed: np.ndarray,
+) -> None:
+    hop, last = away.size // 2, levels.shape[1] - 1
+    for row in range(len(rows)):
+        for block in range(last + 1):
+            start, stop = block * hop, (block + 1) * hop if block < last else rows.shape[1]
+            x, good = rows[row, start:stop], usable[row, start:stop]
+            level, limit = levels[row, block], limits[row, block]
+            before = level - levels[row, block - 1] if block else 0.0
+            after = levels[row, block + 1] - level if block < last else 0.0
+            energy = count = 0.0
+            for t in range(x.size):
+                centred = x[t] - level - away[t] * (after if away[t] > 0 else before)
+                inlier = good[t] & (abs(centred) <= limit)  # which NaN is not
+                x[t] = centred = centred if inlier else 0.0
+                energy += centred * centred
+                count += 1.0 if inlier else 0.0
+            zeroed[row, block] = (x.size - count) / x.size
+            if 2 * count > x.size:
+                powers[row, block] = energy * x.size / (count * count)
