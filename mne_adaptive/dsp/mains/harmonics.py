@@ -22,8 +22,6 @@ from .outliers import Limited, limit_outliers, pulse_limit
 _MOST_ROUNDS = 4
 _LEVEL_HOPS = 4  # over one hop, the level would follow a harmonic that folds to a few hertz
 _CONVERGED = 0.3  # of a frame's noise
-_WEAK = 0.5  # of a hop's power: such mains widens the limit for outliers by 40% at most
-_FEW_ZEROED = 1e-3  # of the samples, which leaves the mains 60 dB down
 
 
 class Hum(NamedTuple):
@@ -58,11 +56,9 @@ def estimate_hum(x: np.ndarray, usable: np.ndarray, supply: Supply, lines: Lines
         hum = Hum(lines.orders[present], np.reshape(envelopes, (-1, weights.size + 2)) + 0j)
         if not envelopes:
             return hum
-        if last is None:
-            if _hid_nothing(hum, limited):
-                carrier.subtract(residual, hum.orders, hum.envelopes)
-                break
-        elif not limited.zeroed.any() or _has_converged(last, hum, amplitudes[present]):
+        if last is not None and (
+            not limited.zeroed.any() or _has_converged(last, hum, amplitudes[present])
+        ):
             break
         last = hum
     # A comb's other lines may lie where harmonics would fold to, so the lowest is judged first.
@@ -180,14 +176,6 @@ def _leave(
         carrier.subtract(residual, known.orders, known.envelopes)
     least = pulse_limit(residual, carrier.hop / CYCLES_A_HOP)
     return limit_outliers(residual[None], usable[None], n_hops * carrier.hop, least)
-
-
-def _hid_nothing(hum: Hum, limited: Limited) -> bool:
-    """Tell whether the mains is too weak to hide transients, and lost next to no samples."""
-    whole = np.isfinite(limited.powers)
-    power = np.sum(np.mean(np.abs(hum.envelopes) ** 2, axis=1)) / 2
-    is_weak = power < _WEAK * np.median(limited.powers[whole])
-    return bool(is_weak and limited.zeroed[whole].mean() < _FEW_ZEROED)
 
 
 def _has_converged(last: Hum, new: Hum, amplitudes: np.ndarray) -> bool:

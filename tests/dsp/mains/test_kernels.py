@@ -79,7 +79,7 @@ def test_the_recursions_keep_their_digits_through_the_long_hops_of_100_khz():
     assert_allclose(x, 0, atol=1e-8)
 
 
-@pytest.mark.parametrize("memory", [2, 20, 1000])
+@pytest.mark.parametrize("memory", [6, 40, 1000])
 def test_screening_passes_the_faintest_lines_that_would_be_found_and_little_noise(rng, memory):
     noise, steps = rng.standard_normal((2, 150, 600, 2)) @ [1, 1j]
     weights = rng.uniform(0.2, 2, 600) * (np.arange(600) % 200 > 30)
