@@ -127,14 +127,19 @@ def _levels(
                     origin = sample
                     break
             mass = total = squares = missing = 0.0
-            for t in range(x.size):
-                finite = abs(x[t]) < np.inf
-                share = weight[t] if finite else 0.0
-                deviation = x[t] - origin if share > 0 else 0.0
-                mass += share
-                total += share * deviation
-                squares += share * deviation * deviation
-                missing += 0.0 if finite else 1.0
+            for t in range(x.size):  # without branches, this runs on vectors
+                mass += weight[t]
+                total += weight[t] * (x[t] - origin)
+                squares += weight[t] * (x[t] - origin) * (x[t] - origin)
+            if not squares < np.inf:
+                mass = total = squares = 0.0
+                for t in range(x.size):
+                    if not abs(x[t]) < np.inf:
+                        missing += 1.0
+                    elif weight[t] > 0:
+                        mass += weight[t]
+                        total += weight[t] * (x[t] - origin)
+                        squares += weight[t] * (x[t] - origin) * (x[t] - origin)
             if mass > 0:
                 origin += total / mass
                 levels[1, epoch, channel] = max(squares / mass - (total / mass) ** 2, 0.0)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..common.scratch import large_zeros
 from ..common.threads import Progress, each
 from .carrier import Carrier
 from .envelopes import SmoothingRate, choose_rate, smooth
@@ -12,7 +13,6 @@ from .folded import visible
 from .harmonics import Hum, Supply, estimate_hum, measure_frames
 from .lines import FEW_SEGMENTS, LEAST_ODDS, PILOT_ORDERS, SEGMENT_HOPS, Lines, Spectra, segments
 from .other_lines import is_steady
-from .scratch import scratch_array
 
 _MOST_PILOTS = 12  # the channels that show the frequency; more would add little
 _STEADY_PHASE = 0.03  # radians a hop; a slower drift costs a frame next to no amplitude
@@ -40,7 +40,7 @@ def track_mains(
     if lines.folded is not None:
         lines = lines._replace(folded=visible(lines.folded, supply.freq, lines.hop))
     n_orders = lines.orders.size + (0 if lines.folded is None else lines.folded.size)
-    store = scratch_array((len(channels), n_orders, supply.wander.size + 2), complex)
+    store = large_zeros((len(channels), n_orders, supply.wander.size + 2), complex)
 
     def estimate(channel: int) -> Hum:
         hum = estimate_hum(channels[channel], usable, supply, lines)

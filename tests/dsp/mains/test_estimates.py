@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_adaptive as ma
-from mne_adaptive.dsp.mains import scratch, tracking
+from mne_adaptive.dsp.common import scratch
+from mne_adaptive.dsp.mains import tracking
 from mne_adaptive.dsp.mains.carrier import Carrier
 from mne_adaptive.dsp.mains.causal import MainsStreamer
 from mne_adaptive.dsp.mains.short_epochs import SweepFit
@@ -47,8 +48,8 @@ def test_working_arrays_on_disk_and_threads_change_nothing(rng, monkeypatch):
     raw = mne.io.RawArray(x, mne.create_info(3, 1000.0, "eeg"))
     events = mne.make_fixed_length_events(raw, duration=0.213)
     expected = ma.MainsCanceller(50, events=events).fit_transform(raw).get_data()
-    monkeypatch.setattr(scratch, "_MOST_BYTES", 0)
-    assert isinstance(scratch.scratch_array((2, 3), float).base, np.memmap)
+    monkeypatch.setattr(scratch, "_LARGE", 0)
+    assert isinstance(scratch.large_zeros((2, 3), float).base, np.memmap)
     assert_allclose(raw.adaptive.remove_mains(50, events=events, n_jobs=2).get_data(), expected)
 
 
