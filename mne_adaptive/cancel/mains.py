@@ -17,6 +17,7 @@ from .._base.stream import Stream
 from .._base.sweeps import without_locked_average
 from .._base.timing import event_samples
 from .._base.validate import check_count, check_flag, check_positive, is_auto
+from ..dsp.common.scratch import large_zeros
 from ..dsp.common.signals import Signals
 from ..dsp.common.threads import Progress
 from ..dsp.mains.causal import MainsStreamer
@@ -30,7 +31,6 @@ from ..dsp.mains.recording import (
     shows_instead,
     subtract_causally,
 )
-from ..dsp.mains.scratch import scratch_array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -303,7 +303,7 @@ class MainsCanceller(Cleaner):
             1,
             0,
         ]  # an average for each code would mark its trials
-        data = scratch_array((1, signals.rows.size, signals.data.shape[2]), float)
+        data = large_zeros((1, signals.rows.size, signals.data.shape[2]), float)
         for channel, row in enumerate(signals.rows):
             left = data[:, channel : channel + 1]
             left[:, 0] = signals.data[:, row]
