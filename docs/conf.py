@@ -2,7 +2,13 @@
 
 import re
 import shutil
+import textwrap
 from pathlib import Path
+
+import mne
+from docutils import nodes
+from sphinx import addnodes
+from sphinx_gallery.sorting import ExplicitOrder
 
 import mne_adaptive as ma
 
@@ -11,29 +17,45 @@ GENERATED = DOCS / "generated"
 
 project, release = "mne_adaptive", ma.__version__
 extensions = [
+    "matplotlib.sphinxext.plot_directive",
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["generated/scripts"]
+exclude_patterns = ["generated/scripts", "templates"]
 html_theme = "pydata_sphinx_theme"
-html_theme_options = {"header_links_before_dropdown": 3}
+html_title = project
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
+html_sidebars = {"**": ["contents"]}  # the whole manual, on every page
+templates_path = ["templates"]
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,Mapping,tuple"}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+plot_include_source, plot_formats = True, [("png", 110)]
+plot_html_show_source_link = plot_html_show_formats = False
 sphinx_gallery_conf = {
     "examples_dirs": "generated/scripts",
     "gallery_dirs": "generated/gallery",
     "filename_pattern": ".",
     "abort_on_example_error": True,
     "within_subsection_order": "FileNameSortKey",
+    "subsection_order": ExplicitOrder(
+        [f"generated/scripts/{name}" for name in ("tutorials", "how_to", "papers")]
+    ),
     "download_all_examples": False,
+    "backreferences_dir": "generated/backreferences",
+    "doc_module": ("mne_adaptive",),
+    "reference_url": {"mne_adaptive": None},
+    "prefer_full_module": {r"mne_adaptive\.(datasets|simulation|metrics|theory|algorithms)"},
+    "capture_repr": (),
 }
+
+mne.set_log_level("warning")
 
 # The examples save their figures beside themselves, so copies of them are run.
 shutil.copytree(DOCS.parent / "examples", GENERATED / "scripts", dirs_exist_ok=True)
@@ -45,8 +67,29 @@ for card in (DOCS.parent / "datasets").glob("*.md"):
 
 def relink(app, name, source):
     """Point links that work in the repository at the generated pages."""
-    source[0] = re.sub(r"\.\./examples/(\w+)\.py", r"generated/gallery/\1.rst", source[0])
+    source[0] = re.sub(r"\.\./examples/([\w/]+)\.py", r"generated/gallery/\1.rst", source[0])
     source[0] = source[0].replace("../datasets/", "generated/cards/")
+
+
+def draw_figures(app, name, source):
+    """Run the blocks marked ``python plot``, and show their figures. A page's blocks share names."""
+
+    def directive(block):
+        code = textwrap.indent(block[1], "   ")
+        context = "close-figs" if "python plot" in source[0][: block.start()] else "reset"
+        return f"```{{eval-rst}}\n.. plot::\n   :context: {context}\n\n{code}```"
+
+    source[0] = re.sub(r"```python plot\n(.*?)```", directive, source[0], flags=re.DOTALL)
+
+
+def link_names(app, tree):
+    """Turn each public name that stands as code in the text into a link to its page."""
+    listed = re.findall(r"^   ([\w.]+)$", (DOCS / "api.rst").read_text("utf-8"), re.MULTILINE)
+    for code in list(tree.findall(nodes.literal)):
+        name = code.astext().removeprefix("ma.").removesuffix("()")
+        if name in listed and isinstance(code.parent, nodes.paragraph):
+            target = {"refdomain": "py", "reftype": "obj", "reftarget": f"mne_adaptive.{name}"}
+            code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
 
 
 def skip_inherited(app, what, name, obj, skip, options):
@@ -58,4 +101,6 @@ def skip_inherited(app, what, name, obj, skip, options):
 def setup(app):
     """Register the hooks."""
     app.connect("source-read", relink)
+    app.connect("source-read", draw_figures)
+    app.connect("doctree-read", link_names)
     app.connect("autodoc-skip-member", skip_inherited)

@@ -103,5 +103,7 @@ def test_the_manual_runs_and_its_links_lead_somewhere(page):
     text, names = page.read_text(encoding="utf-8"), {}
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(code, names)
+    for code in re.findall(r"```python plot\n(.*?)```", text, re.DOTALL):
+        compile(code, page.name, "exec")  # these need real recordings, and run in `make docs`
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

@@ -61,7 +61,7 @@ def test_a_pop_that_makes_a_filter_diverge_does_not_end_the_run():
 @pytest.mark.slow
 def test_a_replayed_operation_alarms_when_the_response_fades_and_recovers(tmp_path):
     """The example keeps LSL on loopback, and its response is faded from sweep 25 to 55."""
-    example = Path(__file__).parents[2] / "examples" / "monitoring.py"
+    example = Path(__file__).parents[2] / "examples" / "how_to" / "monitoring.py"
     done = subprocess.run(
         [sys.executable, example], capture_output=True, text=True, timeout=600, cwd=tmp_path
     )
