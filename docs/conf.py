@@ -72,7 +72,7 @@ def relink(app, name, source):
 
 
 def draw_figures(app, name, source):
-    """Run the blocks marked ``python plot``, and show their figures. A page's blocks share names."""
+    """Run the blocks marked ``python plot``, which share names, and show their figures."""
 
     def directive(block):
         code = textwrap.indent(block[1], "   ")

@@ -2,6 +2,8 @@
 
 import csv
 import os
+import time
+import uuid
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +12,8 @@ import mne
 from mne.utils import logger
 
 _TIMEOUT = 30  # seconds of silence from the server
+_WAITS = 1.0, 3.0, 9.0  # seconds before each further try; a brief outage or limit passes by then
+_LIMITED, _SERVER_ERROR = (403, 429), 500  # GitHub answers a rate limit with either status
 
 Folder = str | os.PathLike[str] | None
 
@@ -63,18 +67,48 @@ def fetch(name: str, path: Folder, download: bool) -> Path:
         failure = OSError if target.is_file() else FileNotFoundError
         raise failure(f"{problem}, and download=False. {by_hand}")
     logger.info(f"{problem}; downloading {entry.size / 1e6:.1f} MB")
-    try:
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
-        pooch.retrieve(entry.url, entry.sha256, target.name, target.parent, downloader=downloader)
-    except ValueError as error:
-        raise OSError(f"{problem}, and the download arrived corrupt. {by_hand}") from error
-    except OSError as error:
-        network = type(error).__module__.startswith("requests")
-        cause = (
-            "the download failed; are you offline?" if network else "its folder is not writable."
-        )
-        raise OSError(f"{problem}, and {cause} {by_hand}") from error
+    for wait in (*_WAITS, None):
+        try:
+            _download(entry, target)
+            break
+        except (OSError, ValueError) as error:
+            cause, may_pass = _diagnose(error)
+            if wait is None or not may_pass:
+                raise OSError(f"{problem}, and {cause} {by_hand}") from error
+            logger.info(f"Trying again in {wait:g} s: {cause}")
+            time.sleep(wait)
     return target
+
+
+def _download(entry: Entry, target: Path) -> None:
+    """Fetch beside the target, and move there. Pooch's own temporary file would be private."""
+    import pooch
+
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        pooch.HTTPDownloader(timeout=_TIMEOUT)(entry.url, str(partial), None)
+        if pooch.file_hash(str(partial)) != entry.sha256:
+            raise ValueError(f"{entry.url} has another SHA-256 hash.")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _diagnose(error: Exception) -> tuple[str, bool]:
+    """Say why a download failed, and whether another try may succeed."""
+    if not type(error).__module__.startswith("requests"):
+        if isinstance(error, ValueError):
+            return "the download arrived corrupt.", True
+        return f"its folder is not writable, or is full ({error}).", False
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if status is None:
+        return "the download failed; are you offline?", True
+    if status in _LIMITED:
+        return f"the server refuses or limits requests (HTTP {status}); try again later.", True
+    if status >= _SERVER_ERROR:
+        return f"the server has a fault (HTTP {status}); try again later.", True
+    return f"the server no longer has the file (HTTP {status}); please report that.", False
 
 
 def read_mat(file: Path) -> dict[str, Any]:

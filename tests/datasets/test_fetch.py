@@ -15,7 +15,7 @@ NAME, CONTENT = "set/file.bin", b"sweeps" * 1000
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.n_requests += 1
-        self.send_response(200)
+        self.send_response(self.server.statuses.pop(0) if self.server.statuses else 200)
         self.send_header("Content-Length", str(self.server.announced))
         self.end_headers()
         self.wfile.write(self.server.content)
@@ -28,6 +28,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.content, server.announced, server.n_requests = CONTENT, len(CONTENT), 0
+        server.statuses = []
+        monkeypatch.setattr(_fetch, "_WAITS", (0.0,) * 3)
         url = f"http://127.0.0.1:{server.server_port}/file.bin"
         entry = _fetch.Entry(len(CONTENT), hashlib.sha256(CONTENT).hexdigest(), url)
         monkeypatch.setattr(_fetch, "registry", lambda: {NAME: entry})
@@ -59,6 +61,28 @@ def test_a_bad_download_leaves_nothing(server, tmp_path, content, message):
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
+def test_a_passing_fault_is_tried_again(server):
+    server.statuses = [429, 503]
+    assert (_fetch.fetch(NAME, None, True).read_bytes(), server.n_requests) == (CONTENT, 3)
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "n_requests"),
+    [(404, "no longer has", 1), (429, "limits requests", 4), (500, "has a fault", 4)],
+)
+def test_the_servers_answer_is_told_from_being_offline(server, status, message, n_requests):
+    server.statuses = [status] * 9
+    with pytest.raises(OSError, match=message) as caught:
+        _fetch.fetch(NAME, None, True)
+    assert "offline" not in str(caught.value)
+    assert server.n_requests == n_requests
+
+
+def test_a_download_is_as_readable_as_the_users_other_files(server, tmp_path):
+    (tmp_path / "other").touch()
+    assert _fetch.fetch(NAME, None, True).stat().st_mode == (tmp_path / "other").stat().st_mode
+
+
 def test_offline_the_message_says_where_to_put_the_file(server, tmp_path):
     server.shutdown()
     server.server_close()
@@ -69,7 +93,7 @@ def test_offline_the_message_says_where_to_put_the_file(server, tmp_path):
 
 def test_an_intact_folder_is_never_written_to(server, tmp_path, monkeypatch):
     expected = _fetch.fetch(NAME, None, True)
-    monkeypatch.delattr(pooch, "retrieve")
+    monkeypatch.delattr(pooch, "HTTPDownloader")
     assert _fetch.fetch(NAME, None, True) == expected
 
 

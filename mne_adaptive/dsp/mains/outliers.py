@@ -49,7 +49,7 @@ def limit_outliers(x: np.ndarray, usable: np.ndarray, hop: int, least: float = 0
     limits = np.maximum(_OUTLIER * stds, least)
     found = Limited(np.full(levels.shape, np.inf), np.empty(levels.shape))
     away = (np.arange(2 * hop) + 0.5) / hop - 0.5  # from a hop's middle; the last may be longer
-    usable = np.require(usable, requirements="CW")
+    usable = np.require(usable, requirements=["C", "W"])
     _zero_outliers(x, usable, away, levels, limits, found.powers, found.zeroed)
     return found
 
