@@ -39,7 +39,7 @@ def interfered_raw(n_channels, sfreq, seconds, out=None):
     gains[-2:] = [0, 0, 3e-4, 0], [0, 1e-3, 0, 0]
     data = np.empty((n_channels + 2, n_times)) if out is None else out
     for row, gain in zip(data, gains, strict=True):
-        row[:] = gain @ sources + 1e-5 * rng.standard_normal(n_times)
+        row[:] = gain @ sources + rng.laplace(0, 7e-6, n_times)  # ICA cannot unmix Gaussians
     data[:, n_times // 2 : n_times // 2 + round(0.1 * sfreq)] = 0.0
     info = mne.create_info(n_channels + 2, sfreq, ["eeg"] * n_channels + ["eog", "ecg"])
     return mne.io.RawArray(data, info), np.c_[onsets, 0 * onsets, np.ones_like(onsets)]

@@ -52,7 +52,7 @@ sphinx_gallery_conf = {
     "doc_module": ("mne_adaptive",),
     "reference_url": {"mne_adaptive": None},
     "prefer_full_module": {r"mne_adaptive\.(datasets|simulation|metrics|theory|algorithms)"},
-    "capture_repr": (),
+    "write_computation_times": False,
 }
 
 mne.set_log_level("warning")
