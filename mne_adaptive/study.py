@@ -22,7 +22,7 @@ _Outcome = tuple[Any, tuple[str, str] | None, float]  # the result, the failure,
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study(Result):
-    """The outcome of :func:`run_study`. The dicts go by the recordings' names, in their order.
+    """The outcome of :func:`run_study`. The dicts are keyed by the recordings' names, in order.
 
     Its table has a row for each recording. Results that are dicts become its columns.
 

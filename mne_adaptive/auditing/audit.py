@@ -44,16 +44,16 @@ def audit(
     A known response is added to the sweeps, and the cleaner is run with it and without it. The
     difference between the two outputs is what became of the response, with all noise and any
     stimulus artifact still in place. Then the cleaner is run on surrogates that hold the noise
-    alone: sweeps at sham triggers in Raw, or Epochs less their average, with random signs.
+    alone: Raw with randomly shifted events, or Epochs less their average, with random signs.
 
     Parameters
     ----------
     estimator : estimator | callable
         A cleaner, a pipeline, any object with ``fit`` and ``transform`` or ``apply``, or a
         function. Another package's fitted estimator, such as an ICA, is judged as it stands, also
-        within a pipeline. Ours, and unfitted ones, are copied and fitted afresh about 20 times more
-        than ``n_resamples``. It gets MNE objects or, if it refuses those, their arrays. It may drop
-        or average sweeps.
+        within a pipeline. Ours, and unfitted ones, are copied and fitted afresh in each of about
+        ``n_resamples + 20`` runs. The cleaner gets MNE objects or, if it refuses those, their
+        arrays. It may drop or average sweeps, but must keep the sample rate and the window's times.
     inst : Epochs | Raw | array
         The uncleaned data, with at least 12 sweeps.
     response : Evoked | array | None
@@ -61,8 +61,8 @@ def audit(
         epochs' times or the window's. None takes the data's own smoothed average, or a pulse
         where that shows no response.
     leak : float | array | dict | "auto"
-        The share of the response that each reference hears too. The channels in a dict count as
-        references, and those it omits hear nothing. ``"auto"`` measures it in the references'
+        The share of the response that is also added to each reference. The channels in a dict count
+        as references; others get none. ``"auto"`` measures it in the references'
         averages if the data show such a response, and is otherwise 0.
     ref : str | int | list | None
         The references, for a cleaner that does not name them. By default they are the channels that
@@ -77,7 +77,7 @@ def audit(
     n_resamples : int
         The number of surrogates, ten million at most.
     alpha : float
-        The level of the test whose false alarms are counted.
+        The significance level of the test whose false alarms are counted.
     random_state : int | Generator | RandomState | None
         Seeds the surrogates. The default makes the audit repeatable.
     sfreq, tmin
@@ -98,6 +98,13 @@ def audit(
     averaging without it), and from estimating the data's own response without it. Surrogates hold
     no stimulus artifact, so neither the sweeps saved nor the false alarms count it or what is left
     of it.
+
+    A leak is a share of the audited channels' mean response, or of the largest one where that mean
+    cancels, as with an average reference. Channels of one type are pooled as they are, so the
+    largest count most. A fitted ``Xdawn`` treats each sweep with the filter of its own condition.
+
+    "No problem was found" is printed only if every interval lies within its limits, and that of
+    the false alarms under four times ``alpha``.
 
     Examples
     --------

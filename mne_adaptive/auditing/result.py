@@ -25,7 +25,9 @@ _TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit(Result):
-    """The outcome of :func:`audit`. Channels of a type are pooled as they are; types, by noise.
+    """The outcome of :func:`audit`.
+
+    The figures pool the channels. Channels of different types are first scaled by their noise.
 
     Attributes
     ----------

@@ -72,6 +72,17 @@ def measure_abr(
     ------
     ValueError
         If nothing could be measured, or with the row if a correction is unclear.
+
+    Notes
+    -----
+    An edit is a value that differs from the row's ``as_exported`` by more than the column's
+    rounding. That column also holds a checksum, by which the row's average is found again. So the
+    table may be sorted, cut, given more columns, and saved with any delimiter, decimal mark or
+    encoding, and it still applies after the recordings are renamed or this package is upgraded. A
+    correction whose average is not found gives a warning.
+
+    A table that is typed by hand needs ``file``, the columns that tell that file's series apart,
+    and either ``threshold``, or ``level`` and latencies.
     """
     with log_level(verbose):
         waves, pattern = read_norms(norms)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Cohort(Result):
     """The outcome of :func:`measure_abr`. Its table has a row for each series and level.
 
-    The first five dicts go by the series' names, such as ``"m1.arf, 8000 Hz"``.
+    The first five dicts are keyed by the series' names, such as ``"m1.arf, 8000 Hz"``.
 
     Attributes
     ----------
@@ -35,7 +35,7 @@ class Cohort(Result):
     corrected : dict
         By level, the table's columns whose values are a person's.
     checksums : dict
-        By level, what tells the average again when the table comes back as corrections.
+        By level, a checksum of the average, by which rows of corrections are matched to it.
     earphone_delay : float
         The seconds that were taken off the latencies.
     errors : dict

@@ -69,7 +69,7 @@ def _sweeps(table: Table, header: list[Row], levels: list[float]) -> list[int | 
             return [int(count) or None for count in counts]
         warn(
             f"{table.name}, line {own[0].line}: :Avgs: does not give one count for each of the "
-            f"{len(levels)} levels, so # AVERAGES stands for all. Mend the line."
+            f"{len(levels)} levels, so # AVERAGES is used for all. Mend the line."
         )
     if asked := _find(header, "AVERAGES" + _VALUE):
         nave = int(table.number(Row(asked[0].line, [asked[1][1]]), 0, "AVERAGES", True))

@@ -48,7 +48,7 @@ def read_abr(
         The tone's frequency in Hz. This and the next four choose among several series, which
         :func:`list_abr` lists.
     ear : "left" | "right" | None
-        The stimulated ear, which a TDT file may name in a group's references.
+        The stimulated ear, which a TDT file may name in a group's reference fields.
     channel : int | str | None
         The recording channel, as the file numbers it. In a plain table, whatever else sets columns
         apart, such as ``"ipsi"``; in a TDT file, also any other variable that does, as in
@@ -75,6 +75,34 @@ def read_abr(
     ------
     ValueError
         With the place and the cause, if a file is cut off, damaged or ambiguous.
+
+    Notes
+    -----
+    Text may be in UTF-8, UTF-16 or a Windows code page, with any line ends, delimiter, decimal mark
+    or letter case, and with titles and blank rows. Files over 200 MB are refused. Eaton-Peabody
+    files, TDT's CSV and plain tables do not state their length. So a cut goes unnoticed if it lies
+    at the end of a row, or within a row's last number where the numbers vary in length.
+
+    **TDT.** The ear is read from a group's reference fields, such as ``Left Ear`` or ``R``. Groups
+    that repeat a subject's stimuli with other reference fields or another memo, such as ``pre`` and
+    ``post``, count as different subjects. Opposite phases are replicates, records without a
+    frequency are clicks, and records of zeros are left out with a warning. The text export is in
+    volts, and has no channel. In the CSV, ``O.S. Time`` is the first sample's time in ms. Only the
+    ``.arf`` has cursors, which go to ``series.cursors``. Its layout was worked out from files, not
+    from TDT's documents; its cursors, and the older BioSigRP's layout, are tested only on made-up
+    files.
+
+    **Eaton-Peabody.** Runs without sound go to ``series.silent``. A record of 17 ms, or one that
+    jumps in its middle, holds the response and then the difference between the polarities. All of
+    it is kept, and ``series.window`` confines measurements of the series to the first half. Pass
+    that as ``window=`` when you measure one level's Evoked.
+
+    **IHS SmartEP.** The half buffers go to ``series.halves``. Time zero lies ``Zero Position``
+    samples into the record, and leading zeros are dropped.
+
+    **Plain tables.** A column's name may also give the frequency, as in ``8kHz70dB``. Units may
+    stand in the names, in a row under them, or in a title. Columns whose names differ by more than
+    a level or a replicate's mark are different series. An empty column is skipped with a warning.
     """
     traces = _read_traces(fname, unit, time_unit, max_level)
     wanted = freq, ear_name(ear) if isinstance(ear, str) else ear, channel, stimulus_rate, subject

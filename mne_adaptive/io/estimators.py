@@ -13,8 +13,8 @@ __all__ = ["FORMAT_VERSION", "read_estimator", "save"]
 def save(estimator: Any, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Save an estimator, or a pipeline of them, for :func:`read_estimator` in any later release.
 
-    The file is HDF5, holds no pickle, and is written whole or not at all. This needs the ``h5io``
-    extra.
+    The file is HDF5, holds no pickle, and is written whole or not at all. It keeps the permissions
+    of a file that it replaces. This needs the ``h5io`` extra.
 
     Parameters
     ----------
@@ -36,6 +36,8 @@ def save(estimator: Any, fname: str | os.PathLike[str], *, overwrite: bool = Fal
 
 def read_estimator(fname: str | os.PathLike[str]) -> Any:
     """Read what :func:`save` wrote. Nothing in the file is run. This needs the ``h5io`` extra.
+
+    The type and shape of everything that was learnt are checked.
 
     Parameters
     ----------

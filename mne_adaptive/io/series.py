@@ -36,7 +36,8 @@ class LevelSeries(Result, Mapping[float, mne.Evoked]):
     replicates : dict
         Each level's stored averages, as a list of Evoked.
     halves : dict
-        Each level's half buffers, two for each replicate, where the file has them.
+        Each level's half buffers, where the file has them: for each replicate, two averages of half
+        of its sweeps.
     freq : float | None
         The tone's frequency in Hz; None for a click, or if the file does not say.
     ear : str | None

@@ -49,7 +49,7 @@ class Monitor(Savable, Result, BaseEstimator):
     min_amplitude : float
         The share of the baseline's amplitude under which to alarm.
     max_delay : float | None
-        The change of latency past which to alarm, in seconds.
+        The change of latency past which to alarm, in seconds, either way.
     max_relative_delay : float | None
         The same as a share of the first peak's latency, such as 0.1. With both, the smaller counts.
     false_alarm_rate : float
@@ -75,6 +75,17 @@ class Monitor(Savable, Result, BaseEstimator):
         The channels; indices, for an array.
     sfreq_ : float
         The sample rate in Hz.
+
+    Notes
+    -----
+    ``update`` applies :class:`ANC` and the crosstalk methods as fixed filters. Any other step of
+    the cleaner transforms each sweep alone, without warnings.
+
+    In the table of ``to_data_frame`` and ``to_csv``, ``amplitude`` is a share of the baseline's and
+    ``delay`` is in seconds, each with its standard error. They come from the last 20 sweeps, or as
+    many more as the noise requires; at first these are the baseline's. ``delay`` is NaN while no
+    response is seen. ``peak_to_peak`` and ``latency`` are the baseline's, scaled by that amplitude
+    and moved by that delay.
 
     Examples
     --------
@@ -320,6 +331,7 @@ def _warn_of_baseline(names: list[Any], followers: list[Follower | None]) -> Non
         )
     if unsure := list(compress(names, (one and vague(one) for one in followers))):
         warn(
-            f"The baseline gives the latency of {listed(unsure)} too roughly for the delay's "
-            'limit, so the state will often be "uncertain". Record more sweeps, or raise the limit.'
+            f"The baseline's latency in {listed(unsure)} is too imprecise for the limit on the "
+            'delay, so the state will often be "uncertain". Record a longer baseline, or raise '
+            "max_delay or max_relative_delay."
         )

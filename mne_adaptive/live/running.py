@@ -34,7 +34,7 @@ _REMEMBERED = 200  # sweeps whose power says what is quiet, for the test's weigh
 
 
 class RunningAverage(VersionedPickle):
-    """Average sweeps by their noise as they arrive, and say when a response is there.
+    """Keep a weighted average of sweeps as they arrive, and say when a response is there.
 
     The p-value holds however often it is looked at, so a recording may stop as soon as ``detected``
     is True. The price is that it needs more sweeps than one call of :func:`detect_response`.
@@ -63,9 +63,16 @@ class RunningAverage(VersionedPickle):
     Attributes
     ----------
     n_epochs : int
-        The sweeps so far. Give each once: one that comes twice agrees with itself.
+        The sweeps so far. Give each once, since a repeated sweep looks like a response.
     p_values : list of float
         The p-value after each sweep. It never rises.
+
+    Notes
+    -----
+    The weights are capped, and allow for dead sweeps and one-sided noise, much as those of
+    :func:`weighted_average` do; reading ``average`` gives the warnings. But dead sweeps are
+    recognised by their quietness alone, and only while they are at most a quarter of all. ``nave``
+    does not allow for whitening.
 
     Examples
     --------
@@ -165,7 +172,7 @@ class RunningAverage(VersionedPickle):
             bads = {*info["bads"], *recording.info["bads"]}
             info["bads"] = [name for name in info["ch_names"] if name in bads]
         if not np.isfinite(sweeps).all():
-            warn("Sweeps with NaN or infinite samples are left out in those channels.")
+            warn("Sweeps with NaN or infinite samples are left out of the affected channels.")
         tested = sweeps if self.control is None else self._less_controls(sweeps)
         for pair in zip(sweeps, tested, strict=True):
             self._add(*(np.where(np.isfinite(x).all(axis=1, keepdims=True), x, 0.0) for x in pair))

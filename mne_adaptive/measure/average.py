@@ -78,11 +78,11 @@ def weighted_average(
 
     A sweep's noise is its variance about the average, so the response has no say in the weights
     and keeps its amplitude. Where the noise is steady the result is close to the plain mean. The
-    quietest sweeps all weigh the same, so that no few can outweigh the rest.
+    quietest quarter of the sweeps all weigh the same, so that a few cannot outweigh the rest.
 
     Between frequent blinks or heartbeats the quiet sweeps share a slow wave. Where the noise points
     one way like this, the slowest waves are taken partly from the plain mean, and the residual
-    noise includes what doubt is left.
+    noise includes the bias that may be left.
 
     Parameters
     ----------
@@ -116,9 +116,25 @@ def weighted_average(
     -------
     evoked : Evoked | array, shape (n_channels, n_times)
         The average. Its ``nave`` is the number of plain sweeps that would leave the same
-        noise, in the good channel where that is least, or after whitening if that is less still.
+        noise, in the good channel that gains least.
     details : AverageDetails
         Only if ``return_details``.
+
+    Notes
+    -----
+    A sweep is left out as dead if it is flat, or has under a thirtieth of the usual power. Quiet
+    sweeps of a resting muscle are kept if they show a response, or if the noise often fades in and
+    out. If over a quarter of the sweeps are that quiet, they are left out only when the others
+    clearly hold a response that they lack.
+
+    ``polarity="alternating"`` counts the stimuli from the start of each run, and uses the time
+    between sweeps to tell an unrelated marker from a stimulus that was not selected. If the count
+    stays in doubt, as after a lost trigger or a run of odd length, a warning asks for an array of
+    labels. Sweeps that are given as an array are taken to be complete and in order.
+
+    Whitening, as for dSPM, gains less from the weights if all channels share their bursts of noise.
+    ``nave`` is then that lower number. It and the residual noise also allow for an average
+    reference or a projection.
 
     Examples
     --------

@@ -89,7 +89,7 @@ def estimate_delay(
     max_lag : float | None
         The largest delay to search either way, in seconds; by default a quarter of the window.
     weighting : "ml" | "eckart" | "scot" | "phat" | "roth" | "plain"
-        How frequencies count. Maximum likelihood has the least error.
+        How much each frequency counts. ``"ml"``, maximum likelihood, has the least error.
     band : "auto" | tuple of float | None
         The frequencies to use, in Hz. ``"auto"`` finds where the records share a signal, up to
         ``info["lowpass"]``, and None uses all. SCOT, PHAT and Roth's weighting fail on a
@@ -108,6 +108,14 @@ def estimate_delay(
     -------
     delay : Delay
         With ``delay`` in seconds, positive when ``y`` is later.
+
+    Notes
+    -----
+    Each record is tapered over the part that it shares with the other, so their ends do not bias
+    the delay. ``band="auto"`` also leaves out frequencies that hold only leakage from the window's
+    edges, so filtered arrays need no setting. Only Roth's weighting treats ``x`` and ``y``
+    differently. ``spectrum="cepstrum"`` smooths as :func:`psd_array_cepstrum` does; it gave larger
+    errors than the default in our measurements.
 
     Examples
     --------

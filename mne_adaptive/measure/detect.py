@@ -129,21 +129,21 @@ def detect_response(
         A transformer or pipeline that returns sweeps. Pass the sweeps uncleaned: a clone is
         fitted anew on every resample, so that the null includes the cleaning.
     control : Epochs | array | None
-        Sweeps with the same artifact and no response. The test is then of the difference.
+        Sweeps with the same artifact and no response. The difference from them is then tested.
     picks : str | list | slice | None
         The channels to test. The default is the good data and EMG channels, without the
         cleaner's references.
     noise_window : tuple of float | None
-        For ``"variance_ratio"``, times free of response; by default all before time zero. For
-        ``"frequency_consistency"``, as long a time of the same noise, with no ``cleaner`` or
-        ``control``; a response need then not be locked in phase.
+        Times that hold no response. For ``"variance_ratio"`` the default is all before time zero.
+        For ``"frequency_consistency"`` it must be no shorter than ``window``, and cannot go with
+        ``cleaner`` or ``control``; the response's phase may then vary between sweeps.
     f0 : float | array | None
         For ``"harmonic_f"``, the pitch or its contour, as in :class:`HarmonicEnhancer`.
     weighted : bool
         Whether noisy sweeps count for less. False gives the classical, unweighted statistics.
     n_resamples : int | None
         The number of sign flips: by default 999, or 199 with a cleaner. The least p-value is
-        one over one more than this. The limit is 200 million, or 20 billion over the number of
+        ``1 / (n_resamples + 1)``. The limit is 200 million, or 20 billion over the number of
         sweeps if that is less.
     random_state : int | Generator | RandomState | None
         Seeds the flips. The default makes the p-value repeatable.
@@ -164,6 +164,20 @@ def detect_response(
     ValueError
         If the data carry the tag of a method after which noise can pass for a response, or
         if the cleaner subtracts a stimulus artifact within the window and there is no ``control``.
+
+    Notes
+    -----
+    A cleaner that can make noise look like a response leaves a tag such as
+    ``[mne_adaptive:v1:ALE]`` in ``info["proc_history"]``. The tag survives copying, averaging,
+    saving to FIF, ``anonymize``, ``add_channels`` and a list of Epochs. It is lost:
+
+    - in arrays, and in exports to other formats;
+    - in MNE's concatenations, ``combine_evoked`` and ``grand_average``, if the first item is
+      untagged;
+    - when tagged channels are added to untagged data with ``force_update_info=True``.
+
+    Older files have the tag in ``info["description"]``. It counts there too, but ``anonymize`` and
+    ``add_channels`` lose it.
 
     Examples
     --------

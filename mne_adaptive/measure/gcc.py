@@ -129,6 +129,9 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
     noise in the template draws its delay to zero. It therefore differs from ``fit`` and then
     ``transform``, as scikit-learn's ``TargetEncoder`` does.
 
+    Steady tones such as the mains do not steer the alignment. A window that cuts the wave's flanks
+    would draw the delays towards zero, and that is corrected for.
+
     Aligned noise averages to something like a response. ``align`` tags its output, and
     :func:`detect_response` refuses it; pass the sweeps as they were, with ``cleaner=GCC(...)``.
 
@@ -229,7 +232,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
             return self._measure(_require_sweeps(open_as_fitted(self, X)))
 
     def align(self, X: Any) -> Any:
-        """Give a tagged copy in which each sweep of each fitted channel has lost its delay.
+        """Give a tagged copy with each sweep of each fitted channel shifted back by its delay.
 
         The ends are filled by mirroring. A sweep without a delay is left as it is.
         """

@@ -150,7 +150,10 @@ def latency_intensity(
             if anchor + earphone_delay > levels[top].times[-1]:
                 raise ValueError(f"anchor={anchor:g} lies after the data. Give it in seconds.")
         if np.isnan(anchor):
-            warn(f"Wave {wave} is not found at the highest level, so latency is NaN. Give anchor=.")
+            warn(
+                f"Wave {wave} is not found at the highest level, so latency is NaN. Give its "
+                "latency there in seconds as anchor=."
+            )
         span = (0.0, np.inf)
         if window is not None:
             span = tuple(read_series(series, picks, window)[top].times[[0, -1]])

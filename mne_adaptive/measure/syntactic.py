@@ -47,7 +47,7 @@ class Verdict(Result):
         By wave, in seconds and in the data's unit; NaN if the parse failed. An amplitude is the
         unfiltered peak's height over the two feet of its hill.
     sentence : str
-        The primitives of the whole window.
+        A letter for each step in the window: a if it rises, b if it falls, c if it is flat.
     parse_table : array, shape (4, n_hills)
         The counts of rising, flat, falling and flat steps in each hill that was parsed.
     times, filtered : array, shape (n_times,)
@@ -104,7 +104,7 @@ class SyntacticClassifier(Savable, ClassifierMixin, BaseEstimator):
         check. Unfitted, the parts are equal, which few real responses meet.
     miss_cost, false_alarm_cost : float
         The cost of passing an abnormal response and of failing a normal one, where a right
-        verdict earns 1. They decide the multipliers.
+        verdict earns 1. From them, ``fit`` chooses how far each interval may deviate.
     normal_label : object
         The label in ``y`` that means normal; by default ``"normal"``, 0 or False.
     earphone_delay : float
@@ -121,7 +121,8 @@ class SyntacticClassifier(Savable, ClassifierMixin, BaseEstimator):
     classes_ : array, shape (2,)
         The labels.
     means_, stds_, multipliers_ : array, shape (4,)
-        The norms of the intervals I-II to IV-V in seconds, and the deviations that are allowed.
+        The means and standard deviations of the intervals I-II to IV-V in seconds, and by how many
+        of those standard deviations each may differ from its mean.
     shares_ : array, shape (5,)
         Each wave's usual amplitude over the mean of the five.
     n_normals_ : int

@@ -106,7 +106,7 @@ def estimate_threshold(
     """Find the lowest level that evokes a response.
 
     Each level is tested by the best means that it allows: its sweeps, as :func:`detect_response`
-    does; the agreement of its replicates; or, for a bare average, its likeness to the louder
+    does; the agreement of its replicates; or, for a lone average, its likeness to the louder
     levels, delayed a little. The threshold is the level that contradicts the fewest tests, so one
     stray level does not move it. The faint levels below it are then tested together.
 
@@ -119,9 +119,9 @@ def estimate_threshold(
         The times to test in seconds; by default all from time zero on. Leave out a stimulus
         artifact that grows with the level: it counts as a response.
     alpha : float
-        The level of each test.
+        The significance level of each test.
     max_lag : float | None
-        For bare averages, by how many seconds the response may be later than at the next level.
+        For lone averages, by how many seconds the response may be later than at the next level.
         The default, 0.08 ms for each dB between them, suits brainstem responses.
     cleaner : estimator | None
         For sweeps, as in :func:`detect_response`.

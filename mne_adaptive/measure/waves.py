@@ -24,7 +24,7 @@ _SURELY_SILENT = 0.1  # a p-value; a level above the threshold that only just fa
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Waves(Result):
-    """The outcome of :func:`find_waves`. The dicts go by wave, and hold NaN for an absent one.
+    """The outcome of :func:`find_waves`. The dicts are keyed by wave, with NaN if it is absent.
 
     Attributes
     ----------
@@ -127,13 +127,14 @@ def find_waves(
     """Name the waves of one brainstem response, and measure them.
 
     All ways to name the peaks are weighed together, by their sizes and by how their intervals fit
-    the norms. In mice, wave I is the first large peak, however late it comes. A peak must fall by
-    four times the noise. Peaks are positive: invert data that were recorded vertex negative.
+    the norms. In mice, wave I is the first peak that falls by a quarter of the largest fall,
+    however late it comes. A peak must fall by four times the noise. Peaks are positive: invert data
+    that were recorded vertex negative.
 
     Parameters
     ----------
     evoked : Evoked | list of Evoked | Epochs
-        An average, its replicates, or its sweeps. A bare average must show its noise outside the
+        An average, its replicates, or its sweeps. A lone average must show its noise outside the
         waves, so let it begin before the stimulus or run on after them.
     norms : "human" | "mouse" | dict | WaveNorms
         Where waves are expected. A dict gives each wave's usual latency in seconds, by name.
@@ -182,8 +183,8 @@ def track_waves(
     """Follow the waves of a brainstem response down a level series.
 
     The names at all levels are chosen together, so that each wave comes a little later as the
-    level falls. A wave that is clear at a loud level vouches for a faint peak below it, which
-    then need only fall by as much as the noise.
+    level falls. If a wave is clear at a loud level, its peak at a softer one need only fall by as
+    much as the noise.
 
     Parameters
     ----------

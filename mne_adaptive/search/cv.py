@@ -42,12 +42,16 @@ class ImmuneSearchCV(Savable, RandomizedSearchCV):
     n_iter : int
         The most candidates to try.
     population : int | "auto"
-        The number of antibodies; by default a quarter of ``n_iter``, from 4 to 100.
+        The candidates in each generation; by default a quarter of ``n_iter``, from 4 to 100.
     scoring, n_jobs, refit, cv, verbose, pre_dispatch, random_state, error_score, return_train_score
         As in :class:`sklearn.model_selection.RandomizedSearchCV`. A splitter that shuffles needs a
         seed, so that all generations see the same folds. With several scores, ``refit`` names the
         one to follow. Without ``scoring``, a Pipeline that ends in a cleaner or in
         ``"passthrough"`` is scored by :func:`cleaning_score`.
+
+    Notes
+    -----
+    Epochs are passed through :func:`indexable_epochs`, unless the first step is another package's.
 
     Examples
     --------

@@ -38,9 +38,11 @@ def immune_minimize(
 ) -> "OptimizeResult":
     """Find the least value of a function within bounds (Abo-Zahhad et al. 2010).
 
-    In each generation a roulette wheel replicates the better antibodies, the best are cloned and
-    hypermutated, all of these mutate, and the best of parents and children survive. The default
-    rates are those of the paper's table 2.
+    The paper calls a candidate point an antibody, and its variables genes. In each generation, some
+    antibodies are drawn at random and replicated, with better chances for those of higher rank. The
+    best are also cloned, and the clones get extra mutations (hypermutation). Then all children
+    mutate, and the best of parents and children survive. The default rates are those of the
+    paper's table 2.
 
     Parameters
     ----------

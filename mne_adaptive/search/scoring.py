@@ -41,7 +41,8 @@ def cleaning_score(
     """Rate a fitted cleaner or chain by the error that it leaves in the average of some sweeps.
 
     Pass it as ``scoring=`` to a scikit-learn search. The output is judged against the chain's own
-    input, so scores compare across methods, other packages' included.
+    input, so scores compare across methods, other packages' included. Without it, those searches
+    warn if they vary more than a pipeline's last step.
 
     Parameters
     ----------
@@ -57,7 +58,7 @@ def cleaning_score(
         Set it for a search with :func:`functools.partial`.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data; by default those that a step was given. Without any, only
-        the power that is removed and the probe count.
+        the power that is removed and the loss of the probe (see Notes) count.
     picks : str | list | slice | None
         The channels to rate. The default is the good data and EMG channels.
 

@@ -48,7 +48,7 @@ def suggest_pipeline(
     """Find out which cleaning a recording needs, and give those steps in the right order.
 
     It tries the mains, the heartbeat, a stimulus artifact, blinks, and the noise that references
-    hear. Each step is fitted on one half of the data, and kept if it helps on the other half
+    record. Each step is fitted on one half of the data, and kept if it helps on the other half
     without costing the response. The log says what was found, and why each was kept or left out.
 
     Parameters
@@ -58,7 +58,7 @@ def suggest_pipeline(
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. The steps are given them, and so keep the response.
     ref : str | int | list | None
-        Channels that hear the noise, by name, type or index. None takes any MEG references. The
+        Channels that record the noise, by name, type or index. None takes any MEG references. The
         earlier steps clean them too.
     window : tuple of float | None
         The seconds after a stimulus that hold the response; by default all of them.
