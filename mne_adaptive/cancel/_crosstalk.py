@@ -131,8 +131,9 @@ class CrosstalkCleaner(AdaptiveCleaner):
             signals.n_jobs,
         )
         message = (
-            f"{type(self).__name__} bends the response in {{}}: up to {lost.max():.0%} of its "
-            f"energy goes with the noise. {self._explain_distortion(sweeps)}"
+            f"{type(self).__name__} bends the response in {{}} out of shape: up to "
+            f"{lost.max():.0%} of its energy is removed with the noise. "
+            f"{self._explain_distortion(sweeps)}"
         )
         self._warn_about(recording, signals, lost > _DISTORTED, message)
         return lost
@@ -152,7 +153,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
             alike,
             "The crosstalk of {} is near 1: its response reaches the references much as the noise "
             "does. So less noise can be removed, and the result tends towards the plain average "
-            "or is bent. Choose a reference further from the response's source.",
+            "or is distorted. Choose a reference further from the response's source.",
         )
         return alike
 
@@ -174,7 +175,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
             return "it is flat. Mark it as bad."
         fitted = model if isinstance(model, TwoStageModel) else model.beams[channel]
         if fitted is None:
-            return "the fit could not part its response from the noise, for the reason it gave."
+            return "the fit could not separate its response from the noise; see fit's warning."
         if fitted.canceller.coupled.any():
             return "its noise does not follow the references as in the fitted data. Fit again."
         if isinstance(model, TwoStageModel):

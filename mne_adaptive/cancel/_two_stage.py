@@ -99,7 +99,7 @@ class TwoStageCleaner(CrosstalkCleaner):
             signals,
             np.array([fit is None for fit in fits]) & canceller.coupled & measurable,
             "No response stands out in {}, so the second stage has little to learn from, and a "
-            "faint response may stay bent. Record more sweeps, or narrow the window.",
+            "faint response may stay distorted. Record more sweeps, or narrow the window.",
         )
         depth = max(map(len, stages))
         filters = [np.pad(taps, ((0, depth - len(taps)), (0, 0))) for taps in stages]

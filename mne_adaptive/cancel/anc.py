@@ -34,7 +34,8 @@ class ANC(AdaptiveCleaner):
     """Subtract from each channel the noise that reference channels predict.
 
     Each channel gets a filter on every reference (Parsa 1996, ch. 3), which can follow a
-    coupling that drifts. Whatever the references hear is removed, a response included.
+    coupling that drifts. A reference is an extra channel that picks up the noise. Whatever else it
+    picks up is removed too, including a response.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ class ANC(AdaptiveCleaner):
         ``np.inf`` forgets nothing. ``"auto"``, here and for ``n_taps``, takes the simplest
         filter that predicts held-out blocks about as well as any.
     adapt : bool
-        False keeps the fitted least-squares filters.
+        Whether the filters go on learning during ``transform``. False keeps the fitted ones.
     causal : bool
         True uses the past only, and allows :meth:`stream`. False averages a forward and a
         backward pass, so that tracking has no lag.
@@ -61,7 +62,9 @@ class ANC(AdaptiveCleaner):
         Learn only at these times around each stimulus, in seconds. All samples are cleaned.
     ref_delay : float | None
         For ``ref="prestimulus"``, the lag of the nearest tap in seconds, which is also how far
-        past the stimulus can be cleaned. On Epochs it defaults to all of that time.
+        past the stimulus can be cleaned. On Epochs it defaults to all the time after the stimulus,
+        and they must start more than this long before it. Raw needs it and ``events``; samples
+        whose taps would reach a response are left unchanged.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data: for ``adapt_window``, ``ref_delay``, ``score``, and the
         check that no reference holds a response.
@@ -97,6 +100,12 @@ class ANC(AdaptiveCleaner):
     -----
     The data need no high-pass filter first. Where slow drift outweighs what the references leave,
     the filters learn above it. Each channel keeps its own drift, and gets none of the references'.
+    Below the cutoff, which ``fit`` logs, the coupling is taken to be constant, and nothing is
+    subtracted where a reference's own drift takes over. Causal filters leave more noise near the
+    cutoff.
+
+    Offline, each pass first warms up on its own end of the data, so there is no start-up transient.
+    Short epochs and causal filters start from the fitted filters.
 
     ``score`` is the dB of power removed, averaged over channels. Each block of samples is cleaned
     by filters that did not adapt on it. Drift and the stimulus-locked average are set aside.
@@ -149,6 +158,9 @@ class ANC(AdaptiveCleaner):
 
     def stream(self) -> Stream:
         """Start cleaning live data from the fitted state.
+
+        The result does not depend on the sizes of the chunks, and a stream can be pickled. It warns
+        if it adds noise, as when the coupling or the units change faster than it can follow.
 
         Returns
         -------
@@ -279,7 +291,7 @@ class ANC(AdaptiveCleaner):
             source = f"with the references {listed(self.ref_names_)}"
             advice = "Check that they hear the noise; if these are not the fitted data, fit again."
             if not self.ref_names_:
-                source = f"from {self._named(idle)} by its past"
+                source = f"from {self._named(idle)} by prediction from earlier samples"
                 advice = "Only rhythmic noise stays predictable for as long as a response lasts."
             elif not any(levels.variance.any() for levels in signals.ref_levels):
                 advice = "They are flat: choose others."

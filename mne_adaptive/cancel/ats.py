@@ -31,17 +31,19 @@ _AUTO_TAPS, _MOST_TAPS = 7, 32
 class ATS(HeartCleaner):
     """Subtract a template of the heartbeat, fitted to each beat (Parsa 1996, ch. 6).
 
-    Each beat shape gets its own template, so ectopic beats go too. In short epochs it finds which
-    piece of a beat each sweep holds, and leaves the other sweeps alone. The templates come from
-    the data given to ``fit``: the recording itself, one made before stimulation, or epochs, from
-    whose pieces they are assembled.
+    ATS stands for adaptive template subtraction. Each beat shape gets its own template, so ectopic
+    beats are removed too. In short epochs it finds which piece of a beat each sweep holds, and
+    leaves the other sweeps alone. The templates come from the data given to ``fit``: the recording
+    itself, one made before stimulation, or epochs, from whose pieces they are assembled.
 
     Parameters
     ----------
     ecg : str | int | list | None
         The lead that shows the beats, by name, type or index; of several, the clearest is used.
         None takes an ECG channel or, without one, the picked channel in which the heart is
-        clearest. An ECG channel is cleaned too if ``picks`` names it.
+        clearest. An ECG channel is cleaned too if ``picks`` names it. Where the lead is flat or has
+        come off, the clearest other channel is used, with a warning; in epochs under 6 s, only a
+        flat lead is noticed.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. What is locked to them, or shared by all epochs, whatever
         their codes, is kept out of the templates and stays in the data.
@@ -49,18 +51,20 @@ class ATS(HeartCleaner):
         The seconds after a stimulus that hold the response. By default the whole epoch, or all
         the way to the next event, up to 1 s.
     adapt : bool
-        False is plain template subtraction.
+        Whether to fit the template to each beat. False subtracts it as it is.
     n_taps : int | "auto"
         The length of each beat's filter, 32 at most; ``"auto"`` is 7. The taps are spaced by the
-        width of the QRS, not by samples. A beat's filter moves only as far as its noise allows.
+        width of the QRS, not by samples. The noisier a beat, the less the template is changed to
+        fit it.
     memory : float | "auto"
         The time in seconds over which neighbouring beats inform a beat's filter. ``"auto"`` takes
-        what predicts the beats best. Epochs do not inform each other by their order.
+        the time that predicts the beats best. It does not reach from one epoch to the next.
     max_shapes : int
         The most beat shapes to tell apart. A shape needs three beats, and a beat like no other is
         left in the data, with a warning.
     heart_rates : tuple of float
-        The slowest and the fastest heart to look for, in beats a minute.
+        The slowest and the fastest heart to look for, in beats a minute. Narrow this if a motor
+        unit that fires at a mouse's heart rate is mistaken for a heart.
     picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
         As in :class:`ANC`. Spans under those annotations are neither searched nor cleaned.
 
@@ -87,12 +91,14 @@ class ATS(HeartCleaner):
     removed, since no method can tell it from the response. There is a warning; fit on a recording
     without stimuli to remove it.
 
-    Cleaned epochs are tagged, since faint pieces at their edges stay: test them with
-    ``detect_response(cleaner=...)``. Cleaned continuous data can be tested as they are, if the
-    templates come from 40 beats or more.
+    Faint pieces of beats, such as T waves or those at an edge, are missed. Removing only the others
+    would put a waveform into the average, so their expected share is added back. Cleaned epochs are
+    still tagged as unsafe to test: test the uncleaned ones with ``detect_response(cleaner=...)``.
+    Cleaned continuous data can be tested as they are, if the templates come from 40 beats or more.
 
     Epochs of five beats or more are searched end to end, so their order can change the result a
-    little. In shorter ones the assembled template has one shape.
+    little. In shorter ones a template of one shape is assembled from pieces. That needs six clear
+    beats, and epochs of at least 32 samples that are longer than the R wave.
 
     ``score`` is the dB of power removed, without the stimulus-locked average and averaged over
     channels. Each beat's filter sees that beat, so a longer one scores a little higher on noise.
@@ -133,6 +139,11 @@ class ATS(HeartCleaner):
 
     def stream(self) -> Stream:
         """Start subtracting the fitted templates, as they are, from the beats in live data.
+
+        It finds beats despite drift, mains and brief stimulus artifacts. A beat stays if it is
+        under half or over twice its fitted size, if an artifact hides most of its QRS, or if the
+        lead is off. The stream knows no stimuli, so if a response resembles the QRS, give a lead
+        that the response does not reach.
 
         Returns
         -------

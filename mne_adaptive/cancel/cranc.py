@@ -20,16 +20,18 @@ _STEADY_SWEEPS = 25  # sweeps over which MCRANC takes the response to be steady
 class CRANC(TwoStageCleaner):
     """Cancel noise, then restore what that took of the response (Parsa 1996, section 4.1).
 
-    The first stage is :class:`ANC`, learnt where there is no response and frozen during it. The
-    second serves single sweeps, so it works only where the response stands above the
-    sensors' own noise in each. Otherwise use :class:`ECRANC` or :class:`MVDR`.
+    CRANC stands for crosstalk-resistant adaptive noise canceller. Its first stage is :class:`ANC`,
+    learnt where there is no response and frozen during it. The second is a filter that undoes the
+    distortion of the response. It learns from single sweeps, so it works only where the response
+    stands above the sensors' own noise in each. Otherwise use :class:`ECRANC` or :class:`MVDR`.
 
     Parameters
     ----------
     ref : str | int | list
         The references, by name, type or index. They are not changed.
     n_restore_taps : int | "auto"
-        The length of the second stage's filter. ``"auto"`` expects least error on new sweeps.
+        The length of the second stage's filter. ``"auto"`` takes the length with the least expected
+        error on new sweeps.
     window, events
         As in :class:`MVDR`. The second stage learns in the window.
     adapt_window : tuple of float | None
@@ -54,7 +56,7 @@ class CRANC(TwoStageCleaner):
 
     Notes
     -----
-    It shares the ``score`` and the tag of :class:`MVDR`.
+    As with :class:`MVDR`, whose ``score`` it shares, the output is tagged as unsafe to test.
     """
 
     _learns_from_averages = False
@@ -125,10 +127,11 @@ class CRANC(TwoStageCleaner):
 class ECRANC(CRANC):
     """:class:`CRANC` with its second stage learnt on averages (Parsa 1996, section 4.4).
 
-    Averaging takes the sensors' own noise out of that stage's way, so it suits faint responses.
-    The average of the sweeps that ``transform`` gives is the thesis's estimate: the first stage's
-    average through ``1 + W2``. Unlike in the thesis, each frequency counts by the inverse of its
-    noise when W2 is fitted. The parameters and attributes are those of :class:`CRANC`.
+    Averaging lowers the sensors' own noise, which would bias that stage, so it suits faint
+    responses. The average of the sweeps that ``transform`` gives is the thesis's estimate: the
+    first stage's average through ``1 + W2``, where W2 is the second stage's filter. Unlike in the
+    thesis, each frequency counts by the inverse of its noise when W2 is fitted. The parameters and
+    attributes are those of :class:`CRANC`.
 
     Examples
     --------
@@ -154,11 +157,14 @@ class MCRANC(CRANC):
     so their order matters and their noise is no longer independent. The first sweeps, which
     have too few before them, draw on later ones.
 
+    When the latency changes, it follows that better than the average of :class:`ECRANC`, as in the
+    thesis. ECRANC's single sweeps follow it too, but hold more noise.
+
     Parameters
     ----------
     n_sweeps : int
-        The thesis's M: the sweep itself and those before it, 100 at most. More distort the
-        response less, and blur its changes more.
+        The thesis's M: the sweep itself and those before it, 100 at most. With more sweeps the
+        response is distorted less, but its changes are blurred more.
     ref, n_restore_taps, window, events, adapt_window, noise
         As in :class:`CRANC`, whose attributes it shares.
     algorithm, n_taps, memory, picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose

@@ -24,9 +24,10 @@ class DDAP(BlockingCleaner):
     """Tell response from noise by their speeds along three sensors (Parsa 1996, app. II).
 
     Both must pass the evenly spaced sensors unchanged in shape and size. The noise's delay comes
-    from the cross-spectra, and the response's from the sweeps' average once the noise is
-    differenced away. The thesis's inverse filter would add up the sensors' own noise without
-    bound, so the response is recovered as by :class:`GSC` with the delay that was found.
+    from the cross-spectra, and the response's from the sweeps' average once subtracting delayed
+    neighbours has removed the noise. The thesis's inverse filter would add up the sensors' own
+    noise without bound, so the response is recovered as by :class:`GSC` with the delay that was
+    found.
 
     Parameters
     ----------
@@ -47,7 +48,7 @@ class DDAP(BlockingCleaner):
     velocity_, noise_velocity_ : array, shape (n_channels,)
         In m/s, positive towards the references; NaN without ``spacing``.
     crosstalk_, lags_, n_taps_, ch_names_, ref_names_, sfreq_
-        As in :class:`MVDR`, whose ``score`` and tag it shares.
+        As in :class:`MVDR`, whose ``score`` it shares. Its output too is tagged as unsafe to test.
     """
 
     def __init__(

@@ -45,15 +45,16 @@ class EyeSignals(Signals):
 class EOGCanceller(Cleaner):
     """Remove blinks and eye movements, and leave the time between them alone.
 
-    It finds the blinks, and learns their map over the channels. A spatial filter then gives a
-    reference that hears the eyes and little brain. That reference is subtracted with the map,
-    but only near a blink, and only as far as it stands out from its resting level.
+    It finds the blinks, and learns their topography, or map. A spatial filter then gives a
+    reference: a virtual EOG channel with little brain activity. That is subtracted from each
+    channel in proportion to the map, but only near a blink, and only as far as it stands out from
+    its resting level.
 
     Parameters
     ----------
     eog : str | int | list | None
-        The EOG leads, which are listened to and not changed. None takes the good EOG channels.
-        No lead is needed.
+        The EOG leads, which help to find the blinks and are not changed. None takes the good EOG
+        channels. No lead is needed.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. What is locked to them, or shared by all epochs, is kept
         out of the maps and the reference.
@@ -268,7 +269,7 @@ class EOGCanceller(Cleaner):
         return reduction(channels, self._model.patterns, sources, locked)
 
     def _warn_of_no_blinks(self, signals: Signals) -> None:
-        advice = "It must see three of a kind. Faint ones need an EOG lead, or a lower threshold."
+        advice = "It needs three similar blinks. Faint ones need an EOG lead or a lower threshold."
         if self._model is not None:
             if not signals.continuous and len(signals.data) < _SWEEPS_WITH_A_BLINK:
                 return

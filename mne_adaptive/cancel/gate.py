@@ -69,12 +69,13 @@ class ECGGate(HeartCleaner):
     -----
     Gating and clipping take the response out along with the beat, so an average shrinks by the
     share of time that they cover. Discarding keeps its size, and costs the share of sweeps that
-    :func:`mne_adaptive.theory.ecg_probability` gives. Data whose samples were changed are tagged:
-    test the uncleaned sweeps with ``detect_response(cleaner=...)``.
+    :func:`mne_adaptive.theory.ecg_probability` gives. Data whose samples were changed are tagged as
+    unsafe to test, since a gate leaves stretches without noise: test the uncleaned sweeps with
+    ``detect_response(cleaner=...)``.
 
     ``score`` is the dB by which the error falls, where the truth is taken to be the data less the
-    fitted mean beats. So what a gate takes besides the beat counts against it. Marked and discarded
-    beats count as gated.
+    fitted mean beats. So any other signal that a gate removes lowers the score. Marked and
+    discarded beats count as gated.
 
     Examples
     --------

@@ -19,10 +19,11 @@ from ._crosstalk import BlockingCleaner
 class GSC(BlockingCleaner):
     """Cancel noise with references whose share of the response is known (Parsa 1996, section 3.5).
 
-    A blocking matrix takes the response out of the references, by the given delays and gains.
-    Nothing is fitted to the response, so this works however faint it is and needs no stimuli.
-    But a wrong delay or gain distorts it, or even inverts it; the defaults are those of a response
-    that reaches every sensor alike. If in doubt, let :class:`MVDR` find them.
+    This is the generalised sidelobe canceller. It takes the response out of the references by the
+    given delays and gains, and cancels with what is left. Nothing is fitted to the response, so
+    this works however faint it is and needs no stimuli. But a wrong delay or gain distorts it, or
+    even inverts it; the defaults are those of a response that reaches every sensor alike. If in
+    doubt, let :class:`MVDR` find them.
 
     Parameters
     ----------

@@ -59,13 +59,15 @@ class MainsCanceller(Cleaner):
     freq : float | None
         The nominal frequency in Hz; the true one may differ by 2%. None takes
         ``info["line_freq"]``, unless the data clearly show the other of 50 and 60 Hz; without it,
-        it finds one of these. Give a stimulator's rate to remove its artifact instead.
+        the data decide between these. A given ``freq`` is always obeyed. Give a stimulator's rate
+        to remove its artifact instead.
     protect : float | list of float | None
         Frequencies of a steady response, in Hz. A harmonic within 1 Hz of one stays in the data,
-        and one within 8 Hz is followed too slowly to take it along.
+        and one within 8 Hz is tracked slowly enough to leave the response alone.
     n_harmonics : int | "auto"
         The highest harmonic to look for, counting the fundamental as 1. ``"auto"`` is 60. Those
-        past the Nyquist frequency are sought where they fold to, offline and in 7 s or more.
+        past the Nyquist frequency are removed at the frequencies to which they alias; see the
+        notes.
     memory : float | "auto"
         The time in seconds over which each line's amplitude is followed. ``"auto"`` takes the
         likeliest for each.
@@ -83,7 +85,7 @@ class MainsCanceller(Cleaner):
     freq_ : float
         The mean frequency of the fitted data's mains in Hz; the nominal one if there is none.
     harmonics_ : list of array
-        For each channel, the harmonics that were found, folded ones included.
+        For each channel, the harmonics that were found, aliased ones included.
     removed_db_ : array, shape (n_channels,)
         By how much each fitted channel's power falls.
     ch_names_ : list
@@ -94,12 +96,18 @@ class MainsCanceller(Cleaner):
     Notes
     -----
     Epochs under 3 s are fitted one by one. What all epochs share counts as response,
-    unless the stimuli keep step with the mains. They need half a cycle of the mains, and two
-    cycles for its harmonics. Their output is tagged: test it with
-    ``detect_response(cleaner=...)``. Cleaning Raw before it is cut removes more.
+    unless the stimuli keep step with the mains. They need half a cycle of the mains, and two cycles
+    for its harmonics; under 20 ms they need ``freq``. Their output is tagged as unsafe to test:
+    test the uncleaned epochs with ``detect_response(cleaner=...)``. Cleaning Raw before it is cut
+    removes more. Event codes play no part, and bursts and transients count for little in the fit.
 
-    ``score`` is minus the mean dB by which the harmonics stand above the spectrum beside them. A
-    notch counts as the background that it loses. A steady response on a harmonic fools it.
+    Aliased harmonics are removed only offline, from about 7 s of continuous data or more. One that
+    aliases to below about 5 Hz, or onto the Nyquist frequency, stays. If the sample rate is a
+    multiple of the mains frequency, they fall on other harmonics, and less of them is removed.
+
+    ``score`` is minus the mean dB by which the harmonics still stand above the spectrum beside
+    them, so higher is better. Cutting a notch into the background lowers it too. A steady response
+    on a harmonic fools it.
 
     Examples
     --------
@@ -150,7 +158,8 @@ class MainsCanceller(Cleaner):
             raise ValueError("A stream cannot see the future. Fit with causal=True.")
         if idle := self._named([not found.size for found in self.harmonics_]):
             warn(
-                f"The fit found no mains in {idle}. The stream passes that while it watches for it."
+                f"The fit found no mains in {idle}. Those data pass unchanged while the "
+                "stream watches for it."
             )
         rows = self._fitted_rows(self.ch_names_)
         return Stream(MainsStreamer(self._lines, rows), self._fitted_names, self.sfreq_)

@@ -21,14 +21,16 @@ _TRUSTED, _USELESS = 0.3, 1.0
 class MVDR(BlockingCleaner):
     """Cancel noise with references that hold the response too, and leave the response whole.
 
-    It fits the crosstalk from the sweeps: a gain for each reference, and a delay or a short
-    filter where the data support one. Of all filters that pass such a response unchanged, it
-    then takes the one that leaves the least noise. It needs no time before the stimulus.
+    MVDR stands for minimum variance, distortionless response. From the sweeps it fits the
+    crosstalk, which is how the response reaches the references: a gain for each reference, and a
+    delay or a short filter where the data support one. Of all filters that pass such a response
+    unchanged, it then takes the one that leaves the least noise. It needs no time before the
+    stimulus.
 
     Where the response is too faint to fit the crosstalk, or travels as the noise does, the
-    result falls back towards the plain average, with a warning. So it does where the fitted
-    crosstalk does not suit the response. The output is tagged, so that
-    :func:`detect_response` takes it only as ``cleaner=``.
+    result falls back towards the plain average, with a warning. The same happens where the fitted
+    crosstalk would distort the response. The output is tagged as unsafe to test: give
+    :func:`detect_response` the uncleaned sweeps, and this estimator as ``cleaner=``.
 
     Parameters
     ----------
@@ -40,7 +42,7 @@ class MVDR(BlockingCleaner):
         of the way to the next stimulus. All samples are cleaned.
     events : array of int, shape (n_events, 3) | None
         The stimuli of continuous data. Each type of event may have its own waveform, but all
-        share the crosstalk.
+        share the crosstalk. Types with under four sweeps are cleaned, but not learnt from.
     max_lag : float | None
         The longest delay of the response between sensors, in seconds; 0 fits gains alone. The
         default is a quarter of the window, and 64 samples at most.
@@ -55,7 +57,8 @@ class MVDR(BlockingCleaner):
         In seconds; positive where the reference is later.
     amplitude_error_ : array, shape (n_channels,)
         The standard error that the fitted crosstalk gives the response's amplitude, as a share
-        of it. It is infinite where no response was found.
+        of it. It is infinite where no response was found. It reads too low when the response fills
+        only a few frequencies of the window.
     n_taps_ : int
         The longest noise filter in use.
     ch_names_, ref_names_, sfreq_
@@ -135,9 +138,10 @@ class MVDR(BlockingCleaner):
 
     def _explain_leak(self, sweeps: Sweeps) -> str:
         return (
-            "No one crosstalk filter suits all that follows the stimulus. Narrow window to one "
+            "No single crosstalk filter suits all that follows the stimulus. Narrow window to one "
             "source's response, clear of any artifact."
             + " Raise max_lag if the response takes longer between sensors."
             * (self.max_lag is not None)
-            + " Fit the event types apart if their crosstalk differs." * bool(sweeps.groups.any())
+            + " Fit the event types separately if their crosstalk differs."
+            * bool(sweeps.groups.any())
         )

@@ -46,20 +46,22 @@ class VolterraCanceller(Cleaner):
     A nonlinear filter turns a reference artifact into each channel's own. It learns in
     ``adapt_window`` alone, where there is no response yet, and is frozen for the rest of the
     sweep. Without a reference, the spike is found and interpolated, and its ringing smoothed away.
-    Use it before any other filter. Its output is tagged: a residue of the artifact would
-    pass for a response, so test with ``detect_response(cleaner=..., control=...)``.
+    Use it before any other filter. Its output is tagged as unsafe to test: a residue of the
+    artifact would pass for a response, so test with ``detect_response(cleaner=..., control=...)``.
 
     Parameters
     ----------
     ref : Evoked | Epochs | array | str | int | list | None
-        A template from weaker or sub-threshold stimuli, whose channels are matched by name, or
-        whose only channel serves all; an array of floats starts where the epochs do, or at
-        ``tmin``. Or channels off the nerve, by name, type or index. Either is averaged, and must
-        hold no response. With None, ``order``, ``n_taps``, ``algorithm`` and ``max_lag`` are idle.
+        The artifact without the response. This can be a template: a recording of weaker or
+        sub-threshold stimuli. Its channels are matched by name, or its only channel serves all.
+        Epochs also show how much of it is noise; an array of floats starts where the epochs do, or
+        at ``tmin``. It can also be channels away from the nerve, by name, type or index. Either
+        kind is averaged. With None, ``order``, ``n_taps``, ``algorithm`` and ``max_lag`` have no
+        effect.
     adapt_window : tuple of float | "auto"
         The seconds around the stimulus in which to learn. It should take in the spike and as much
         of the tail as is surely free of response. ``"auto"`` is twice the reference's spike.
-        ``(None, None)`` is unsegmented adaptation, which distorts the response. Without a
+        ``(None, None)`` learns from the whole sweep, which distorts the response. Without a
         reference, ``"auto"`` removes only the spike at time zero and its ringing; a window also
         removes every pulse in it, and a tail that is seen there to decay exponentially.
     order : int
@@ -82,7 +84,8 @@ class VolterraCanceller(Cleaner):
     events : array of int, shape (n_events, 3) | None
         The stimuli, which Raw needs.
     picks, skip_by_annotation, sfreq, tmin, n_jobs, verbose
-        As in :class:`ANC`. A sweep whose window is annotated loses the others' mean artifact.
+        As in :class:`ANC`. If a sweep's window is annotated, the mean artifact of the other sweeps
+        is subtracted from it.
 
     Attributes
     ----------
@@ -105,8 +108,17 @@ class VolterraCanceller(Cleaner):
 
     Notes
     -----
-    The filter's length, timing and regularisation are chosen by their marginal likelihood. After
-    the window, an estimate that outgrows the tail seen in it is turned down until it adds nothing.
+    The filter's length, timing and regularisation are chosen by their marginal likelihood. The fit
+    allows a larger error where the artifact is large, so that the spike does not outweigh the tail.
+    If the estimate after the window outgrows the tail seen within it, it is scaled down until it
+    adds no energy. One that ends before the data do is faded out. On Raw, artifacts may overlap, or
+    be cut off by an end of the recording.
+
+    Without a reference, the spike is sought from 2.5 ms before time zero on, since triggers are
+    often late. With no window, a wave counts as a spike only if it is brief, and either begins with
+    the stimulus or is too sharp for a response. If the spike differs between sweeps, each is
+    interpolated. Otherwise only the average is, and each sweep keeps its own signal. A window may
+    start before zero, and a rise at its end is taken for the start of the response.
 
     ``score`` is the dB by which the fitted artifact lowers the average of other sweeps, over their
     whole length. It cannot rate ``per_sweep`` or ``adapt``, and a window that holds a response

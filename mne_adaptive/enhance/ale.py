@@ -26,11 +26,13 @@ if TYPE_CHECKING:
 class ALE(AdaptiveCleaner):
     """Keep the narrow-band part of each channel: what its own past predicts after a delay.
 
-    Broadband noise is uncorrelated by then, and a steady tone is not. No reference and
-    no frequency need be known. ``get_noise`` gives the rest, which is the data without the lines.
+    This is the adaptive line enhancer. A steady tone, which is a line in the spectrum, stays
+    predictable over the delay, and broadband noise does not. No reference and no frequency need be
+    known. ``get_noise`` gives the rest, which is the data without the lines.
 
     It keeps any rhythm, mains and alpha included, and drops a transient response. Its output is
-    tagged, so that :func:`detect_response` takes it only as ``cleaner=``.
+    tagged as unsafe to test: give :func:`detect_response` the original sweeps, and this estimator
+    as ``cleaner=``.
 
     Parameters
     ----------
@@ -128,7 +130,8 @@ class ALE(AdaptiveCleaner):
         rows = self._stream_rows(self.ch_names_, self._model.cancellers[0])
         if idle := self._named([not c.coupled.any() for c in self._model.cancellers]):
             warn(
-                f"The fit found no line in {idle}. The stream passes that while it watches for one."
+                f"The fit found no line in {idle}. Those data pass unchanged while the "
+                "stream watches for one."
             )
         return Stream(LineStreamer(self._model, rows), self._fitted_names, self.sfreq_)
 

@@ -47,10 +47,11 @@ class _LineSignals(Signals):
 class CANF(Cleaner):
     """Find sinusoids with constrained adaptive notches, and keep or remove them (Agarwal 1991).
 
-    The default runs no notch: it fits steady sinusoids by least squares, which reaches the
-    Cramér-Rao bound, and keeps them without phase shift. The notches run when given ``freqs`` or a
-    ``memory``, and with ``refine=False`` or ``zero_phase=False``; both together give the thesis's
-    filter. Its output is tagged, so that :func:`detect_response` takes it only as ``cleaner=``.
+    The default runs no notch: it fits steady sinusoids by least squares, which is as precise as the
+    noise allows (the Cramér-Rao bound), and keeps them without phase shift. The notches run when
+    given ``freqs`` or a ``memory``, and with ``refine=False`` or ``zero_phase=False``; both
+    together give the thesis's filter. Its output is tagged as unsafe to test: give
+    :func:`detect_response` the original sweeps, and this estimator as ``cleaner=``.
 
     Parameters
     ----------
@@ -62,14 +63,15 @@ class CANF(Cleaner):
         Whether the sinusoids are kept or removed.
     structure : "mc2" | "mc1" | "cascade" | "direct"
         ``"direct"`` is one filter for all sinusoids, and ``"cascade"`` a section for each. In
-        ``"mc1"`` a section hands on what a fixed filter with its last weights leaves, and in
-        ``"mc2"`` it adapts twice before that. This, ``recursion``, ``debias`` and ``step_size``
-        act only where the notches run.
+        ``"mc1"``, each section first adapts, then filters the data again with its final weights,
+        and passes that on to the next. ``"mc2"`` adapts twice before it does so. This,
+        ``recursion``, ``debias`` and ``step_size`` act only where the notches run.
     recursion : "p" | "2p"
         One parameter for each sinusoid, which holds the zeros on the unit circle, or two.
     debias : float | tuple of float
-        The poles' radius over the zeros', under 1. A pair moves from its first value to its second
-        in a few hundred samples, so that a wide notch finds the line and a narrow one holds it.
+        The notches' sharpness: the poles' radius over the zeros', under 1. A pair moves from its
+        first value to its second in a few hundred samples, so that a wide notch finds the line and
+        a narrow one holds it.
     filter_debias : float | "auto"
         The same for the filters that give the output; their half width is ``1 - filter_debias``
         radians a sample. ``"auto"`` keeps only the lines that stand out of their background, each
@@ -111,9 +113,9 @@ class CANF(Cleaner):
     ``freqs_`` always holds frequencies, also of noise. A transient response has no line, so the
     default passes it unchanged, with a warning; :meth:`for_abr` filters it regardless.
 
-    ``score`` is the lines' power less that of their error, as a share of the data's, estimated by
-    Stein's lemma; 0 if no line is found. It takes the smooth part of the spectrum for noise, a
-    transient response too, and any rhythm for a line.
+    ``score`` estimates (by Stein's lemma) the lines' power minus the power of their error, as a
+    share of the data's power; it is 0 if no line is found. It takes the smooth part of the spectrum
+    for noise, a transient response too, and any rhythm for a line.
 
     Examples
     --------
@@ -185,6 +187,7 @@ class CANF(Cleaner):
         """Start filtering live data, from the frequencies at which the fit ended.
 
         With a ``memory`` the notches follow a glide. They always filter with their current weights.
+        The stream has no delay, and cannot apply ``band``.
 
         Returns
         -------

@@ -33,7 +33,9 @@ class EMDDenoiser(Cleaner):
 
     ``fit`` estimates each channel's noise from the valleys of its short-time spectra. The first
     stage subtracts that from each frame, with a weight that grows with the local share of noise.
-    The second splits the rest into intrinsic mode functions, and shrinks their quiet sub-frames.
+    The second, empirical mode decomposition (EMD), splits the rest into oscillations from fast to
+    slow, called modes, and shrinks their quiet stretches (sub-frames). Long recordings are
+    processed in overlapping blocks.
 
     Parameters
     ----------
@@ -68,10 +70,11 @@ class EMDDenoiser(Cleaner):
     -----
     Whatever is weaker than the noise is removed with it, so a response shrinks in single sweeps,
     and no averaging brings it back. What is left of noise comes in bursts that look like responses.
-    The output is tagged. Measure amplitudes on the uncleaned data.
+    The output is tagged as unsafe to test: use ``detect_response(cleaner=...)``. Measure amplitudes
+    on the uncleaned data.
 
     ``score`` is the share of the noise's power by which the error falls, estimated by Stein's
-    lemma. It trusts the noise estimate, which a signal that never pauses fools.
+    lemma. It relies on the noise estimate, which is too high if the signal never pauses.
 
     Examples
     --------

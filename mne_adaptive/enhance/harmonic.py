@@ -52,7 +52,8 @@ class HarmonicEnhancer(Cleaner):
 
     The default estimates each harmonic's envelope, and shrinks it by the noise beside it. The
     other methods are those of Fallatah and Dajani (2012). Any of them turns noise into a periodic
-    wave, so a gate first tests for the response, and the output is tagged.
+    wave, so a test (the ``gate``) first looks for the response. The output is tagged as unsafe to
+    test: use ``detect_response(cleaner=...)``.
 
     Parameters
     ----------
@@ -66,17 +67,18 @@ class HarmonicEnhancer(Cleaner):
     template : Evoked | array, shape (n_channels, n_times) or (n_times,) | None
         A clean response with the data's times, such as a grand average.
     gate : "f_test" | "autocorrelation" | None
-        ``"f_test"`` sets each harmonic against its neighbours. ``"autocorrelation"`` wants three
-        peaks in six periods of a steady pitch, and a course like that of the fitted data; it has
-        no set rate of false alarms. None enhances whatever comes.
+        ``"f_test"`` compares the harmonics with the noise beside them, up to 0.45 of the pitch
+        away. ``"autocorrelation"`` wants three peaks in six periods of a steady pitch, and a course
+        like that of the fitted data; it has no set rate of false alarms. None enhances whatever
+        comes.
     alpha : float
         The F-test's rate of false alarms in each channel.
     window : tuple of float | None
         The seconds that the response lasts; by default all from time zero on. The output is flat
         outside it, and where there is no pitch.
     onset : float
-        The seconds at the window's start that are not learnt from: they hold the transient. The
-        output does not keep that: the harmonics run on through it.
+        The seconds at the window's start that are not learnt from: they hold the onset response. In
+        the output, the steady harmonics replace it.
     n_harmonics : int | "auto"
         ``"auto"`` is 16, or as many as the sample rate allows.
     n_taps : int | "auto"
