@@ -131,7 +131,7 @@ class CrosstalkCleaner(AdaptiveCleaner):
             signals.n_jobs,
         )
         message = (
-            f"{type(self).__name__} bends the response in {{}} out of shape: up to "
+            f"{type(self).__name__} bends the response in {{}}: up to "
             f"{lost.max():.0%} of its energy is removed with the noise. "
             f"{self._explain_distortion(sweeps)}"
         )

@@ -102,6 +102,9 @@ class HarmonicEnhancer(Cleaner):
 
     Notes
     -----
+    The default shifts each harmonic down to 0 Hz and expands it in cosines. The slowest hold the
+    response and the others noise. Their ratio gives the F-test, and a Wiener gain.
+
     Epochs are tested, and their gains chosen, on their average; split the polarities first. Mains
     on a harmonic of a steady pitch counts as a response. The template methods draw the response
     towards the template's latency.
