@@ -24,7 +24,7 @@ template = levels[90][200:].average()
 gcc = ma.GCC(template=template, max_lag=0.0005, window=(0.001, 0.007))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-for index, (level, epochs) in enumerate(levels.items()):
+for level, epochs in levels.items():
     found = gcc.fit_measure(epochs[:200])
     print(f"{level} dB: {found}")
     # Leave out the records whose best match lies at max_lag, or has a close rival.

@@ -20,7 +20,7 @@ raw = ma.datasets.emg_grid().crop(6, 26).pick([primary, *refs])
 anc = ma.ANC(refs)
 regressed, _ = mne.preprocessing.regress_artifact(raw, picks=[primary], picks_artifact=refs)
 versions = {"Recorded": raw, "MNE's regression": regressed, "ANC": anc.fit_transform(raw)}
-print(f"ANC chose {anc.n_taps_} taps, and a memory of {anc.memory_} s")
+print(f"ANC chose a filter of {anc.n_taps_} samples")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 for (name, inst), color in zip(versions.items(), ("0.6", "C1", "C0"), strict=True):

@@ -58,5 +58,5 @@ print(cohort)
 # The table records which values are yours, and the report shows the stack of every series.
 
 cohort.to_csv("abr_table.csv", overwrite=True)
-report = ma.add_to_report(mne.Report(title="ABR", image_format="png"), cohort)
+report = ma.add_to_report(mne.Report(title="ABR"), cohort)
 report.save("abr_report.html", open_browser=False, overwrite=True)

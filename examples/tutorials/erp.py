@@ -61,7 +61,7 @@ axes[1].legend()
 plt.show()
 
 # %%
-# Weighting gains next to nothing here; :doc:`../how_to/mouse_abr` shows a recording where it does.
+# Weighting gains little here; :doc:`../how_to/mouse_abr` shows a recording where it gains more.
 # The targets' wave at 330 ms points down, because the headband's reference is on the forehead.
 #
 # Test
@@ -85,9 +85,10 @@ print(audit)
 audit.plot()
 
 # %%
-# Fitted cleaners and results can go into MNE's report, each with its figure.
+# The saving in sweeps is large because it is counted against unfiltered data, which are full of
+# mains. Fitted cleaners and results can go into MNE's report, each with its figure.
 
-report = mne.Report(title="Oddball", image_format="png")
+report = mne.Report(title="Oddball")
 for item in (cleaner, detection, audit):
     ma.add_to_report(report, item)
 report.save("erp_report.html", open_browser=False, overwrite=True)
@@ -116,4 +117,6 @@ for name, first in (("Not cleaned", "passthrough"), ("Cleaned", cleaner)):
     print(f"{name}: area under the ROC curve {scores.mean():.2f} ± {scores.std():.2f}")
 
 # %%
+# The cleaning makes little difference here, since a mean of 8 samples already holds little mains.
+#
 # Next, see :doc:`which method to use, and in what order </choosing>`.

@@ -7,7 +7,8 @@ in single sweeps, tune a step by a search, and monitor the response as it change
 
 No public recording has all these troubles, so this one is a **mixture** of real recordings: a
 median-nerve SEP with its stimulus artifact, a muscle, a heart and the mains. Only a gliding tone,
-such as a nearby device gives off, is simulated. Reading the ECG needs the ``h5py`` extra.
+such as a nearby device gives off, is simulated. We chose the sizes of the parts.
+Reading the ECG needs the ``h5py`` extra.
 """
 
 import matplotlib.pyplot as plt
@@ -71,7 +72,7 @@ pipeline = Pipeline(
         ("mains", ma.MainsCanceller(events=events)),
         ("heartbeat", ma.ATS(events=events)),
         ("artifact", ma.VolterraCanceller(events=events)),
-        ("tone", ma.CANF(freqs=[310], mode="notch")),
+        ("tone", ma.CANF(freqs=[310], mode="notch", memory=0.2)),  # follows the glide
         ("cut", FunctionTransformer(cut)),
         ("far", ma.ANC("far")),
         ("near", ma.MVDR("near", window=window, picks="primary")),
@@ -116,7 +117,7 @@ print(f"Median delay: {np.median(delays[:180]):.1f} ms, and then {np.median(dela
 # on sweeps that the fit did not see. Here it judges the length of ``ANC``'s filter.
 
 baseline = epochs[:130]
-grid = {"far__n_taps": [1, 5, 25]}
+grid = {"far__n_taps": [1, 25]}
 search = GridSearchCV(pipeline[5:], grid, scoring=ma.cleaning_score, cv=3).fit(baseline)
 for n_taps, score in zip(grid["far__n_taps"], search.cv_results_["mean_test_score"], strict=True):
     print(f"n_taps={n_taps}: {score:.1f} dB")
@@ -126,9 +127,11 @@ for n_taps, score in zip(grid["far__n_taps"], search.cv_results_["mean_test_scor
 # -----------
 # ``Monitor`` compares new sweeps with a baseline, and alarms when the response has fallen by half
 # or is 3 ms late. It is for research, and is no medical device. Here it is handed the rest of the
-# recording, 20 sweeps at a time. :doc:`../how_to/monitoring` does the same on a live stream.
+# recording, 20 sweeps at a time. It counts from the end of the baseline, so the response changes at
+# its sweep 50. :doc:`../how_to/monitoring` does the same on a live stream.
 
 monitor = ma.Monitor(window=window, cleaner=search.best_estimator_, picks="primary").fit(baseline)
 for start in range(len(baseline), len(epochs), 20):
-    print(f"From sweep {start}: {monitor.update(epochs[start : start + 20]).state}")
+    monitor.update(epochs[start : start + 20])
+    print(f"After {monitor.n_epochs} sweeps: {monitor.state}")
 monitor.plot()
