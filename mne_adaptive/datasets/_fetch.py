@@ -101,9 +101,10 @@ def _diagnose(error: Exception) -> tuple[str, bool]:
         if isinstance(error, ValueError):
             return "the download arrived corrupt.", True
         return f"its folder is not writable, or is full ({error}).", False
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    if status is None:
+    if (response := getattr(error, "response", None)) is None:
         return "the download failed; are you offline?", True
+    status = response.status_code
+    response.close()  # pooch leaves its socket open
     if status in _LIMITED:
         return f"the server refuses or limits requests (HTTP {status}); try again later.", True
     if status >= _SERVER_ERROR:
