@@ -1,4 +1,4 @@
-"""Measure sweeps saved, amplitude kept and false alarms. It downloads 4 MB the first time."""
+"""Measure a drifting coupling and false alarms. It downloads 2 MB the first time."""
 
 import mne
 import numpy as np
@@ -13,29 +13,6 @@ METHODS = ("hotelling", "fsp", "fmp", "variance_ratio", "replicate_correlation")
 def centred_mouse(level):
     epochs = ma.datasets.abr_mouse(level).apply_baseline((None, None))
     return epochs.get_data(), epochs.info["sfreq"]
-
-
-def averaging(rng):
-    (noise, sfreq), response = centred_mouse(0), centred_mouse(80)[0].mean(axis=0)
-    sources = {
-        "real mouse noise": lambda: draw(noise, 100, rng),
-        "steady muscle noise": lambda: (
-            1e-5 * ma.simulation.muscle_noise((100, *response.shape), sfreq, random_state=rng)
-        ),
-    }
-    for name, source in sources.items():
-        noises = np.array([source() for _ in range(200)])
-        noises -= noises.mean(axis=-1, keepdims=True)
-        sets = response + noises
-        weighted, without = (
-            np.array([ma.weighted_average(sweeps, sfreq=sfreq) for sweeps in x])
-            for x in (sets, noises)
-        )
-        truth = np.broadcast_to(response, weighted.shape)
-        saved = ma.metrics.sweeps_saved(sets.mean(axis=1), weighted, truth)
-        # All draws share the few records' own mean, which must not count as gain or loss.
-        kept = np.sum((weighted - without) * truth) / np.sum(truth**2)
-        print(f"Weighted average, {name}: {saved:.2f} times fewer sweeps, amplitude {kept:.3f}")
 
 
 def drifting_coupling():
@@ -71,6 +48,5 @@ def report(name, detections):
 
 if __name__ == "__main__":
     mne.set_log_level("warning")
-    averaging(np.random.default_rng(0))
     drifting_coupling()
     false_alarms(np.random.default_rng(1))

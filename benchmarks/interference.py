@@ -4,9 +4,7 @@ import warnings
 
 import mne
 import numpy as np
-from real_noise import draw
-from scipy import signal
-from timing import seconds
+from real_noise import draw, heartbeat_mixture
 
 import mne_adaptive as ma
 
@@ -26,56 +24,19 @@ def beats():
         print(f"MIT-BIH {record}: sensitivity {found:.2%}, precision {right:.2%}")
 
 
-def mixed(record, start, n_channels=1):
-    """Put two minutes of a real ECG, above 5 Hz, into real EMG at three times its size."""
-    emg = ma.datasets.emg_ecg_resp("emg_fatigue").get_data()[0, :120_000]
-    ecg = ma.datasets.ecg_mitdb(record).get_data(tmin=start, tmax=start + 120)[0]
-    ecg = signal.resample_poly(ecg - ecg.mean(), 25, 9)
-    ecg = signal.sosfiltfilt(signal.butter(2, 5, "high", fs=1000, output="sos"), ecg)
-    ecg *= 3 * emg.std() / ecg.std()
-    muscle = np.array([np.roll(emg, 3001 * channel) for channel in range(n_channels)])
-    info = mne.create_info(n_channels + 1, 1000.0, ["emg"] * n_channels + ["ecg"])
-    return mne.io.RawArray(np.vstack([muscle + ecg, ecg]), info), muscle
-
-
-def pca_obs(raw):
-    times = mne.preprocessing.find_ecg_events(raw)[0][:, 0] / 1000
-    return lambda: mne.preprocessing.apply_pca_obs(raw, raw.ch_names[:-1], qrs_times=times)
-
-
 def templates():
     for record in (100, 106):
-        table = []
-        for start in range(0, 1680, 240):
-            raw, muscle = mixed(record, start)
-            results = [
-                pca_obs(raw)(),
-                ma.ATS(adapt=False).fit_transform(raw),
+        table, ecg = [], ma.datasets.ecg_mitdb(record)
+        for raw, muscle in (heartbeat_mixture(ecg, start) for start in range(0, 1680, 240)):
+            results = (
                 ma.ATS().fit_transform(raw),
-            ]
-            results.append(ma.ATS().fit_transform(raw.copy().pick("emg")))
+                ma.ATS(adapt=False).fit_transform(raw),
+                ma.ATS().fit_transform(raw.copy().pick("emg")),
+            )
             table.append(
                 [decibels(raw.get_data("ecg"), x.get_data("emg") - muscle) for x in results]
             )
-        names, gains = (
-            ("apply_pca_obs", "plain", "ATS", "no lead"),
-            np.diff(np.array(table)[:, [0, 2]]),
-        )
-        print(
-            f"Record {record}, median dB:",
-            dict(zip(names, np.median(table, 0).round(1).tolist(), strict=True)),
-        )
-        print(f"  ATS over apply_pca_obs: {gains.min():.1f} to {gains.max():.1f} dB")
-
-
-def speed():
-    for record in (100, 106):
-        raw, _ = mixed(record, 240, 32)
-        ours, theirs = (
-            seconds(lambda raw=raw: ma.ATS().fit_transform(raw), 3),
-            seconds(pca_obs(raw), 2),
-        )
-        print(f"Record {record} in 32 channels: {theirs / ours:.1f} times as fast as apply_pca_obs")
+        print(f"Record {record}, median dB: ATS, plain, no lead", np.median(table, 0).round(1))
 
 
 def mouse():
@@ -147,5 +108,5 @@ def false_alarms(n_runs=200):
 
 
 if __name__ == "__main__":
-    for measure in (speed, beats, templates, mouse, artifacts, false_alarms):
+    for measure in (beats, templates, mouse, artifacts, false_alarms):
         measure()

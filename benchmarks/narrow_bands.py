@@ -4,9 +4,8 @@ import warnings
 
 import mne
 import numpy as np
-from real_noise import MOUSE_SFREQ, draw
+from real_noise import MOUSE_SFREQ, draw, mains_mixture
 from scipy import signal
-from timing import seconds
 
 import mne_adaptive as ma
 
@@ -19,34 +18,13 @@ def decibels(*signals):
     return round(10 * np.log10(ma.metrics.m_index(*signals)), 1)
 
 
-def mains_speed():
-    hum = ma.simulation.mains(300, 1000, random_state=0)
-    data = 1e-5 * (rng.standard_normal((32, hum.size)) + 5 * hum)
-    raw = mne.io.RawArray(data, mne.create_info(32, 1000.0, "eeg"))
-    ours = seconds(lambda: ma.MainsCanceller().fit_transform(raw), 3)
-    for name, freqs in (("the three lines", [50, 150, 250]), ("all nine", np.arange(50, 500, 50))):
-        theirs = seconds(lambda f=freqs: raw.copy().notch_filter(f, method="spectrum_fit"), 2)
-        print(f"Mains: {theirs / ours:.1f} times as fast as spectrum_fit on {name}")
-
-
 def mains_error():
-    emg = ma.datasets.emg_ecg_resp("emg_fatigue").get_data()[:, :120_000]
-    supply = signal.resample_poly(ma.datasets.mains().get_data()[0], 5, 2)[5000:125_000]
-    supply -= supply.mean()
-    data = emg + 10 * emg.std() * supply / supply.std()
-    results = {
-        "offline": ma.MainsCanceller(sfreq=1000).fit_transform(data),
-        "causal": ma.MainsCanceller(sfreq=1000, causal=True).fit_transform(data),
-    }
-    for method in ("fir", "iir", "spectrum_fit"):
-        both = [mne.filter.notch_filter(data, 1000, 50, method=method)]
-        both.append(mne.filter.notch_filter(both[0], 1000, 150, method=method))
-        results[method] = min(both, key=lambda x: np.var(x - emg))
-    for name, cleaned in results.items():
-        print(
-            f"Real supply in real EMG, {name}:",
-            decibels(*(x[:, 5000:-5000] for x in (data, cleaned, emg))),
-        )
+    emg, supply = mains_mixture()
+    data = emg + 10 * supply
+    for causal in (False, True):
+        cleaned = ma.MainsCanceller(sfreq=1000, causal=causal).fit_transform(data)
+        gain = decibels(*(x[:, 5000:-5000] for x in (data, cleaned, emg)))
+        print(f"Real supply in real EMG, causal={causal}: {gain} dB")
 
 
 def stimulation():
@@ -104,5 +82,5 @@ def on_noise():
 
 
 if __name__ == "__main__":
-    for measure in (mains_speed, mains_error, stimulation, harmonics, on_noise):
+    for measure in (mains_error, stimulation, harmonics, on_noise):
         measure()

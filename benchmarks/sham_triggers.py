@@ -1,8 +1,4 @@
-"""Measure averages, tests and audits on real noise that holds no response.
-
-The P300 recording is not among ``datasets``. Put data_examples/P300/subject_01_session_01.npz of
-github.com/Marco-Congedo/Eegle.jl into the data folder's erp-invaders, or its rows are left out.
-"""
+"""Measure averages, tests and audits on real noise that holds no response."""
 
 import warnings
 from functools import partial
@@ -12,19 +8,14 @@ import numpy as np
 from real_noise import MOUSE_SFREQ, draw, mouse_silence, sham_sweeps
 
 import mne_adaptive as ma
-from mne_adaptive.datasets._fetch import data_folder
 
 N_RUNS = 400
-INVADERS = data_folder() / "erp-invaders" / "subject_01_session_01.npz"
 
 
 def invaders():
     """Give Brain Invaders' unfiltered EEG, without the glitch at its start, and its targets."""
-    file, start = np.load(INVADERS), 5 * 128
-    names = "F7 F3 F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
-    info = mne.create_info(names.split(), 128.0, "eeg")
-    raw = mne.io.RawArray(1e-6 * file["data"][start:, :16].T.astype(float), info)
-    return raw, np.flatnonzero(file["stim"][start:] == 2)
+    raw = ma.datasets.erp_invaders().crop(5)
+    return raw, mne.events_from_annotations(raw, {"target": 1})[0]
 
 
 def heartbeat_in_muscle():
@@ -42,8 +33,7 @@ def sources():
     muscle = heartbeat_in_muscle()
     for count, size in ((100, 500), (1000, 50)):
         yield f"ECG in EMG, {count} sweeps", 1000, partial(sham_sweeps, muscle, count, size)
-    if INVADERS.exists():
-        yield "Electrode pops", 128, partial(sham_sweeps, invaders()[0].get_data("F8"), 100, 77)
+    yield "Electrode pops", 128, partial(sham_sweeps, invaders()[0].get_data("F8"), 100, 77)
     breathing = ma.datasets.emg_ecg_resp("respiration").get_data()
     yield "Breathing", 1000, partial(sham_sweeps, breathing, 40, 200)
     calm = ma.datasets.erp_oddball(2).filter(1, 30).get_data("TP10")
@@ -75,12 +65,11 @@ def averages_and_tests(rng):
 
 def audits(rng):
     """Audit a cleaner that does nothing, and test sweeps that do not overlap for comparison."""
-    raw, onsets = invaders()
+    raw, events = invaders()
     data = raw.filter(1, 20).get_data()
-    events = np.column_stack([onsets, 0 * onsets, 0 * onsets + 1])
     audit = ma.audit(lambda x: x, raw, events=events, window=(0, 0.6), n_resamples=N_RUNS)
     print(f"audit: {audit.false_alarm_rate:.1%} false alarms", audit.problems)
-    nulls = (sham_sweeps(data, onsets.size, audit.times.size, rng) for _ in range(N_RUNS))
+    nulls = (sham_sweeps(data, len(events), audit.times.size, rng) for _ in range(N_RUNS))
     tests = [ma.detect_response(x, sfreq=128, n_resamples=99) for x in nulls]
     print(f"  with no overlap: {np.mean([test.p_value <= 0.05 for test in tests]):.1%}")
 
@@ -88,5 +77,4 @@ def audits(rng):
 if __name__ == "__main__":
     mne.set_log_level("error")
     averages_and_tests(np.random.default_rng(0))
-    if INVADERS.exists():
-        audits(np.random.default_rng(1))
+    audits(np.random.default_rng(1))
