@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-TIE = 0.5  # dB; about what another draw of the sham triggers changes
+TIE = 0.5  # dB, or 12% of the sweeps
 WHOLE = 0.05  # a signal that is kept to within this share needs no mention
 
 
@@ -56,7 +56,7 @@ def span(values, style):
 
 def cell(scores):
     gains, kept = np.array(scores).T
-    text = span(gains, "z.1f")
+    text = span(gains, "z.1f").replace("inf", "∞")
     return text if np.all(np.abs(kept - 1) < WHOLE) else f"{text} ({span(kept, 'z.0%')})"
 
 
@@ -70,6 +70,7 @@ def rows(recording, cases, ours):
         for judge, tools in cases
     ]
     theirs, names = zip(*best, strict=True)
+    label, rival = recording, f"{cell(theirs)}, {' or '.join(dict.fromkeys(names))}"
     for name, method in ours.items():
         own = [judge(method) for judge, _ in cases]
         leads = np.array([a.gain - b.gain for a, b in zip(own, theirs, strict=True)])
@@ -79,8 +80,5 @@ def rows(recording, cases, ours):
             for word, hits in counts.items()
             if hits.any()
         )
-        tools = ", ".join(dict.fromkeys(names))
-        print(
-            f"| `{name}` | {recording} | {cell(own)} | {cell(theirs)}, {tools} | {outcome} |",
-            flush=True,
-        )
+        print(f"| {label} | `{name}` | {cell(own)} | {rival} | {outcome} |", flush=True)
+        label, rival = "", "The same"

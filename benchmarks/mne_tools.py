@@ -9,19 +9,20 @@ from mne import preprocessing
 
 
 def notches(freq, sfreq):
-    """Each notch is told the true frequency, and tried on it alone, on three lines, and on all."""
+    """Try each kind of notch on one line, three or all, at its default width and at 2 Hz."""
 
-    def notch(raw, freqs, method):
+    def notch(raw, freqs, method, width):
         raw = raw.copy()
         for lines in freqs if method == "iir" else [freqs]:  # it takes one line at a time
-            raw.notch_filter(lines, picks="all", method=method)
+            raw.notch_filter(lines, picks="all", method=method, notch_widths=width)
         return raw
 
-    lines = np.arange(freq, sfreq / 2 - 2, freq)
-    counts = sorted({1, min(3, lines.size), lines.size})
+    lines = np.arange(freq, sfreq / 2 - 3, freq)
+    settings = [*product((1, 3), ("fir", "iir"), (None, 2.0))]
+    settings += [(lines.size, "fir", None), (lines.size, "fir", 2.0), (3, "spectrum_fit", None)]
     return [
-        ("notch", partial(notch, freqs=lines[:count], method=method))
-        for count, method in product(counts, ("fir", "iir", "spectrum_fit"))
+        ("notch", partial(notch, freqs=lines[:count], method=method, width=width))
+        for count, method, width in settings
     ]
 
 
@@ -33,7 +34,8 @@ def pca_obs(raw):
 
 def ica(raw, kind, ch_name=None):
     count = min(15, len(mne.pick_types(raw.info, eeg=True)))
-    model = preprocessing.ICA(count, random_state=0).fit(raw.copy().filter(1, None))
+    decim = round(raw.info["sfreq"] / 80)  # neighbouring samples tell ICA little more
+    model = preprocessing.ICA(count, random_state=0).fit(raw.copy().filter(1, None), decim=decim)
     found, scores = getattr(model, f"find_bads_{kind}")(raw, ch_name=ch_name)
     # Among few components none can stand out, so a user would take the likeliest.
     likeliest = np.abs(np.atleast_2d(scores)).max(axis=0).argmax()

@@ -79,15 +79,14 @@ def mains():
     canceller = ours(ma.MainsCanceller())
     rows("`erp_oddball`", [case(raw, 50) for raw in oddballs()], canceller)
     rows("`erp_invaders`", [case(invaders(), 50)], canceller)
-    rows("`dbs`, its stimulator", [case(datasets.dbs(), 129.16)], ours(ma.MainsCanceller(130)))
+    rows("`dbs`, told 130 Hz", [case(datasets.dbs(), 129.16)], ours(ma.MainsCanceller(130)))
+    # The ECG recordings are left out, since the default picks pass over ECG channels.
     others = [
         case(datasets.eeg_eog_ecg().pick("eeg"), 50),
         case(grid().pick(range(0, 64, GRID_STEP)), 50),
-        *(case(datasets.ecg_mitdb(record).crop(0, 120), 60) for record in (100, 106)),
-        case(datasets.emg_ecg_resp("ecg_5_min").crop(0, 120), 50),
         *(case(datasets.emg_ecg_resp(name), 50) for name in ("emg_bursts", "emg_fatigue")),
     ]
-    rows("Seven other EEG, EMG and ECG", others, canceller)
+    rows("Four with next to no mains", others, canceller)
     emg, supply = mains_mixture()
     inner = np.s_[:, 5000:-5000]  # the notches ring at the ends
     judge = against_truth(
@@ -128,9 +127,9 @@ def heartbeat():
 def blinks():
     raw = datasets.eeg_eog_ecg().pick(["eeg", "eog"]).filter(0.5, 30, picks="all")
     scalp = np.array(raw.get_channel_types()) == "eeg"
-    for name, pattern in (("EEG only", scalp), ("EOG too", np.ones(scalp.size))):
+    for name, pattern in (("no crosstalk", scalp), ("crosstalk", np.ones(scalp.size))):
         case = continuous(raw, np.outer(pattern, np.hanning(62)), "eeg"), mne_tools.spatial("eog")
-        rows(f"`eeg_eog_ecg`, response in {name}", [case], ours(ma.EOGCanceller(), ma.ANC("eog")))
+        rows(f"`eeg_eog_ecg`, {name}", [case], ours(ma.EOGCanceller(), ma.ANC("eog")))
 
     def without_lead(raw, frontal):
         """Add the recording's own response again, so that it has a real map over the scalp."""
@@ -268,7 +267,7 @@ JOBS = (weighting, mains, heartbeat, blinks, stimulus_artifact, references, enha
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    print("| Method | Recording | Ours, dB | MNE's best, dB | Outcome |\n|---|---|---|---|---|")
+    print("| Recording | Method | Ours, dB | MNE's best, dB | Outcome |\n|---|---|---|---|---|")
     for job in JOBS:
         if job.__name__ in sys.argv[1:] or not sys.argv[1:]:
             job()
