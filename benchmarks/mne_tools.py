@@ -9,7 +9,7 @@ from mne import preprocessing
 
 
 def notches(freq, sfreq):
-    """Try each kind of notch on one line, three or all, at its default width and at 2 Hz."""
+    """Try the kinds of notch on several sets of harmonics, at the default width and at 2 Hz."""
 
     def notch(raw, freqs, method, width):
         raw = raw.copy()
@@ -18,12 +18,12 @@ def notches(freq, sfreq):
         return raw
 
     lines = np.arange(freq, sfreq / 2 - 3, freq)
-    settings = [*product((1, 3), ("fir", "iir"), (None, 2.0))]
-    settings += [(lines.size, "fir", None), (lines.size, "fir", 2.0), (3, "spectrum_fit", None)]
-    return [
-        ("notch", partial(notch, freqs=lines[:count], method=method, width=width))
-        for count, method, width in settings
+    settings = [
+        *product((lines[:1], lines[:3]), ("fir", "iir"), (None, 2.0)),
+        *product((lines[:3:2], lines), ["fir"], (None, 2.0)),
+        (lines[:3], "spectrum_fit", None),
     ]
+    return [("notch", partial(notch, freqs=f, method=m, width=w)) for f, m, w in settings]
 
 
 def pca_obs(raw):

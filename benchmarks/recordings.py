@@ -45,6 +45,11 @@ def added(inst, response):
     return inst.copy().apply_function(lambda x: x + response, "all", channel_wise=False)
 
 
+def without_ends(sfreq):
+    """Leave out the 4 s at each end, where MNE's filters ring."""
+    return np.s_[:, round(4 * sfreq) : -round(4 * sfreq)]
+
+
 def oddballs():
     return [datasets.erp_oddball(run).pick("eeg") for run in range(1, 7)]
 
@@ -57,11 +62,11 @@ def grid():
     return datasets.emg_grid().crop(6, 26)  # the steady contraction
 
 
-def continuous(raw, wave, picks):
+def continuous(raw, wave, picks, inner=np.s_[:]):
     """Judge a Raw above 1 Hz, with ``wave`` added at sham triggers, once a second."""
 
     def view(inst):
-        return mne.filter.filter_data(inst.get_data(picks), sfreq, 1, None, method="iir")
+        return mne.filter.filter_data(inst.get_data(picks), sfreq, 1, None, method="iir")[inner]
 
     sfreq, size, response = raw.info["sfreq"], wave.shape[-1], np.zeros(raw.get_data().shape)
     wave = wave * PROBE * np.median(view(raw).std(axis=1)) / np.abs(wave).max()
@@ -74,7 +79,7 @@ def mains():
     def case(raw, freq):
         sfreq = raw.info["sfreq"]
         wave = np.hanning(round(0.02 * sfreq) + 2)  # brief, so that it has power at the line
-        return continuous(raw, wave, "all"), mne_tools.notches(freq, sfreq)
+        return continuous(raw, wave, "all", without_ends(sfreq)), mne_tools.notches(freq, sfreq)
 
     canceller = ours(ma.MainsCanceller())
     rows("`erp_oddball`", [case(raw, 50) for raw in oddballs()], canceller)
@@ -88,7 +93,7 @@ def mains():
     ]
     rows("Four with next to no mains", others, canceller)
     emg, supply = mains_mixture()
-    inner = np.s_[:, 5000:-5000]  # the notches ring at the ends
+    inner = without_ends(1000)
     judge = against_truth(
         as_raw(emg + 10 * supply, 1000), emg[inner], lambda x: x.get_data()[inner]
     )
@@ -212,7 +217,7 @@ def mouse_runs(count):
 def weighting():
     def case(raw, band, seconds):
         rng, size = np.random.default_rng(0), round(seconds * raw.info["sfreq"])
-        data = raw.filter(*band, picks="all").get_data()
+        data = raw.filter(*band, picks="all").get_data()[without_ends(raw.info["sfreq"])]
         return averaged(np.array([sham_sweeps(data, 60, size, rng) for _ in range(20)]))
 
     def average(runs):
