@@ -42,6 +42,8 @@ def cases():
     drifting.apply_function(lambda x: x + 1e-3 * np.exp(-drifting.times / 5), picks="a")
     annotated = ma.ANC("ref", adapt=False)
     annotated.notes = plain_public_objects()
+    with_cohort = ma.ANC("ref", n_taps=1)
+    with_cohort.notes = {"Cohort": annotated.notes["Cohort"]}
     return {
         "ANC": (noisy, ma.ANC("ref", algorithm=ma.algorithms.NLMS(step_size=0.1))),
         "ANC-descent": (noisy, ma.ANC("ref", algorithm=ma.algorithms.SteepestDescent())),
@@ -84,6 +86,7 @@ def cases():
             ma.simulation.simulate_epochs(40, snr=4.0, sfreq=4000, random_state=0).epochs,
             ma.Monitor(window=(0.002, 0.011), cleaner=ma.ANC("ref", n_taps=3), max_delay=0.001),
         ),
+        "ANC-cohort": (noisy, with_cohort),
         "GCC": (abrs[:, None], ma.GCC(sfreq=20_000)),
         "SyntacticClassifier": (abrs, ma.SyntacticClassifier(sfreq=20_000)),
         "ImmuneSearchCV": (

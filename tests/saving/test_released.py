@@ -101,7 +101,7 @@ def test_new_files_and_pickles_lose_nothing(name, tmp_path):
     for again in (ma.read_estimator(tmp_path / "new.h5"), pickle.loads(pickle.dumps(estimator))):
         assert_array_equal(output(again, data), output(estimator, data))
         assert {name for name in vars(estimator) if name[0] != "_"} <= vars(again).keys()
-    if name not in ("Pipeline", "ImmuneSearchCV", "ANC-notes"):
+    if name not in ("Pipeline", "ImmuneSearchCV", "ANC-notes", "ANC-cohort"):
         fields = KINDS[type(estimator).__name__].fields
         assert vars(estimator).keys() - estimator.get_params(deep=False).keys() == fields.keys()
 
