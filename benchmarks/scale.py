@@ -1,6 +1,7 @@
 """Measure time and extra memory in place, at the usual size and ten times it. It needs 5 GB.
 
-With the argument "hour", clean a memory-mapped hour instead. That needs 40 GB of disk.
+With the argument "hour", clean a memory-mapped hour instead. That needs 40 GB of disk, unless a
+second argument asks for fewer channels.
 """
 
 import sys
@@ -63,4 +64,4 @@ def hour(n_channels=N_CHANNELS, sfreq=5000.0, seconds=3600):
 
 if __name__ == "__main__":
     mne.set_log_level("warning")
-    (hour if sys.argv[1:] == ["hour"] else lengths)()
+    hour(*map(int, sys.argv[2:])) if sys.argv[1:2] == ["hour"] else lengths()

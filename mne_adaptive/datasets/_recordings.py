@@ -332,10 +332,9 @@ def stim_artifact(
         rising currents from 25 to 600 µA, with three sweeps each. The artifact begins at about
         0.4 ms, and the response at about 1.5 ms.
     """
-    pyabf, name = (
-        import_extra("pyabf", "stim_artifact"),
-        _numbered("stim-artifact", "recording", recording),
-    )
+    with np.printoptions():  # importing it changes NumPy's
+        pyabf = import_extra("pyabf", "stim_artifact")
+    name = _numbered("stim-artifact", "recording", recording)
     with log_level(verbose):
         file = pyabf.ABF(str(fetch(name, path, download)))
     sweeps = 1e-3 * file.data[0].reshape(file.sweepCount, 1, -1).astype(float)

@@ -94,7 +94,8 @@ def test_away_from_trouble_the_result_is_as_good_as_without_it(case, trouble, se
     scene = case.scene(N_TIMES, seed=seed)
     scene.data += OFFSETS
     troubled = Scene(scene.data.copy(), scene.truth)
-    rng = np.random.default_rng([seed, *repr(case.estimator).encode()])
+    with np.printoptions(threshold=1000, precision=8, suppress=False):  # pyabf changes them
+        rng = np.random.default_rng([seed, *repr(case.estimator).encode()])
     marks = TROUBLES[trouble](troubled.data, rng)
     plain, cleaned = (case.make().fit_transform(one.raw()).get_data() for one in (scene, troubled))
     assert np.isfinite(cleaned).all()
