@@ -119,9 +119,7 @@ class Stream(VersionedPickle):
         due = self._due(new)
         given, lost_due = due[:-1], np.flatnonzero(due[-1])
         before = np.where(due[-1] > 0, np.nan, given) if lost_due.size else given
-        state, cleaned = self._advance(
-            np.where(lost, np.nan, data) if n_lost else data, before, weights
-        )
+        state, cleaned = self._advance(new, before, weights)
         self._check_power(before, cleaned)
         self._state, self._zero_counts = state, (counts[0], counts[1])
         self._enqueue(new)
@@ -158,11 +156,12 @@ class Stream(VersionedPickle):
         self._oldest = (self._oldest + new.shape[1]) % self.delay
 
     def _advance(
-        self, data: np.ndarray, due: np.ndarray, weights: np.ndarray
+        self, new: np.ndarray, due: np.ndarray, weights: np.ndarray
     ) -> tuple[Any, np.ndarray]:
-        """Give the next state, and the samples that are ``due``, cleaned. ``data`` are the new."""
+        """Give the next state, and the samples that are ``due``, cleaned."""
         cleaned = due.copy()
-        if self.delay:
+        if self.delay:  # without one, the new samples are those that are due
+            data = np.where(new[-1] > 0, np.nan, new[:-1]) if new[-1].any() else new[:-1]
             return self._streamer.advance(self._state, data, cleaned), cleaned
         try:
             return self._streamer.advance(self._state, cleaned[None], weights), cleaned

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..dsp.abr.waves import Pattern
 from ..measure.threshold import Threshold
-from ..measure.waves import WaveTracks
+from ..measure.waves import SURELY_SILENT, WaveTracks
 from ._corrections import Corrections
 
-_SILENT = 0.1  # a p-value; a level that only just fails its test is no news
 # By how much a wave may leave its usual course from one level to the next, in intervals between
 # waves. Noise moves a faint peak by less, and a wave that takes its neighbour's name by about one.
 _EARLIER, _LATER = 0.25, 0.6
@@ -54,7 +53,7 @@ def _of_threshold(tracks: WaveTracks, tests: Threshold | None) -> _Flags:
     for level, responds, p_value in zip(tests.levels, tests.responds, tests.p_values, strict=True):
         if responds and level < tracks.threshold:
             yield level, "seems to respond below the threshold"
-        elif p_value > _SILENT and level > tracks.threshold:
+        elif p_value > SURELY_SILENT and level > tracks.threshold:
             yield level, "seems not to respond above the threshold"
 
 

@@ -204,9 +204,8 @@ def threshold_of(
             window = tuple(first.times[[0, -1]])
             found = detect_response(series[key], window=window, verbose="warning", **options)
             p_values[i], methods[i] = found.p_value, "sweeps"
-            matches.p_values[i] = (
-                found.p_value
-            )  # weighted averages share a bias; it allows for that
+            # Weighted averages share a bias, which this test allows for and the filters do not.
+            matches.p_values[i] = found.p_value
         elif len(level.parts) > 1:
             p_values[i], methods[i] = replicates_p_value(level.parts, rng), "replicates"
     cut = place(p_values, matches, averages.std(axis=1), alpha)

@@ -19,7 +19,7 @@ from .threshold import FEWEST_SAMPLES, Threshold, after_stimulus, threshold_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SURELY_SILENT = 0.1  # a p-value; a level above the threshold that only just fails keeps its waves
+SURELY_SILENT = 0.1  # a p-value; a level above the threshold that only just fails keeps its waves
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -249,7 +249,7 @@ def follow_waves(
         if found.artifact:
             levels = _less_artifact(levels, found.threshold)
     if is_auto(threshold) and found is not None:
-        threshold, silent = found.threshold, found.levels[found.p_values > _SURELY_SILENT].tolist()
+        threshold, silent = found.threshold, found.levels[found.p_values > SURELY_SILENT].tolist()
     elif is_auto(threshold):  # one level has no neighbour to agree with
         threshold = np.inf if all(picker.mark_alone(top).reason.values()) else -np.inf
     marks = picker.mark_series(levels, threshold, silent, marked or {})
