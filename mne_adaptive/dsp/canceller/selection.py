@@ -177,7 +177,7 @@ def _substitute(factors: np.ndarray, inverses: np.ndarray) -> None:
             row = inverse[i]
             for j in range(i):
                 scale, earlier = factor[i, j] / factor[i, i], inverse[j]
-                for m in range(row.size):
+                for m in range(j + 1):
                     row[m] -= scale * earlier[m]
             row[i] = 1 / factor[i, i]
 

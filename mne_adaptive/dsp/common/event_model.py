@@ -112,9 +112,9 @@ def solve(
         for term, mass in zip(terms, masses, strict=True)
     ]
     n_unknowns = sum(np.count_nonzero(mass) for mass in masses)
-    noise_share = n_unknowns / (np.count_nonzero(weights > 0) or 1)
-    weighted = residual * weights
-    cost = first_cost = weighted @ residual
+    weighted = np.empty(residual.size)
+    first_cost, n_samples = _weigh(residual, weights, weighted)
+    cost, noise_share = first_cost, n_unknowns / (n_samples or 1)
     directions, last_norm = [np.zeros_like(w) for w in waveforms], 1.0
     for _ in range(_MOST_STEPS):
         gradients = [term.train.sums(weighted, len(term.waveforms)) for term in terms]
@@ -132,6 +132,17 @@ def solve(
             waveform += step * direction
         cost, last_norm = cost - step * norm, norm
     return waveforms
+
+
+@kernel
+def _weigh(residual: np.ndarray, weights: np.ndarray, weighted: np.ndarray) -> tuple[float, float]:
+    """Write the weighted residual; give its energy, and count the samples that have weight."""
+    energy = count = 0.0
+    for t in range(residual.size):
+        weighted[t] = weights[t] * residual[t]
+        energy += weighted[t] * residual[t]
+        count += 1.0 if weights[t] > 0 else 0.0
+    return energy, count
 
 
 @kernel

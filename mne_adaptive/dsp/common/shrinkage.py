@@ -139,8 +139,17 @@ def _shrink(bands: np.ndarray, noise: np.ndarray, spread: np.ndarray) -> np.ndar
 
 def _binomial_filter(x: np.ndarray, step: int) -> np.ndarray:
     """Filter the last axis by 1/4, 1/2, 1/4 at this spacing, mirroring the ends."""
-    size = x.shape[-1]
-    step = min(step, size - 1)
-    line = np.concatenate((x[..., step:0:-1], x, x[..., ::-1][..., 1 : step + 1]), axis=-1)
-    pairs = line[..., : size + step] + line[..., step:]
-    return np.asarray(0.25 * (pairs[..., :size] + pairs[..., step:]))
+    rows = np.ascontiguousarray(x).reshape(-1, x.shape[-1])
+    out = np.empty(rows.shape)
+    _filter_rows(rows, min(step, x.shape[-1] - 1), out)
+    return out.reshape(x.shape)
+
+
+@kernel
+def _filter_rows(rows: np.ndarray, step: int, out: np.ndarray) -> None:
+    last = rows.shape[1] - 1
+    for row in range(len(rows)):
+        x = rows[row]
+        for t in range(last + 1):
+            before, after = np.uint64(abs(t - step)), np.uint64(last - abs(last - t - step))
+            out[row, t] = 0.25 * (x[before] + x[after]) + 0.5 * x[t]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..common.fir import centred, delay_filters
+from ..common.jit import kernel
 from .spectra import RIDGE, Spectra
 
 _LEVEL = 0.01  # at which a response must stand out before anything is fitted to it
@@ -179,15 +180,12 @@ class _Likelihood:
             inverse = np.linalg.inv(self.spectra.noise[used][:, pair][:, :, pair])
             matched = inverse @ self.spectra.averages[used][:, pair]
             outer = matched @ matched.conj().transpose(0, 2, 1)
-            # Both forms are quadratic in the gain. One gain at a time stays in the cache.
-            mixed = [2 * (phasors * form[:, 1, 0]).real for form in (outer, inverse)]
+            # Both forms are quadratic in the gain, and the delay turns only their mixed terms.
+            forms = np.array([outer, inverse])
+            mixed = 2 * (phasors[:, None] * forms[..., 1, 0]).real
+            squares = np.array([forms[..., 0, 0].real, forms[..., 1, 1].real])
             scores = np.empty((_GAIN_GRID.size, delays.size))
-            for i, gain in enumerate(_GAIN_GRID):
-                numerator, denominator = (
-                    gain * part + (form[:, 0, 0].real + gain**2 * form[:, 1, 1].real)
-                    for part, form in zip(mixed, (outer, inverse), strict=True)
-                )
-                scores[i] = (numerator / denominator) @ self.weights[used] - gain**2 / 2
+            _score_grid(squares, np.ascontiguousarray(mixed), self.weights[used], scores)
             row, column = np.unravel_index(scores.argmax(), scores.shape)
             found[:, ref] = _GAIN_GRID[row], delays[column]
         return found[0], found[1]
@@ -247,17 +245,70 @@ class _Likelihood:
         """
         direction, jacobian = self._directions(model, values)
         prior = model.prior(values.size, self.n_refs)
-        dual = direction.conj() / np.sum(np.abs(direction) ** 2, axis=1, keepdims=True)
-        amplitudes = np.sum(dual * self.white, axis=1, keepdims=True)  # (n_freqs, 1, n_groups)
-        residual = self.white - direction * amplitudes
-        cost = self.weights @ np.sum(np.abs(residual) ** 2, axis=(1, 2)) + prior @ values**2 / 2
-
-        jacobian -= direction * np.sum(dual * jacobian, axis=1, keepdims=True)
-        cross = self.weights[:, None] * np.sum(residual.conj() * amplitudes, axis=2)
-        gradients = -2 * np.einsum("fc,fcv->fv", cross, jacobian).real
-
-        power = self.weights * np.sum(np.abs(amplitudes) ** 2, axis=(1, 2))
-        jacobian *= np.sqrt(power)[:, None, None]
+        gradients = np.zeros((len(jacobian) + 1, values.size))
+        cost = _project(direction[..., 0], self.white, self.weights, jacobian, gradients)
+        gradients[-1] = prior * values
         flat = jacobian.reshape(-1, values.size)
         hessian = 2 * (flat.conj().T @ flat).real + np.diag(prior)
-        return float(cost), np.vstack([gradients, prior * values]), hessian
+        return float(cost + prior @ values**2 / 2), gradients, hessian
+
+
+@kernel
+def _score_grid(
+    squares: np.ndarray, mixed: np.ndarray, weights: np.ndarray, scores: np.ndarray
+) -> None:
+    """Write the log posterior at each gain and delay: a weighted sum of ratios of quadratics.
+
+    ``squares`` is (2, 2, n_freqs): the constant and the square terms of numerator and denominator.
+    ``mixed``, (n_delays, 2, n_freqs), holds their linear terms.
+    """
+    for i in range(_GAIN_GRID.size):
+        gain = _GAIN_GRID[i]
+        for j in range(len(mixed)):
+            total = -gain * gain / 2
+            for f in range(weights.size):
+                above = squares[0, 0, f] + gain * (mixed[j, 0, f] + gain * squares[1, 0, f])
+                below = squares[0, 1, f] + gain * (mixed[j, 1, f] + gain * squares[1, 1, f])
+                total += weights[f] * above / below
+            scores[i, j] = total
+
+
+@kernel
+def _project(
+    directions: np.ndarray,
+    white: np.ndarray,
+    weights: np.ndarray,
+    jacobian: np.ndarray,
+    gradients: np.ndarray,
+) -> float:
+    """Give the weighted energy that the whitened steering vectors leave of the averages.
+
+    It adds each frequency's part to ``gradients``, and turns ``jacobian`` into the residual's.
+    """
+    n_freqs, n_channels, n_values = jacobian.shape
+    cost = 0.0
+    for f in range(n_freqs):
+        direction, norm, power = directions[f], 0.0, 0.0
+        for c in range(n_channels):
+            norm += direction[c].real ** 2 + direction[c].imag ** 2
+        for v in range(n_values):
+            along = 0j
+            for c in range(n_channels):
+                along += direction[c].conjugate() * jacobian[f, c, v]
+            for c in range(n_channels):
+                jacobian[f, c, v] -= direction[c] * along * (1 / norm)
+        for group in range(white.shape[2]):
+            amplitude = 0j
+            for c in range(n_channels):
+                amplitude += direction[c].conjugate() * white[f, c, group] * (1 / norm)
+            power += weights[f] * (amplitude.real**2 + amplitude.imag**2)
+            for c in range(n_channels):
+                residual = white[f, c, group] - direction[c] * amplitude
+                cost += weights[f] * (residual.real**2 + residual.imag**2)
+                pull = 2 * weights[f] * residual.conjugate() * amplitude
+                for v in range(n_values):
+                    gradients[f, v] -= (pull * jacobian[f, c, v]).real
+        for c in range(n_channels):
+            for v in range(n_values):
+                jacobian[f, c, v] *= np.sqrt(power)
+    return cost

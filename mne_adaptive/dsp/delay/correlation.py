@@ -57,8 +57,10 @@ def on_whole_lags(cross: np.ndarray, n_fft: int, max_lag: float) -> np.ndarray:
     reach, n_bins = int(max_lag), cross.shape[-1]
     if cross.ndim == 1 or len(cross) < _ROWS_A_TABLE or n_bins > _tabled_bins(n_fft, reach):
         return np.asarray(fft.irfft(cross, n_fft)[..., np.arange(-reach, reach + 1)])
-    parts = np.ascontiguousarray(cross, complex).view(float)
-    return np.asarray(parts @ _inverse_transform(n_fft, reach)[: 2 * n_bins])
+    # The real parts give what is even in the lag, and the imaginary parts what is odd.
+    cosines, sines = _inverse_transform(n_fft, reach)[:, :n_bins]
+    even, odd = cross.real.copy() @ cosines, cross.imag.copy() @ sines
+    return np.hstack([(even + odd)[:, :0:-1], even - odd])
 
 
 def _tabled_bins(n_fft: int, reach: int) -> int:
@@ -68,11 +70,10 @@ def _tabled_bins(n_fft: int, reach: int) -> int:
 
 @lru_cache(maxsize=2)
 def _inverse_transform(n_fft: int, reach: int) -> np.ndarray:
-    """Give the matrix from the low bins' real and imaginary parts, in turn, to the lags."""
-    bins = np.arange(_tabled_bins(n_fft, reach))
-    phasors = np.exp(-2j * np.pi * np.outer(np.arange(-reach, reach + 1), bins) / n_fft)
-    phasors *= np.where(2 * bins % n_fft, 2, 1) / n_fft
-    return np.ascontiguousarray(phasors.view(float).T)
+    """Give the cosines and the sines, (2, n_bins, reach + 1), that take the low bins to lags."""
+    bins = np.arange(_tabled_bins(n_fft, reach))[:, None]
+    angles = 2 * np.pi * bins * np.arange(reach + 1) / n_fft
+    return np.array([np.cos(angles), np.sin(angles)]) * np.where(2 * bins % n_fft, 2, 1) / n_fft
 
 
 def find_peaks(cross: np.ndarray, n_fft: int, max_lag: float, polarity: int) -> Peaks:
@@ -80,19 +81,11 @@ def find_peaks(cross: np.ndarray, n_fft: int, max_lag: float, polarity: int) -> 
 
     Bins that are missing at the top count as zero. ``polarity`` is a value of ``POLARITIES``.
     """
-    curves = on_whole_lags(cross, n_fft, max_lag)
-    values = np.ascontiguousarray(polarity * curves if polarity else np.abs(curves))
-    top = values.max(axis=1, keepdims=True)
-    is_peak = values >= np.minimum(top, _CANDIDATE * top)
-    is_peak[:, 1:] &= values[:, 1:] > values[:, :-1]
-    is_peak[:, :-1] &= values[:, :-1] >= values[:, 1:]
-    rows, places = np.divmod(np.flatnonzero(is_peak), values.shape[1])
-    signs = np.where(values[rows, places] == curves[rows, places], 1.0, -1.0)
-    if polarity:
-        signs[:] = polarity
+    curves = np.ascontiguousarray(on_whole_lags(cross, n_fft, max_lag))
+    values = polarity * curves if polarity else np.abs(curves)
+    signs = np.broadcast_to(float(polarity), curves.shape) if polarity else np.copysign(1, curves)
     found = np.repeat([[0.0], [0.0], [-np.inf], [-np.inf]], len(cross), axis=1)
-    starts, cross = places - float(int(max_lag)), np.ascontiguousarray(cross)
-    _best_peaks(cross, rows, starts, signs, n_fft, float(max_lag), found)
+    _best_peaks(np.ascontiguousarray(cross), values, signs, n_fft, float(max_lag), found)
     lags, signs, best, second = found
     has_rival = (second >= _CLOSE_RIVAL * best) | (best <= 0)
     return Peaks(lags, signs, np.abs(lags) >= max_lag, has_rival)
@@ -100,8 +93,8 @@ def find_peaks(cross: np.ndarray, n_fft: int, max_lag: float, polarity: int) -> 
 
 def advanced(spectra: np.ndarray, lags: np.ndarray, n_fft: int) -> np.ndarray:
     """Move each row of (n_rows, n_bins), or one spectrum (n_bins,), earlier by each lag."""
-    out = np.full((len(lags), spectra.shape[-1]), spectra, complex)
-    _apply_ramps(out, np.exp(2j * np.pi * lags / n_fft))
+    out = np.empty((len(lags), spectra.shape[-1]), complex)
+    _apply_ramps(np.broadcast_to(spectra, out.shape), np.exp(2j * np.pi * lags / n_fft), out)
     return out
 
 
@@ -128,23 +121,38 @@ def shifted_sum(rows: np.ndarray, lags: np.ndarray, factors: np.ndarray) -> np.n
     """
     n_times, whole = rows.shape[1], np.round(lags).astype(int)
     orders = np.arange(_TAYLOR_TERMS)[:, None]
-    terms = factors * (lags - whole) ** orders / special.factorial(orders)
-    reach = np.abs(whole).max()
-    padded = rows.take(np.pad(np.arange(n_times), (reach, n_times + reach), "symmetric"), axis=1)
-    periods = np.lib.stride_tricks.sliding_window_view(padded, 2 * n_times, 1)
-    sums = terms @ periods[np.arange(len(rows)), reach + whole]
-    derivatives = (2j * np.pi * fft.rfftfreq(2 * n_times)) ** orders
+    terms = factors * np.vander(lags - whole, _TAYLOR_TERMS, True).T / special.factorial(orders)
+    periods = np.empty((len(rows), 2 * n_times))
+    _mirror(rows, -whole % (2 * n_times), periods)
+    sums = terms @ periods
+    derivatives = np.vander(2j * np.pi * fft.rfftfreq(2 * n_times), _TAYLOR_TERMS, True).T
     return np.asarray(fft.irfft(np.sum(derivatives * fft.rfft(sums), axis=0))[:n_times])
 
 
 @kernel
-def _apply_ramps(spectra: np.ndarray, steps: np.ndarray) -> None:
-    """Multiply bin k of each row by the k-th power of its step."""
+def _mirror(rows: np.ndarray, starts: np.ndarray, periods: np.ndarray) -> None:
+    """Write each row and then its mirror image into a period, from its start on and round."""
+    size = periods.shape[1]
+    for row in range(len(rows)):
+        x, period = rows[row], periods[row]
+        forward, backward = starts[row], starts[row] - 1  # a negative index wraps round
+        if forward >= x.size:
+            forward -= size
+        for t in range(x.size):
+            period[forward + t] = period[backward - t] = x[t]
+
+
+@kernel
+def _apply_ramps(spectra: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
+    """Multiply bin k of each row by the k-th power of its step.
+
+    Here and below, even and odd bins have a phasor each, so that neither waits for the other.
+    """
     for row in range(spectra.shape[0]):
-        step, phasor = steps[row], 1.0 + 0j
+        phasor, ahead, two_steps = 1.0 + 0j, steps[row], steps[row] * steps[row]
         for k in range(spectra.shape[1]):
-            spectra[row, k] *= phasor
-            phasor *= step
+            out[row, k] = spectra[row, k] * phasor
+            phasor, ahead = ahead, phasor * two_steps
 
 
 @kernel
@@ -153,10 +161,11 @@ def _sum_ramped(
 ) -> None:
     """Add the rows to ``out``, with bin k of each times its factor and its step to the power k."""
     for row in range(spectra.shape[0]):
-        step, phasor = steps[row], factors[row] + 0j
+        phasor, two_steps = factors[row] + 0j, steps[row] * steps[row]
+        ahead = phasor * steps[row]
         for k in range(spectra.shape[1]):
             out[k] += spectra[row, k] * phasor
-            phasor *= step
+            phasor, ahead = ahead, phasor * two_steps
 
 
 @kernel
@@ -171,13 +180,14 @@ def refine_peak(
     low, high = max(start - 1, -max_lag), min(start + 1, max_lag)
     for _ in range(_NEWTON_STEPS):
         step, phasor = complex(math.cos(bin_width * lag), math.sin(bin_width * lag)), sign + 0j
+        ahead, two_steps = sign * step, step * step
         height, slope, curvature = 0.0, 0.0, 0.0
         for k in range(cross.size):
             term = cross[k] * phasor
             height += term.real
             slope -= k * term.imag
             curvature += k * k * term.real
-            phasor *= step
+            phasor, ahead = ahead, phasor * two_steps
         move = slope / (bin_width * curvature) if curvature > 0 else 1.0 * (slope > 0) - (slope < 0)
         move = min(max(move, -_LONGEST_STEP), _LONGEST_STEP)
         moved = min(max(lag + move, low), high)
@@ -190,17 +200,26 @@ def refine_peak(
 @kernel
 def _best_peaks(
     cross: np.ndarray,
-    rows: np.ndarray,
-    starts: np.ndarray,
+    values: np.ndarray,
     signs: np.ndarray,
     n_fft: int,
     max_lag: float,
     out: np.ndarray,
 ) -> None:
-    """Refine candidates; keep in ``out`` each row's best lag, sign and height, and next height."""
-    for i in range(rows.size):
-        row = rows[i]
-        lag, height = refine_peak(cross[row], n_fft, starts[i], signs[i], max_lag)
-        out[3, row] = max(out[3, row], min(out[2, row], height))
-        if height > out[2, row]:
-            out[0, row], out[1, row], out[2, row] = lag, signs[i], height
+    """Refine the high peaks of ``values``, which are the correlations times their ``signs``.
+
+    ``out`` keeps each row's best lag, sign and height, and the next height.
+    """
+    last = values.shape[1] - 1
+    for row in range(len(values)):
+        x, top = values[row], -np.inf
+        for i in range(last + 1):
+            top = max(top, x[i])
+        least = min(top, _CANDIDATE * top)
+        for i in range(last + 1):
+            if x[i] < least or (i and x[i] <= x[i - 1]) or (i < last and x[i] < x[i + 1]):
+                continue
+            lag, height = refine_peak(cross[row], n_fft, i - last / 2, signs[row, i], max_lag)
+            out[3, row] = max(out[3, row], min(out[2, row], height))
+            if height > out[2, row]:
+                out[0, row], out[1, row], out[2, row] = lag, signs[row, i], height

@@ -1,5 +1,6 @@
 """The frequency weightings of the generalised cross-correlation (Agarwal 1991, ch. 2)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,11 +86,18 @@ def above_leakage(power: np.ndarray, window: np.ndarray, reach: int) -> np.ndarr
     is, and it stands as high over the noise's leakage as the response does over the noise.
     """
     n_fft = 2 * power.size - 2
-    spread = _spread(window, n_fft)
-    spread[: int(np.ceil(_MAIN_LOBE * n_fft / window.size))] = 0.0
-    leakage = fft.irfft(fft.rfft(power, 2 * n_fft) * fft.rfft(spread, 2 * n_fft))[: power.size]
+    sidelobes = _sidelobes(window.tobytes(), n_fft)
+    leakage = fft.irfft(fft.rfft(power, 2 * n_fft) * sidelobes)[: power.size]
     floor = _LEAKAGE_MARGIN * running_mean(leakage, reach) + _FLOOR * power.max()
     return np.asarray(running_mean(power, reach) >= floor)
+
+
+@lru_cache(maxsize=2)
+def _sidelobes(window: bytes, n_fft: int) -> np.ndarray:
+    """Transform a taper's spread past its main lobe. Every pass and channel needs the same."""
+    spread = _spread(taper := np.frombuffer(window), n_fft)
+    spread[: int(np.ceil(_MAIN_LOBE * n_fft / taper.size))] = 0.0
+    return np.asarray(fft.rfft(spread, 2 * n_fft))
 
 
 def near_lines(power: np.ndarray, window: np.ndarray) -> np.ndarray:

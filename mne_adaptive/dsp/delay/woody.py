@@ -132,11 +132,11 @@ def fit(
         matched = _estimate_filter(correlator, aligned, template, shares, hum, grown)
         used = slice(count_used(matched.weights))  # most of the work is on these bins alone
         band, others = aligned.first(used.stop), matched.template[used]
-        shares = _shares(_power(band - others) @ matched.weights[used])
+        shares = _shares(_distances(band, others, matched.weights[used]))
         if leave_one_out:
             matched.template[used], others = shares @ band, _of_others(band, shares)
             grown = _grown_share(correlator, matched)
-        cross = spectra[:, used] * (matched.weights[used] * others.conj())
+        cross = _cross_spectra(spectra, others, matched.weights[used])
         peaks = correlation.find_peaks(
             cross, correlator.n_fft, correlator.max_lag, correlator.polarity
         )
@@ -168,7 +168,7 @@ def fit(
 def measure(correlator: Correlator, matched: MatchedFilter, spectra: np.ndarray) -> SweepDelays:
     """Measure each sweep by itself."""
     used = slice(count_used(matched.weights))
-    cross = spectra[:, used] * (matched.weights * matched.template.conj())[used]
+    cross = _cross_spectra(spectra, matched.template[used], matched.weights[used])
     peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
     found = _with_errors(correlator, matched, spectra[:, used], matched.template[used], peaks)
     if matched.taper is None:
@@ -188,11 +188,23 @@ def _power(spectra: np.ndarray) -> np.ndarray:
     return np.asarray(spectra.real**2 + spectra.imag**2)
 
 
+def _distances(rows: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give the weighted energy of each row's difference from the mean."""
+    parts = (rows - mean).view(float)
+    return np.asarray(np.square(parts, out=parts) @ np.repeat(weights, 2))
+
+
+def _cross_spectra(spectra: np.ndarray, templates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give the weighted cross-spectra in the lowest bins, with one template or with one each."""
+    matched = np.ascontiguousarray(templates).view(float) * np.outer(weights, [1, -1]).ravel()
+    return np.asarray(spectra[:, : weights.size] * matched.view(complex))
+
+
 def _of_others(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Give for each row the average of all the others."""
     mean = shares @ rows
     others = mean - rows
-    others *= (shares / (1 - shares))[:, None]
+    others.view(float)[:] *= (shares / (1 - shares))[:, None]  # half the work of complex numbers
     others += mean
     return np.asarray(others)
 
@@ -265,19 +277,19 @@ def _estimate_filter(
 ) -> MatchedFilter:
     """Estimate the spectra from aligned sweeps, and with them the weights."""
     mean, freqs, reach = aligned.mean(shares), fft.rfftfreq(correlator.n_fft), 2
-    allowed = correlator.allowed(_power(mean), reach, hum)
-    scatter = np.maximum(shares @ aligned.power - _power(mean), 0)
+    allowed = correlator.allowed(power := _power(mean), reach, hum)
+    scatter = np.maximum(shares @ aligned.power - power, 0)
     if template is not None:  # scaled to the sweeps by least squares
         allowed &= correlator.allowed(_power(template), reach, hum)
         scaled = template * abs(np.vdot(template, mean).real) / np.vdot(template, template).real
-        mean, scatter = scaled, scatter + _power(mean - scaled)
+        mean, power, scatter = scaled, _power(scaled), scatter + _power(mean - scaled)
     n_free = max(1 / np.sum(shares**2) - (template is None), 1.0)  # degrees of freedom a bin
     # The fewer the sweeps, the more bins the noise is averaged over.
     wide = np.maximum(round(12 / n_free), np.arange(freqs.size) // 16 + 1)
     noise = correlator.weighting.density(scatter, wide)
     noise = noise / (1 - (template is None) * np.sum(shares**2))
-    noise += 1e-12 * _power(mean).max() + _TINY
-    response = _power(mean) * (1 - grown) ** 2
+    noise += 1e-12 * power.max() + _TINY
+    response = power * (1 - grown) ** 2
     total = correlator.weighting.density(response, reach)
     # A given template's noise is taken to have the sweeps' colour, and to show where it is least.
     fraction = (

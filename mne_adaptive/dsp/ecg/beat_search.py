@@ -53,11 +53,13 @@ class LeadSearch:
     dedicated: np.ndarray  # the rows that are there for the heart
     _cache: dict[int, DetectedBeats | None] = field(default_factory=dict)
     _rhythms: dict[int, Rhythm | None] = field(default_factory=dict)
+    _crests: dict[int, float] = field(default_factory=dict)
 
     def best(self, rows: np.ndarray) -> tuple[int, DetectedBeats | None]:
         """Give the row that shows the heart most clearly, and its beats."""
         if rows.size > 1:
-            spikiness = [self._spikiness(row) for row in rows]
+            self._crests.update({r: self._spikiness(r) for r in rows if r not in self._crests})
+            spikiness = [self._crests[row] for row in rows]
             rows = rows[np.argsort(spikiness)[::-1][:_LEADS_TRIED]]
         if self.shows_rhythm:  # the rhythm gives the quality, so one row's beats need be sorted
             qualities = {row: found.quality for row in rows if (found := self._rhythm(row))}

@@ -11,6 +11,8 @@ from .regressors import Batch, fill_regressors
 RIDGE = 1e-9
 _FLAT_POWER = 1e-12  # references are scaled to unit power, so less than this is a flat one
 _TILE = 128  # samples in one matrix product
+_FEW_ROWS = 4  # primaries and references, which do not repay copying the regressors for BLAS
+_RUN = 8  # samples that are added at once without BLAS; it divides the tile
 
 
 class Moments(NamedTuple):
@@ -145,10 +147,7 @@ def _add_products(
             if mass == 0:
                 continue
             moments.mass[block] += mass
-            fill_regressors(line, n_refs, first, 1, regressors[:count])
             for i in range(count, _TILE):
-                for m in range(size):
-                    regressors[i, m] = 0.0
                 for channel in range(n_channels + n_refs):
                     targets[channel, i] = 0.0
             for channel in range(n_channels):
@@ -161,13 +160,35 @@ def _add_products(
                 moments.power[block, channel] += power
             for ref in range(n_refs):
                 for i in range(count):
-                    targets[n_channels + ref, i] = weights[i] * regressors[i, ref]
-            np.dot(targets, regressors, product)
+                    targets[n_channels + ref, i] = weights[i] * line[(first + i) * n_refs + ref]
+            if len(targets) <= _FEW_ROWS:
+                _correlate(targets, line[first * n_refs :], n_refs, count, product)
+            else:
+                fill_regressors(line, n_refs, first, 1, regressors[:count])
+                np.dot(targets, regressors, product)  # earlier tiles' last rows meet zeros
             for m in range(size):
                 for channel in range(n_channels):
                     moments.cross[block, m, channel] += product[channel, m]
                 for ref in range(n_refs):
                     gram[ref, m] += product[n_channels + ref, m]
+
+
+@kernel
+def _correlate(
+    targets: np.ndarray, line: np.ndarray, n_refs: int, count: int, product: np.ndarray
+) -> None:
+    """Multiply the targets, which are zero past ``count``, by regressors read from the line."""
+    for row in range(len(targets)):
+        target, out = targets[row], product[row]
+        for m in range(out.size):
+            out[m] = 0.0
+        for first in range(0, count, _RUN):
+            for m in range(out.size):
+                total = out[m]
+                for i in range(_RUN):
+                    sample = min(first + i, count - 1)
+                    total += target[first + i] * line[np.uint64(sample * n_refs) + np.uint64(m)]
+                out[m] = total
 
 
 @kernel
@@ -188,9 +209,10 @@ def _add_steps(
             if weight != previous:
                 shifted = line[t * n_refs :]
                 for i in range(size - n_refs):
-                    factor, row = (previous - weight) * shifted[i], gram[n_refs + i, n_refs:]
-                    for j in range(size - n_refs):
-                        row[j] += factor * shifted[j]
+                    row, later = gram[n_refs + i, n_refs + i :], shifted[i:]
+                    factor = (previous - weight) * later[0]
+                    for j in range(row.size):
+                        row[j] += factor * later[j]
                 previous = weight
 
 

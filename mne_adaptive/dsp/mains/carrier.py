@@ -9,6 +9,7 @@ import numpy as np
 from ..common.jit import kernel
 
 _LANES = 32  # hops whose recursions run side by side, as vectors
+_RUN = 4  # samples for which a recursion stays in registers, as in _goertzel
 # Where the recursions' terms lie in one array. Only fixed places let the compiler use vectors.
 _TWICE_COS, _A_EVEN, _A_ODD, _B_EVEN, _B_ODD, _STATE_SIZE = range(0, 6 * _LANES, _LANES)
 
@@ -39,7 +40,7 @@ class Carrier:
     def demodulate(self, x: np.ndarray, orders: np.ndarray, first_hop: int = 0) -> np.ndarray:
         """Give the complex amplitudes of harmonics in Hann frames: (n_orders, n_frames)."""
         hop, n_hops = self.hop, x.size // self.hop
-        rising = np.sin(np.pi * (np.arange(hop + hop % 2) + 0.5) / (2 * hop)) ** 2
+        rising = np.sin(np.pi * (np.arange(hop + -hop % _RUN) + 0.5) / (2 * hop)) ** 2
         sums = np.zeros((orders.size, n_hops + 1), complex)
         phasors = self._phasors_of(orders, slice(first_hop, first_hop + n_hops))
         _correlate(np.ascontiguousarray(x), hop, rising, phasors, sums)
@@ -78,23 +79,27 @@ def _correlate(
     for first in range(0, x.size // hop, _LANES):
         count = min(_LANES, x.size // hop - first)
         for j in range(count):
-            samples = x[(first + j) * hop :]
+            samples, lane = x[(first + j) * hop :], tile[j:]
             for t in range(hop):
-                tile[t * _LANES + j] = samples[t]
+                lane[t * _LANES] = samples[t]
         for k in range(len(phasors)):
             for i in range(_STATE_SIZE):
                 state[i] = 0.0
             for j in range(count):
                 state[_TWICE_COS + j] = 2 * phasors[k, first + j, 1].real
-            for t in range(rising.size - 2, -1, -2):
-                pair, early, late = tile[t * _LANES :], rising[t], rising[t + 1]
+            for t in range(rising.size - _RUN, -1, -_RUN):
+                run = tile[t * _LANES :]
+                w0, w1, w2, w3 = rising[t], rising[t + 1], rising[t + 2], rising[t + 3]
                 for j in range(_LANES):
-                    even, odd, twice_cos = pair[j], pair[_LANES + j], state[_TWICE_COS + j]
-                    a = odd - state[_A_ODD + j] + twice_cos * state[_A_EVEN + j]
-                    b = late * odd - state[_B_ODD + j] + twice_cos * state[_B_EVEN + j]
-                    state[_A_ODD + j], state[_B_ODD + j] = a, b
-                    state[_A_EVEN + j] = even - state[_A_EVEN + j] + twice_cos * a
-                    state[_B_EVEN + j] = early * even - state[_B_EVEN + j] + twice_cos * b
+                    x0, x1 = run[j], run[_LANES + j]
+                    x2, x3 = run[2 * _LANES + j], run[3 * _LANES + j]
+                    twice_cos = state[_TWICE_COS + j]
+                    a = state[_A_EVEN + j], state[_A_ODD + j]
+                    b = state[_B_EVEN + j], state[_B_ODD + j]
+                    a = _goertzel(a, twice_cos, x0, x1, x2, x3)
+                    b = _goertzel(b, twice_cos, w0 * x0, w1 * x1, w2 * x2, w3 * x3)
+                    state[_A_EVEN + j], state[_A_ODD + j] = a
+                    state[_B_EVEN + j], state[_B_ODD + j] = b
             for j in range(count):
                 back, step = phasors[k, first + j, 0].conjugate(), phasors[k, first + j, 1]
                 whole = back * (state[_A_EVEN + j] - step * state[_A_ODD + j])
@@ -104,9 +109,21 @@ def _correlate(
 
 
 @kernel
+def _goertzel(
+    state: tuple[float, float], twice_cos: float, x0: float, x1: float, x2: float, x3: float
+) -> tuple[float, float]:
+    """Run the recursion back through four samples."""
+    even, odd = state
+    odd = x3 - odd + twice_cos * even
+    even = x2 - even + twice_cos * odd
+    odd = x1 - odd + twice_cos * even
+    return x0 - even + twice_cos * odd, odd
+
+
+@kernel
 def _subtract(x: np.ndarray, hop: int, envelopes: np.ndarray, phasors: np.ndarray) -> None:
     """Subtract A(t) + t B(t): the sinusoids of each envelope's level and of its slope."""
-    tile, state = np.empty((hop + hop % 2) * _LANES), np.empty(_STATE_SIZE)
+    tile, state = np.empty((hop + -hop % _RUN) * _LANES), np.empty(_STATE_SIZE)
     n_hops, per_hop = (x.size + hop - 1) // hop, 1 / hop
     for i in range(_STATE_SIZE):
         state[i] = 0.0
@@ -124,17 +141,19 @@ def _subtract(x: np.ndarray, hop: int, envelopes: np.ndarray, phasors: np.ndarra
                 state[_TWICE_COS + j] = 2 * step.real
                 state[_A_EVEN + j], state[_A_ODD + j] = level.real, (level * step).real
                 state[_B_EVEN + j], state[_B_ODD + j] = slope.real, (slope * step).real
-            for t in range(0, hop, 2):
-                pair = tile[t * _LANES :]
+            for t in range(0, hop, _RUN):
+                run = tile[t * _LANES :]
                 for j in range(_LANES):
-                    a, b, twice_cos = state[_A_ODD + j], state[_B_ODD + j], state[_TWICE_COS + j]
-                    pair[j] += state[_A_EVEN + j] + t * state[_B_EVEN + j]
-                    pair[_LANES + j] += a + (t + 1) * b
-                    state[_A_EVEN + j] = twice_cos * a - state[_A_EVEN + j]
-                    state[_B_EVEN + j] = twice_cos * b - state[_B_EVEN + j]
-                    state[_A_ODD + j] = twice_cos * state[_A_EVEN + j] - a
-                    state[_B_ODD + j] = twice_cos * state[_B_EVEN + j] - b
+                    twice_cos = state[_TWICE_COS + j]
+                    a, next_a = state[_A_EVEN + j], state[_A_ODD + j]
+                    b, next_b = state[_B_EVEN + j], state[_B_ODD + j]
+                    for i in range(_RUN):
+                        run[i * _LANES + j] += a + (t + i) * b
+                        a, next_a = next_a, twice_cos * next_a - a
+                        b, next_b = next_b, twice_cos * next_b - b
+                    state[_A_EVEN + j], state[_A_ODD + j] = a, next_a
+                    state[_B_EVEN + j], state[_B_ODD + j] = b, next_b
         for j in range(count):
-            samples = x[(first + j) * hop : (first + j + 1) * hop]
+            samples, lane = x[(first + j) * hop : (first + j + 1) * hop], tile[j:]
             for t in range(samples.size):
-                samples[t] -= tile[t * _LANES + j]
+                samples[t] -= lane[t * _LANES]

@@ -43,13 +43,13 @@ def limit_outliers(x: np.ndarray, usable: np.ndarray, hop: int, least: float = 0
 
     Takes (n_rows, n_times). Nothing within ``least`` of the median is an outlier.
     """
+    usable = np.require(usable, requirements=["C", "W"])
     levels, stds = _medians_and_stds(x, usable, hop)
     stds[:, 1:] = np.maximum(stds[:, 1:], stds[:, :-1])
     stds[:, :-1] = np.maximum(stds[:, :-1], stds[:, 1:])  # now the largest of three hops
     limits = np.maximum(_OUTLIER * stds, least)
     found = Limited(np.full(levels.shape, np.inf), np.empty(levels.shape))
     away = (np.arange(2 * hop) + 0.5) / hop - 0.5  # from a hop's middle; the last may be longer
-    usable = np.require(usable, requirements=["C", "W"])
     _zero_outliers(x, usable, away, levels, limits, found.powers, found.zeroed)
     return found
 
@@ -60,21 +60,41 @@ def _medians_and_stds(x: np.ndarray, usable: np.ndarray, hop: int) -> tuple[np.n
     if hop > offsets.size:  # unevenly, so that no stimulus rate or harmonic keeps step with them
         offsets = (hop * (offsets * _GOLDEN_RATIO % 1)).astype(int)
     offsets = offsets[offsets < x.shape[1]]
-    shape, whole = (len(x), hops.size, -1), slice(hops.size * hop)
-    picked, good = (y[:, whole].reshape(shape).take(offsets, axis=2) for y in (x, usable))
-    good &= np.isfinite(picked)
-    counts = np.full(picked.shape[:2], offsets.size)
-    if not good.all():
-        picked[~good], counts = np.inf, good.sum(axis=2)
+    picked = np.empty((len(x), hops.size, offsets.size))
+    _pick(x, usable, hop, offsets, picked)
     picked.sort()
-    firsts = offsets.size * np.arange(counts.size).reshape(counts.shape)
-    ranks = np.array([counts // 4, (counts - 1) // 2, counts // 2, counts - 1 - counts // 4])
-    known = counts > 2
-    low, below, above, high = np.where(known, picked.take(firsts + ranks), 0.0)
-    levels = np.where(known, (below + above) / 2, np.nan)
+    levels, stds = np.full(picked.shape[:2], np.nan), np.zeros(picked.shape[:2])
+    _read_quartiles(picked, levels, stds)
+    known = ~np.isnan(levels)
     for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
         levels[row] = np.interp(hops, hops[known[row]], levels[row, known[row]])
-    return levels, (high - low) / _IQR
+    return levels, stds
+
+
+@kernel
+def _pick(
+    rows: np.ndarray, usable: np.ndarray, hop: int, offsets: np.ndarray, picked: np.ndarray
+) -> None:
+    """Copy some samples of each hop. The unusable ones become infinite, and so sort last."""
+    for row in range(len(rows)):
+        for block in range(picked.shape[1]):
+            x, good, out = rows[row, block * hop :], usable[row, block * hop :], picked[row, block]
+            for i in range(offsets.size):
+                t = np.uint64(offsets[i])  # which needs no check for a negative index
+                out[i] = x[t] if good[t] & (abs(x[t]) < np.inf) else np.inf
+
+
+@kernel
+def _read_quartiles(ranked: np.ndarray, levels: np.ndarray, stds: np.ndarray) -> None:
+    """Write the median and the spread of each hop that has three finite samples."""
+    for row in range(len(ranked)):
+        for block in range(ranked.shape[1]):
+            x, count = ranked[row, block], ranked.shape[2]
+            while count and x[count - 1] == np.inf:
+                count -= 1
+            if count > 2:
+                levels[row, block] = (x[(count - 1) // 2] + x[count // 2]) / 2
+                stds[row, block] = (x[count - 1 - count // 4] - x[count // 4]) / _IQR
 
 
 @kernel

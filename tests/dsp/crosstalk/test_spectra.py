@@ -30,6 +30,37 @@ def test_the_jacobian_equals_finite_differences(rng, lags):
     assert_allclose(model.jacobian(values, OMEGA, 2), np.stack(changes, axis=2), atol=1e-7)
 
 
+@pytest.fixture
+def likelihood(rng):
+    """Two groups, whose responses reach two references with gains 0.5 and -1, 1 and 3 late."""
+    vector = steering._Model(None).vector(np.array([0.5, -1.0, 1.0, 3.0]), OMEGA, 2)
+    paths = rng.standard_normal((30, 3, 20, 2)) @ [1, 1j]
+    averages = 20 * vector[..., None] * [1, 2j] + paths[..., :2]
+    noise = paths @ paths.conj().transpose(0, 2, 1) / 20
+    return steering._Likelihood(Spectra(OMEGA, averages, noise, np.ones(3), 100.0))
+
+
+def test_the_cost_and_its_gradient_equal_those_of_least_squares(rng, likelihood):
+    model, values = steering._Model(None), rng.standard_normal(4)
+
+    def cost(values):
+        directions = likelihood.whitener @ model.vector(values, OMEGA, 2)[..., None]
+        pairs = zip(directions, likelihood.white, strict=True)
+        left = [np.linalg.lstsq(*pair, rcond=None)[1].sum() for pair in pairs]
+        return likelihood.weights @ left + model.prior(4, 2) @ values**2 / 2
+
+    found, gradients, _ = likelihood._cost_terms(model, values)
+    slopes = [(cost(values + step) - cost(values - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    assert_allclose(found, cost(values))
+    assert_allclose(gradients.sum(axis=0), slopes, rtol=1e-5)
+
+
+def test_the_scan_finds_each_references_gain_and_delay(likelihood):
+    gains, delays = likelihood.scan(np.arange(-10, 11) / 2)
+    assert_allclose(gains, [0.5, -1.0], rtol=0.15)
+    assert_array_equal(delays, [1.0, 3.0])
+
+
 def test_plain_cancelling_keeps_one_less_the_ratio_of_the_paths():
     # Noise and response both reach the reference two samples late, the response at 0.7 the size.
     late = np.exp(-2j * OMEGA)
