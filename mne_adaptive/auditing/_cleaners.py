@@ -5,7 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .._base.recording import Recording
 from .._base.reporting import listed, silenced
@@ -31,7 +31,13 @@ def is_fitted_peer(cleaner: Any) -> bool:
     state = getattr(cleaner, "__dict__", {})
     learnt = [value for name, value in state.items() if name[-1] == "_" and name[0] != "_"]
     flagged = any(state.get(name) is True for name in _FITTED_FLAGS)
-    return flagged or any(value is not None for value in learnt)
+    # MNE 1.9's Scaler shows its fit only in the estimator that it holds.
+    held = [
+        value
+        for name, value in state.items()
+        if name[0] == "_" and isinstance(value, BaseEstimator)
+    ]
+    return flagged or any(value is not None for value in learnt) or any(map(is_fitted_peer, held))
 
 
 def fresh_copy(cleaner: Any, refit: bool = False) -> Any:

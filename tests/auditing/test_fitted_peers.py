@@ -75,7 +75,7 @@ def test_xdawn(epochs):
 
 def test_a_transformer_of_arrays(epochs):
     scaler = mne.decoding.Scaler(scalings="mean").fit(2 * epochs.get_data() / 1e-5)
-    expected = 1 / scaler.scaler_.scale_
+    expected = 1 / (2 * epochs.get_data() / 1e-5).std(axis=(0, 2)).clip(1e-300)
     found = audit(scaler, epochs, response=RESPONSE)
     np.testing.assert_allclose(found.gains[[0, 1, 3]], expected[[0, 1, 3]])
 

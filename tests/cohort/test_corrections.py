@@ -113,6 +113,7 @@ def in_milliseconds(table):
         lambda table: table.drop(columns=["latency_II", "ear"]).assign(rater="me").iloc[:, ::-1],
     ],
 )
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast::pandas")  # on NumPy 1
 def test_a_rearranged_table_reads_the_same(folder, edited, change):
     check(measure(folder, change(edited)))
 
