@@ -294,8 +294,9 @@ class CANF(Cleaner):
         changed = np.array([one.lines is not None for one in found])
         if (idle := ~changed & (signals.missing < 1)).any():
             warn(
-                f"CANF found no line in {self._named(idle)}, so those data pass unchanged. To keep "
-                "fixed bands regardless, give filter_debias, or use CANF.for_abr."
+                f"CANF found no line in {self._named(idle)}, so those data pass unchanged. A line "
+                "whose frequency changes needs a memory in seconds. To keep fixed bands "
+                "regardless, give filter_debias, or use CANF.for_abr."
             )
         for channel in np.flatnonzero(changed).tolist():
             row, stretches = signals.rows[channel], _stretches(signals, channel)

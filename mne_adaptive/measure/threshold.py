@@ -11,7 +11,7 @@ from mne.utils import logger
 from .. import viz
 from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, log_level
+from .._base.reporting import Verbose, listed, log_level, warn
 from .._base.result import Result
 from .._base.series import Level, check_series, read_series
 from .._base.validate import Window, check_level, check_positive, check_random_state
@@ -170,6 +170,11 @@ def estimate_threshold(
                 "for a response. Pass them uncleaned; sweeps may have that estimator as cleaner=."
             )
         found = threshold_of(series, levels, alpha, max_lag, cleaner, picks, rng)
+        if found.artifact and cleaner is not None:
+            warn(
+                "All levels hold the same artifact, so their plain averages were compared, and "
+                "cleaner was not used. If it removes that artifact, clean the sweeps first."
+            )
         logger.info(repr(found))
     return found
 

@@ -269,7 +269,10 @@ def _found(fitted: Any) -> str:
         return f"mains at {fitted.freq_:.2f} Hz; "
     if isinstance(fitted, ATS):
         return f"beats in {fitted.ecg_name_!r}; "
-    return f"{fitted.n_blinks_} blinks in one half; " if isinstance(fitted, EOGCanceller) else ""
+    if isinstance(fitted, EOGCanceller):
+        seen = {"blink": f"{fitted.n_blinks_} blinks", "saccade": "saccades"}
+        return " and ".join(seen[k] for k in seen if k in fitted.sources_) + " in one half; "
+    return ""
 
 
 def _log(name: str, estimator: Any, kept: bool, reason: str) -> None:

@@ -136,3 +136,12 @@ def test_other_levels_and_waves_follow_a_mark(rng):
     assert tracks[70].reason["IV"] == "marked as absent"
     assert_allclose(latencies(tracks, "I"), truth + 0.001, atol=2e-4)
     assert_allclose(latencies(tracks, "II")[4:], truth[4:] + 0.002, atol=2e-4)
+
+
+def test_a_cleaner_that_a_shared_artifact_keeps_out_is_named(rng):
+    info, series = mne.create_info(["Cz"], SFREQ, "eeg"), {}
+    for level, average in mouse(rng, threshold=50, shared=np.sin(6000 * TIMES)).items():
+        sweeps = average.data + 1e-8 * rng.standard_normal((20, 1, TIMES.size))
+        series[level] = mne.EpochsArray(sweeps, info)
+    with pytest.warns(RuntimeWarning, match="cleaner was not used"):
+        assert ma.estimate_threshold(series, cleaner=ma.MainsCanceller(50)).threshold == 50
