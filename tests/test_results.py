@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 
+import mne
 import pytest
 from numpy.testing import assert_allclose
 from scenes import reference_noise
@@ -48,6 +49,29 @@ def test_a_detection(epochs, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match=r"mne-adaptive\[pandas\]"):
         found.to_data_frame()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        ma.detect_response,
+        ma.measure_peaks,
+        lambda x: ma.GCC(max_lag=0.002).fit(x),
+        lambda x: ma.GCC(max_lag=0.002).fit_measure(x),
+        lambda x: ma.RunningAverage().update(x),
+        lambda x: ma.audit(lambda inst: inst.apply_function(lambda y: y / 2), x, n_resamples=20),
+        lambda x: ma.split_polarities(x[:30], x[30:]),
+    ],
+)
+def test_eeg_is_drawn_in_microvolts_and_other_channels_as_they_are(make):
+    epochs = ma.simulation.simulate_epochs(60, snr=4.0, random_state=0).epochs.pick([0])
+    info = mne.create_info(1, epochs.info["sfreq"], "hbo")
+    other = mne.EpochsArray(epochs.get_data(), info, tmin=epochs.tmin)
+    sizes = []
+    for inst, unit in ((epochs, "(µV)"), (other, "(data units)")):
+        (axis,) = [axis for axis in make(inst).plot().axes if unit in axis.get_ylabel()]
+        sizes.append(max(map(abs, axis.get_ylim())))
+    assert sizes[0] == pytest.approx(1e6 * sizes[1])
 
 
 def test_waves_are_drawn_and_tabled_where_they_were_found():

@@ -158,7 +158,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         else:
             rows = find_rows(recording, picks, "picks")
         names = [recording.ch_names[row] for row in rows]
-        units = viz.channel_units(recording.info, rows)
+        units = [viz.unit_of(kind) for kind in recording.ch_types(rows)]
         return viz.plot_noise(recording.times[part], before[rows], after[rows], names, units, show)
 
     def _find_references(self, recording: Recording) -> np.ndarray:
@@ -207,6 +207,7 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             raise
         self.ch_names_, self.ref_names_ = [names[row] for row in rows], ref_names
         self.sfreq_, self._fitted_names = recording.sfreq, list(names)
+        self._types = recording.ch_types(rows)
         return signals
 
     def _open(self, X: Any) -> Recording:
@@ -293,6 +294,11 @@ class Cleaner(Savable, TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     def _fitted_rows(self, names: list[Any]) -> np.ndarray:
         """Find channels in the fitted data, whose rows a stream's chunks have."""
         return np.array([self._fitted_names.index(name) for name in names], np.int64)
+
+    def _plot_waveforms(self, times: np.ndarray, waveforms: np.ndarray, *options: Any) -> "Figure":
+        """Draw waveforms of the fitted channels, with ``viz.plot_waveforms``'s other arguments."""
+        ch_types = getattr(self, "_types", None)
+        return viz.plot_waveforms(times, waveforms, self.ch_names_, ch_types, *options)
 
     def _named(self, marks: Any) -> str:
         """List the fitted channels that are marked."""

@@ -66,6 +66,10 @@ class Recording:
         """The channels' names; an array's are their indices."""
         return list(range(self.data.shape[1])) if self.info is None else self.info["ch_names"]
 
+    def ch_types(self, rows: Any) -> list[str]:
+        """Give the types of some channels; an array's are empty."""
+        return [""] * len(rows) if self.info is None else self.info.get_channel_types(rows)
+
     @property
     def continuous(self) -> bool:
         """Whether this is a running recording, with no time zero of its own."""

@@ -82,7 +82,8 @@ def _check_object(value: Any, kinds: tuple[str, ...], place: Place) -> None:
         )
         lacking = [name for name in parameters if name not in fields]
         place.require(not lacking, f"lacks the parameters {lacking}")
-        extra = {name for name in fields.keys() - parameters if hasattr(type(value), name)}
+        declared = {*parameters, *getattr(value, "__dataclass_fields__", ())}
+        extra = {name for name in fields.keys() - declared if hasattr(type(value), name)}
     place.require(not extra, f"has the unknown fields {sorted(extra)}")
     if not entry.where and not fields.keys() & entry.fields.keys():
         return  # unfitted

@@ -59,6 +59,8 @@ class Audit(Result):
         The window's times in seconds.
     added, recovered : array, shape (n_channels, n_times)
         The response that went in, and the difference that it made to the output's average.
+    ch_types : list of str | None
+        The channels' types, which set the unit of the plot; ``""`` for an array.
     """
 
     gain: float
@@ -75,6 +77,7 @@ class Audit(Result):
     times: np.ndarray
     added: np.ndarray
     recovered: np.ndarray
+    ch_types: list[str] | None = None
 
     def __repr__(self) -> str:
         shift = round(1e3 * self.latency_shift, 6) + 0.0  # without rounding errors, or their sign
@@ -99,7 +102,8 @@ class Audit(Result):
         worst = int(np.argmax(np.sum((self.recovered - self.added) ** 2, axis=1)))
         figures = {name: (getattr(self, name), *self.intervals[name]) for name in FIGURES}
         waves = self.added[worst], self.recovered[worst]
-        return viz.plot_audit(self.times, waves, self.ch_names[worst], figures, self._verdict, show)
+        name, unit = self.ch_names[worst], viz.unit_among(self.ch_types, worst)
+        return viz.plot_audit(self.times, waves, name, unit, figures, self._verdict, show)
 
     def _columns(self) -> dict[str, Any]:
         low, high = np.transpose([self.intervals[name] for name in FIGURES])
@@ -156,6 +160,7 @@ def conclude(
         times,
         waves[0],
         recovered[0],
+        probe.kinds,
     )
 
 

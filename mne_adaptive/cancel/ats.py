@@ -6,7 +6,6 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .. import viz
 from .._base.annotations import Prefixes
 from .._base.heart import HEART_RATES, MOST_SHAPES
 from .._base.picks import Picks
@@ -177,9 +176,7 @@ class ATS(HeartCleaner):
         """Plot the templates of the channels that hold the most heartbeat; return the figure."""
         check_is_fitted(self)
         labels = [f"Shape {shape}: {count} beats" for shape, count in enumerate(self.n_beats_)]
-        return viz.plot_waveforms(
-            self.times_, self.templates_, self.ch_names_, labels, "Template", show
-        )
+        return self._plot_waveforms(self.times_, self.templates_, labels, "Template", show)
 
     def _most_shapes(self) -> int:
         return check_count("max_shapes", self.max_shapes)

@@ -231,16 +231,13 @@ class EOGCanceller(Cleaner):
             sources = Sources.of(found, channels.grid)
         lags, self._averages = average_blinks(channels, peaks, patterns, sources)
         self._times, self.n_blinks_ = lags / recording.sfreq, peaks.size
-        self._types = [""] * signals.rows.size
-        if recording.info is not None:
-            self._types = recording.info.get_channel_types(signals.rows)
         own, n_blink = patterns[: signals.rows.size], model.n_blink_sources if model else 0
         largest = own[np.argmax(np.abs(own), axis=0), np.arange(own.shape[1])]
         self.patterns_ = own / np.where(largest == 0, 1.0, largest)
         self.sources_ = ["blink"] * n_blink + ["saccade"] * (own.shape[1] - n_blink)
         logger.info(
-            f"EOGCanceller: {self.n_blinks_} blinks, with {n_blink} sources; saccades in "
-            f"{own.shape[1] - n_blink} other directions"
+            f"EOGCanceller: {self.n_blinks_} blinks, and maps for "
+            f"{', '.join(self.sources_) or 'nothing'}"
         )
 
     def _find_activity(self, signals: EyeSignals) -> Activity | None:

@@ -7,7 +7,6 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .. import viz
 from .._base.annotations import Prefixes
 from .._base.heart import HEART_RATES
 from .._base.picks import Picks
@@ -113,7 +112,7 @@ class ECGGate(HeartCleaner):
         """Plot the mean beat of the channels that hold the most, and ``beat_window``."""
         check_is_fitted(self)
         beats, window = self._templates[:, :1], self.beat_window_
-        return viz.plot_waveforms(self._times, beats, self.ch_names_, [], "Mean beat", show, window)
+        return self._plot_waveforms(self._times, beats, [], "Mean beat", show, window)
 
     def _tags(self, recording: Recording) -> bool:
         """Tag continuous data too: a gate leaves a level without noise, which tests trust."""

@@ -6,7 +6,6 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .. import viz
 from .._base.annotations import Prefixes
 from .._base.cleaner import Cleaner
 from .._base.picks import Picks, find_rows
@@ -167,9 +166,7 @@ class VolterraCanceller(Cleaner):
         """Plot the largest fitted artifacts and ``adapt_window``; return the figure."""
         check_is_fitted(self)
         waveforms, window = self.artifacts_[:, None], self.adapt_window_
-        return viz.plot_waveforms(
-            self.times_, waveforms, self.ch_names_, [], "Artifact", show, window
-        )
+        return self._plot_waveforms(self.times_, waveforms, [], "Artifact", show, window)
 
     def _find_references(self, recording: Recording) -> np.ndarray:
         if self.ref is None or is_template(self.ref):

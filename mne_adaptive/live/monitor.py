@@ -256,7 +256,7 @@ class Monitor(Savable, Result, BaseEstimator):
             rows = match_rows(recording, names, fitted_names)
         sweeps = cleaned(cleaner, recording).data[:, rows, part].transpose(1, 0, 2)
         weights = np.array([template.weigh(own) for own in sweeps])
-        baseline = _measure(names, sweeps, weights, recording.times[part], signs)
+        baseline = _measure(recording, rows, sweeps, weights, recording.times[part], signs)
         limits, threshold = self._delay_limits(baseline), float(np.log(N_SUMS * rows.size / rate))
         followers: list[Follower | None] = []
         for own, weight, limit in zip(sweeps, weights, limits * recording.sfreq, strict=True):
@@ -300,16 +300,21 @@ def _power(recording: Recording, rows: np.ndarray, part: slice) -> np.ndarray:
 
 
 def _measure(
-    names: list[Any], sweeps: np.ndarray, weights: np.ndarray, times: np.ndarray, signs: Any
+    recording: Recording,
+    rows: np.ndarray,
+    sweeps: np.ndarray,
+    weights: np.ndarray,
+    times: np.ndarray,
+    signs: Any,
 ) -> Peaks:
-    averages, found = np.full(sweeps.shape[::2], np.nan), np.full((len(names), 5), np.nan)
+    averages, found = np.full(sweeps.shape[::2], np.nan), np.full((rows.size, 5), np.nan)
     for channel in np.flatnonzero(weights.any(axis=1)):
         kept, rng = weights[channel] > 0, np.random.default_rng(0)
         averages[channel], resamples = peaks.bootstrap(
             sweeps[channel, kept], weights[channel, kept], rng
         )
         found[channel] = peaks.measure(averages[channel], resamples, signs)
-    return as_peaks(names, found, times, averages)
+    return as_peaks(recording, rows, found, times, averages)
 
 
 def _warn_of_baseline(names: list[Any], followers: list[Follower | None]) -> None:

@@ -39,6 +39,8 @@ class Peaks(Result):
         The window's times in seconds.
     average : array, shape (n_channels, n_times)
         The waveforms that were measured.
+    ch_types : list of str | None
+        The channels' types, which set the unit of the plot; ``""`` for an array.
     """
 
     ch_names: list[Any]
@@ -49,6 +51,7 @@ class Peaks(Result):
     sign: np.ndarray
     times: np.ndarray
     average: np.ndarray
+    ch_types: list[str] | None = None
 
     def __repr__(self) -> str:
         if len(self.ch_names) != 1:
@@ -60,8 +63,8 @@ class Peaks(Result):
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the waveforms with their first peaks, and return the figure."""
-        marks = self.latency, self.latency_error
-        return viz.plot_peaks(self.times, self.average, *marks, self.ch_names, show)
+        marks, unit = (self.latency, self.latency_error), viz.unit_among(self.ch_types)
+        return viz.plot_peaks(self.times, self.average, *marks, self.ch_names, unit, show)
 
     def _columns(self) -> dict[str, Any]:
         names = "latency", "latency_error", "peak_to_peak", "peak_to_peak_error", "sign"
@@ -134,11 +137,18 @@ def measure_peaks(
         found[channel] = peaks.measure(averages[channel], resamples, signs)
     if spoilt := [names[channel] for channel in np.flatnonzero(~whole.all(axis=0))]:
         warn(f"Sweeps with NaN or infinite samples in window are left out in {listed(spoilt)}.")
-    return as_peaks(names, found, times, averages)
+    return as_peaks(recording, rows, found, times, averages)
 
 
-def as_peaks(names: list[Any], found: np.ndarray, times: np.ndarray, average: np.ndarray) -> Peaks:
+def as_peaks(
+    recording: Recording,
+    rows: np.ndarray,
+    found: np.ndarray,
+    times: np.ndarray,
+    average: np.ndarray,
+) -> Peaks:
     """Turn rows of ``peaks.measure`` from samples into seconds."""
     (place, place_error, size, size_error, sign), period = found.T, times[1] - times[0]
     latency = times[0] + period * place, period * place_error
-    return Peaks(names, *latency, size, size_error, np.nan_to_num(sign).astype(int), times, average)
+    names, signs = [recording.ch_names[row] for row in rows], np.nan_to_num(sign).astype(int)
+    return Peaks(names, *latency, size, size_error, signs, times, average, recording.ch_types(rows))

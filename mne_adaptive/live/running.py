@@ -181,8 +181,9 @@ class RunningAverage(VersionedPickle):
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the average, and the p-value after each sweep; return the figure."""
         data = Recording.of(self.average, 1.0).data[0]
+        unit = viz.unit_among(self._first.ch_types(self._rows))
         return viz.plot_running(
-            self._first.times, data, self._names, self.p_values, self.alpha, show
+            self._first.times, data, self._names, unit, self.p_values, self.alpha, show
         )
 
     def _projected(self, average: np.ndarray) -> np.ndarray:

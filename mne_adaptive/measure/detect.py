@@ -52,6 +52,8 @@ class Detection(Result):
         The best standardised statistic over the channels.
     null : array, shape (n_resamples,)
         The same for each resample.
+    ch_types : list of str | None
+        The channels' types, which set the unit of the plot; ``""`` for an array.
     """
 
     p_value: float
@@ -64,6 +66,7 @@ class Detection(Result):
     average: np.ndarray
     observed: float
     null: np.ndarray
+    ch_types: list[str] | None = None
 
     def __repr__(self) -> str:
         return (
@@ -75,9 +78,8 @@ class Detection(Result):
         """Plot the best channel's average beside the null distribution; return the figure."""
         best = int(np.argmin(self.p_values))
         title = f"{self.ch_names[best]}: p = {self.p_value:.3g} ({self.method})"
-        return viz.plot_detection(
-            self.times, self.average[best], self.null, self.observed, title, show
-        )
+        average, unit = self.average[best], viz.unit_among(self.ch_types, best)
+        return viz.plot_detection(self.times, average, unit, self.null, self.observed, title, show)
 
     def _columns(self) -> dict[str, Any]:
         return {"channel": self.ch_names, "statistic": self.statistics, "p_value": self.p_values}
@@ -245,6 +247,7 @@ def _conclude(
         average=average[:, : times.size],
         observed=float(best[0]),
         null=best[1:],
+        ch_types=recording.ch_types(rows),
     )
 
 

@@ -44,6 +44,8 @@ class SweepLatencies(Result):
         The compared times in seconds.
     sweeps : array, shape (n_epochs, n_channels, n_times)
         The compared samples.
+    ch_types : list of str | None
+        The channels' types, which set the unit of the plot; ``""`` for an array.
     """
 
     delay: np.ndarray
@@ -54,6 +56,7 @@ class SweepLatencies(Result):
     ch_names: list[Any]
     times: np.ndarray
     sweeps: np.ndarray
+    ch_types: list[str] | None = None
 
     def __repr__(self) -> str:
         spread, error = (np.ma.masked_invalid(part) for part in (self.delay, self.standard_error))
@@ -68,8 +71,9 @@ class SweepLatencies(Result):
         if channel is not None and channel not in self.ch_names:
             raise ValueError(f"channel must be one of {listed(self.ch_names)}, got {channel!r}.")
         i = 0 if channel is None else self.ch_names.index(channel)
+        name, unit = self.ch_names[i], viz.unit_among(self.ch_types, i)
         return viz.plot_sweep_image(
-            self.times, self.sweeps[:, i], self.delay[:, i], self.ch_names[i], show
+            self.times, self.sweeps[:, i], self.delay[:, i], name, unit, show
         )
 
     def _columns(self) -> dict[str, Any]:
@@ -221,7 +225,7 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
 
         n_iter = max(each(fit_one, np.flatnonzero(enough), count_jobs(self.n_jobs)))
         self._correlator, self._filters = correlator, dict(sorted(filters.items()))
-        self._fitted_names = recording.ch_names[:]
+        self._fitted_names, self._types = recording.ch_names[:], recording.ch_types(rows)
         self.template_, self.times_, self.n_iter_ = templates, recording.times[part], n_iter
         self.ch_names_, self.sfreq_ = names, recording.sfreq
         return self._to_result(sweeps, usable, found)
@@ -260,7 +264,8 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
         """Plot the templates; return the figure."""
         check_is_fitted(self)
         templates = np.nan_to_num(self.template_)[:, None]
-        return viz.plot_waveforms(self.times_, templates, self.ch_names_, [], "Template", show)
+        channels = self.ch_names_, getattr(self, "_types", None)
+        return viz.plot_waveforms(self.times_, templates, *channels, [], "Template", show)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns that ``transform`` gives."""
@@ -322,9 +327,9 @@ class GCC(Savable, TransformerMixin, BaseEstimator):
             times = peaks.lags / self.sfreq_, errors / self.sfreq_
             values[:, usable[:, i], i] = *times, coefficients, peaks.at_limit, peaks.has_rival
         delay, error, coefficient, at_limit, ambiguous = values
-        flags = at_limit == 1, ambiguous == 1
+        flags, ch_types = (at_limit == 1, ambiguous == 1), getattr(self, "_types", None)
         return SweepLatencies(
-            delay, error, coefficient, *flags, self.ch_names_, self.times_, sweeps
+            delay, error, coefficient, *flags, self.ch_names_, self.times_, sweeps, ch_types
         )
 
     def __sklearn_tags__(self) -> Any:

@@ -55,6 +55,8 @@ class Heartbeats(Result):
         The mean QRS of each shape, with the peak in the middle.
     sfreq : float
         The sample rate in Hz.
+    ch_type : str
+        The channel's type, which sets the unit of the plot; ``""`` for an array.
     """
 
     times: np.ndarray
@@ -65,6 +67,7 @@ class Heartbeats(Result):
     ch_name: Any
     waveforms: np.ndarray
     sfreq: float
+    ch_type: str = ""
 
     def __len__(self) -> int:
         return self.times.size
@@ -78,7 +81,8 @@ class Heartbeats(Result):
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the shapes beside the heart rate from beat to beat; return the figure."""
         lags = (np.arange(self.waveforms.shape[1]) - self.waveforms.shape[1] // 2) / self.sfreq
-        return viz.plot_heartbeats(lags, self.waveforms, self.times, self.epochs, self.shapes, show)
+        beats, unit = (self.times, self.epochs, self.shapes), viz.unit_of(self.ch_type)
+        return viz.plot_heartbeats(lags, self.waveforms, *beats, unit, show)
 
     def _columns(self) -> dict[str, Any]:
         return {"epoch": self.epochs, "time": self.times, "shape": self.shapes}
@@ -169,7 +173,17 @@ def find_heartbeats(
         events = np.column_stack([samples, 0 * samples, np.full(at.size, _EVENT_ID)])
         times = recording.tmin + (at - epochs * n_times) / recording.sfreq
         logger.info(f"Found {at.size} heartbeats in {name!r}, {rate:.0f} a minute")
-    return Heartbeats(times, epochs, events, shapes, rate, name, waveforms, recording.sfreq)
+    return Heartbeats(
+        times,
+        epochs,
+        events,
+        shapes,
+        rate,
+        name,
+        waveforms,
+        recording.sfreq,
+        *recording.ch_types([row]),
+    )
 
 
 def _spare_rows(recording: Recording, picks: Picks) -> np.ndarray:

@@ -37,7 +37,8 @@ class PolarityResponses(NamedTuple):
         both = [Recording.of(response, 1.0) for response in self]
         curves = np.nan_to_num(np.stack([response.data[0] for response in both], axis=1))
         times, names = both[0].times, both[0].ch_names
-        return viz.plot_waveforms(times, curves, names, ["EFR", "FFR"], "Response", show)
+        ch_types = both[0].ch_types(np.arange(len(names)))
+        return viz.plot_waveforms(times, curves, names, ch_types, ["EFR", "FFR"], "Response", show)
 
 
 def split_polarities(

@@ -3,7 +3,7 @@
 from ._audits import plot_audit, plot_running, plot_study
 from ._blinks import plot_blinks, plot_maps
 from ._cohorts import Growth, plot_cohort
-from ._common import channel_units, unit_of
+from ._common import unit_among, unit_of
 from ._filters import plot_filters, plot_gains, plot_noise
 from ._latencies import plot_correlation, plot_intensity, plot_ranges, plot_sweep_image
 from ._levels import plot_stack
@@ -16,7 +16,6 @@ from ._waveforms import plot_heartbeats, plot_waveforms
 
 __all__ = [
     "Growth",
-    "channel_units",
     "plot_audit",
     "plot_blinks",
     "plot_cohort",
@@ -44,5 +43,6 @@ __all__ = [
     "plot_tracks",
     "plot_waveforms",
     "plot_weights",
+    "unit_among",
     "unit_of",
 ]

@@ -25,6 +25,7 @@ def plot_audit(
     times: np.ndarray,
     waves: tuple[np.ndarray, np.ndarray],
     name: Any,
+    unit: tuple[str, float],
     figures: Mapping[str, tuple[float, float, float]],
     verdict: str,
     show: bool,
@@ -33,9 +34,9 @@ def plot_audit(
     figure, axes = new_figure(2, len(_PANELS), 2.0, height_ratios=(5, 1))
     top = figure.add_subplot(axes[0, 0].get_gridspec()[0, :])
     scaled, time_label = time_axis(times)
-    top.plot(scaled, waves[0], color="0.65", linewidth=3, label="Added")
-    top.plot(scaled, waves[1], linewidth=1, label="Recovered")
-    top.set(xlabel=time_label, ylabel=f"{literal(name)} (data units)")
+    top.plot(scaled, unit[1] * waves[0], color="0.65", linewidth=3, label="Added")
+    top.plot(scaled, unit[1] * waves[1], linewidth=1, label="Recovered")
+    top.set(xlabel=time_label, ylabel=f"{literal(name)} ({unit[0]})")
     top.set_title(fill(literal(verdict), 95))
     top.legend()
     for unused, axis, panel, values in zip(*axes, _PANELS, figures.values(), strict=True):
@@ -56,6 +57,7 @@ def plot_running(
     times: np.ndarray,
     average: np.ndarray,
     names: list[Any],
+    unit: tuple[str, float],
     p_values: list[float],
     alpha: float,
     show: bool,
@@ -63,8 +65,8 @@ def plot_running(
     """Draw an average beside its p-value after each sweep."""
     figure, axes = new_figure(1, 2, 3.0)
     scaled, time_label = time_axis(times)
-    lines = axes[0, 0].plot(scaled, average.T, linewidth=1)
-    axes[0, 0].set(xlabel=time_label, ylabel="Average (data units)")
+    lines = axes[0, 0].plot(scaled, unit[1] * average.T, linewidth=1)
+    axes[0, 0].set(xlabel=time_label, ylabel=f"Average ({unit[0]})")
     if len(names) <= MOST_LABELS:
         axes[0, 0].legend(lines, list(map(literal, names)))
     axes[0, 1].semilogy(np.arange(len(p_values)) + 1, np.maximum(p_values, 1e-9))

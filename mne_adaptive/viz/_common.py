@@ -16,10 +16,10 @@ _UNITS = dict.fromkeys(_VOLTAGES, ("µV", 1e6)) | {
 }
 
 
-def channel_units(info: Any, rows: np.ndarray) -> list[tuple[str, float]]:
-    """Give the customary unit of each channel, and the factor that converts to it."""
-    kinds = [""] * len(rows) if info is None else info.get_channel_types(rows)
-    return [unit_of(kind) for kind in kinds]
+def unit_among(ch_types: list[str] | None, which: int | slice = slice(None)) -> tuple[str, float]:
+    """Give the unit that some channels share, as ``unit_of`` does. Older files hold no types."""
+    units = set(map(unit_of, np.ravel([""] if ch_types is None else ch_types[which])))
+    return units.pop() if len(units) == 1 else unit_of("")
 
 
 def unit_of(ch_type: str) -> tuple[str, float]:

@@ -27,7 +27,12 @@ def plot_correlation(
 
 
 def plot_sweep_image(
-    times: np.ndarray, sweeps: np.ndarray, delays: np.ndarray, name: Any, show: bool
+    times: np.ndarray,
+    sweeps: np.ndarray,
+    delays: np.ndarray,
+    name: Any,
+    unit: tuple[str, float],
+    show: bool,
 ) -> "Figure":
     """Draw sweeps sorted by delay, with a line at the average's main peak plus the delay."""
     figure, axes = new_figure(1, 1, 4.0)
@@ -38,13 +43,13 @@ def plot_sweep_image(
     if order.size:
         centred = sweeps[order] - sweeps[order].mean(axis=1, keepdims=True)
         groups = np.array_split(centred, min(order.size, _MOST_ROWS))
-        rows = np.array([np.median(group, axis=0) for group in groups])
+        rows = unit[1] * np.array([np.median(group, axis=0) for group in groups])
         most, extent = np.quantile(np.abs(rows), 0.99), (*scaled[[0, -1]], 0, order.size)
         style = {"aspect": "auto", "origin": "lower", "cmap": "RdBu_r", "interpolation": "nearest"}
         image = axis.imshow(rows, vmin=-most, vmax=most, extent=extent, **style)
         peaks = times[np.abs(rows.mean(axis=0)).argmax()] + delays[order]
         axis.plot(np.interp(peaks, times, scaled), np.arange(order.size) + 0.5, "k", linewidth=1)
-        figure.colorbar(image, label="Amplitude (data units)")
+        figure.colorbar(image, label=f"Amplitude ({unit[0]})")
     return finish(figure, show)
 
 

@@ -29,6 +29,7 @@ def plot_weights(
 def plot_detection(
     times: np.ndarray,
     average: np.ndarray,
+    unit: tuple[str, float],
     null: np.ndarray,
     observed: float,
     title: str,
@@ -37,8 +38,8 @@ def plot_detection(
     """Draw the tested average, and the observed statistic among the resampled ones."""
     figure, axes = new_figure(1, 2, 3.0)
     times, time_label = time_axis(times)
-    axes[0, 0].plot(times, average)
-    axes[0, 0].set(xlabel=time_label, ylabel="Average (data units)")
+    axes[0, 0].plot(times, unit[1] * average)
+    axes[0, 0].set(xlabel=time_label, ylabel=f"Average ({unit[0]})")
     axes[0, 1].hist(null[np.isfinite(null)], bins=30, color="0.65", label="Sign-flipped")
     axes[0, 1].axvline(observed, color="C3", label="Observed")
     axes[0, 1].set(xlabel="Standardised statistic", ylabel="Resamples")

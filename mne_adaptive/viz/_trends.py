@@ -19,16 +19,18 @@ def plot_peaks(
     latencies: np.ndarray,
     errors: np.ndarray,
     ch_names: list[Any],
+    unit: tuple[str, float],
     show: bool,
 ) -> "Figure":
     """Draw each average, with its first peak and the standard error of that peak's time."""
     figure, axes = new_figure(1, 1, 3.0)
     shown, label = time_axis(times)
     scale, axis = np.ptp(shown) / np.ptp(times), axes[0, 0]
+    averages = unit[1] * averages
     lines = axis.plot(shown, averages.T)
     for wave, latency, error in zip(averages, latencies, np.nan_to_num(errors), strict=True):
         axis.errorbar(scale * latency, np.interp(latency, times, wave), None, scale * error, "k.")
-    axis.set(xlabel=label, ylabel="Average (data units)")
+    axis.set(xlabel=label, ylabel=f"Average ({unit[0]})")
     if len(ch_names) <= MOST_LABELS:
         axis.legend(lines, list(map(literal, ch_names)))
     return finish(figure, show)

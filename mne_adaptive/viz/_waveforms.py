@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._common import finish, literal, new_figure, time_axis
+from ._common import finish, literal, new_figure, time_axis, unit_among
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ def plot_waveforms(
     times: np.ndarray,
     waveforms: np.ndarray,
     ch_names: list[Any],
+    ch_types: list[str] | None,
     labels: list[str],
     name: str,
     show: bool,
@@ -31,8 +32,9 @@ def plot_waveforms(
         return finish(figure, show)
     scaled, time_label = time_axis(times)
     for axis, channel in zip(axes[:, 0], largest, strict=True):
-        lines = axis.plot(scaled, waveforms[channel].T, linewidth=1)
-        axis.set(title=literal(ch_names[channel]), ylabel=f"{name} (data units)")
+        unit, factor = unit_among(ch_types, channel)
+        lines = axis.plot(scaled, factor * waveforms[channel].T, linewidth=1)
+        axis.set(title=literal(ch_names[channel]), ylabel=f"{name} ({unit})")
         if window is not None:
             axis.axvspan(*np.interp(window, times, scaled), color="0.9", zorder=0)
     axes[-1, 0].set_xlabel(time_label)
@@ -47,6 +49,7 @@ def plot_heartbeats(
     times: np.ndarray,
     epochs: np.ndarray,
     shapes: np.ndarray,
+    unit: tuple[str, float],
     show: bool,
 ) -> "Figure":
     """Draw each shape's QRS, and the rate at each beat or its place in its sweep."""
@@ -65,8 +68,8 @@ def plot_heartbeats(
             label=f"{label}: {members.sum()}",
         )
         if shape >= 0:
-            axes[0, 0].plot(1e3 * lags, waveforms[shape], color=colour, linewidth=1)
-    axes[0, 0].set(xlabel="Time from the peak (ms)", ylabel="Mean QRS (data units)")
+            axes[0, 0].plot(1e3 * lags, unit[1] * waveforms[shape], color=colour, linewidth=1)
+    axes[0, 0].set(xlabel="Time from the peak (ms)", ylabel=f"Mean QRS ({unit[0]})")
     axes[0, 1].set(
         xlabel="Time (s)" if running else "Sweep",
         ylabel="Beats a minute" if running else "Time of the peak (ms)",

@@ -341,5 +341,5 @@ def test_the_results_can_be_inspected():
     assert f"{len(beats)} in 'lead'" in repr(beats)
     assert_array_equal(beats.to_data_frame()["time"], beats.times)
     assert len(beats.plot().axes[0].lines) == 2
-    assert_allclose(ats.plot().axes[0].lines[1].get_ydata(), ats.templates_[0, 1])
+    assert_allclose(ats.plot().axes[0].lines[1].get_ydata(), 1e6 * ats.templates_[0, 1])
     assert len(ma.ECGGate().fit(raw).plot().axes[0].patches) == 1

@@ -52,6 +52,7 @@ def _cleaner(fields: dict[str, Field], rules: dict | None = None) -> Kind:
         "ch_names_": Many(NAME, CHANNELS),
         "ref_names_": Many(NAME, REFS),
         "_fitted_names": Many(NAME),
+        "_types": Many(Instance(str), CHANNELS),
         "sfreq_": POSITIVE,
     }
     known = {
@@ -59,7 +60,7 @@ def _cleaner(fields: dict[str, Field], rules: dict | None = None) -> Kind:
             x.ch_names_ and {*x.ch_names_, *x.ref_names_} <= {*x._fitted_names}
         )
     }
-    return Kind(names | fields, rules=known | (rules or {}))
+    return Kind(names | fields, rules=known | (rules or {}), optional=("_types",))
 
 
 _TWO_STAGE: dict[str, Field] = {
@@ -168,7 +169,6 @@ ESTIMATORS = {
             "_model": Maybe(Part("eye_model")),
             "_times": floats("n_times"),
             "_averages": floats(2, CHANNELS, "n_times"),
-            "_types": Many(Instance(str), CHANNELS),
             "patterns_": floats(CHANNELS, "n_sources"),
             "sources_": Many(Choice("blink", "saccade"), "n_sources"),
             "n_blinks_": Whole(0),
@@ -256,6 +256,7 @@ ESTIMATORS = {
             "ch_names_": Many(NAME, CHANNELS),
             "_fitted_names": Many(NAME),
             "sfreq_": POSITIVE,
+            "_types": Many(Instance(str), CHANNELS),
             "_correlator": Part("correlator"),
             "_filters": ByChannel(Row(Part("matched_filter"), REAL)),  # with the sweeps' scale
             "template_": floats(CHANNELS, "n_times"),
@@ -271,6 +272,7 @@ ESTIMATORS = {
                 for matched, _ in x._filters.values()
             ),
         },
+        optional=("_types",),
     ),
     "SyntacticClassifier": Kind(
         {
