@@ -38,7 +38,7 @@ class ALE(AdaptiveCleaner):
     ----------
     delay : float | "auto"
         The lag of the nearest tap in seconds. ``"auto"`` is the lag from which each channel's
-        background is uncorrelated (the decorrelation delay).
+        background is uncorrelated (the decorrelation delay), and any filter has stopped ringing.
     algorithm : str | object
         The update rule: a name, or an object from :mod:`mne_adaptive.algorithms`.
     n_taps : int | "auto"
@@ -178,6 +178,14 @@ class ALE(AdaptiveCleaner):
             )
 
         return self._model.clean(signals, out, progress, warn_of)
+
+    def _explain_harm(self, signals: Signals, row: int) -> str:
+        if self.algorithm != "rls" or not is_auto(self.memory):
+            return super()._explain_harm(signals, row)
+        return (
+            "Its prediction spills into a band that is nearly empty, as after a steep filter. "
+            "Enhance before you filter, or give a longer delay."
+        )
 
     def _score(self, recording: Recording, signals: Signals) -> float:
         return self._model.reduction(signals, signals.unannotated)

@@ -35,6 +35,15 @@ def test_the_chosen_delay_passes_the_backgrounds_correlation_time(rng):
     assert decibels(noise, good) > 15 > 3 > decibels(noise, poor)
 
 
+@pytest.mark.parametrize("band", [(20, 200), (30, 490)])
+def test_a_line_is_enhanced_in_noise_that_was_filtered(rng, band):
+    sections = signal.butter(4, band, "bandpass", fs=SFREQ, output="sos")
+    noise = signal.sosfiltfilt(sections, rng.standard_normal(20_000))
+    line = noise.std() * tone(50, noise.size)
+    enhanced = ma.ALE(n_taps=128, sfreq=SFREQ).fit_transform([line + noise])[0]
+    assert decibels(noise, enhanced - line) > 12
+
+
 def test_it_follows_a_line_that_glides(rng):
     line = signal.chirp(np.arange(60_000) / SFREQ, 100, 60, 200)
     data, ale = line + 0.5 * rng.standard_normal((1, line.size)), ma.ALE(sfreq=SFREQ)

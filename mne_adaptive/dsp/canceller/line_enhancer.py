@@ -14,6 +14,9 @@ from .streaming import Streamer, StreamState
 _SEGMENT, _MOST_SEGMENTS = 2048, 256  # for the spectrum from which the delay is chosen
 _LINE_BINS = 9, 31  # a median over so many takes out the lines
 _UNCORRELATED = 0.1  # the autocorrelation under which 1% of the background can be predicted
+_STOP_BAND = 1e-3  # of the background's peak: what may be predicted into a band that is empty
+_DEPTH = 1e-9  # of that peak; least squares, with its ridge, sees no deeper into such a band
+_TRIED_DELAYS = 64  # evenly spaced in their logarithm, so about a tenth apart
 _SHORTEST = 16  # samples; a shorter segment has too few bins to tell lines from background
 
 
@@ -59,7 +62,26 @@ def choose_delay(signals: Signals, channel: int) -> int:
     background = ndimage.median_filter(spectrum, width, mode="mirror")
     autocorrelation = fft.irfft(background)[: length // 4]
     correlated = np.flatnonzero(np.abs(autocorrelation) > _UNCORRELATED * autocorrelation[0])
-    return 1 + int(correlated.max(initial=0))
+    return max(1 + int(correlated.max(initial=0)), _past_the_ringing(background))
+
+
+def _past_the_ringing(background: np.ndarray) -> int:
+    """Give the delay from which a prediction of the background is nowhere stronger than it.
+
+    Filtered noise can be predicted well past its correlation time, and that prediction spills
+    into the stop bands. It is the tail of the spectrum's minimum-phase factor (Wold 1938).
+    """
+    if not background.max() > 0:
+        return 1
+    background, size = background / background.max(), 2 * background.size - 2
+    lags = np.arange(size)
+    cepstrum = fft.irfft(np.log(background + _DEPTH)) / 2
+    folded = cepstrum * np.select([2 * lags % size == 0, 2 * lags < size], [1, 2])
+    response = fft.irfft(np.exp(fft.rfft(folded)))
+    delays = np.unique(np.geomspace(1, size // 4, _TRIED_DELAYS).round().astype(int))
+    predicted = np.abs(fft.rfft(response * (lags >= delays[:, None]))) ** 2
+    spills = np.any(predicted > 2 * background + _STOP_BAND, axis=1)
+    return int(delays[min(np.flatnonzero(spills).max(initial=-1) + 1, delays.size - 1)])
 
 
 def _reversed(signals: Signals) -> Signals:
