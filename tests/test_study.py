@@ -42,7 +42,7 @@ def test_a_cluster_gives_what_a_serial_run_does():
 
 def test_large_loaded_recordings_can_be_cleaned_in_place_by_workers():
     raws = [ma.simulation.simulate_raw(8, random_state=seed).raw for seed in range(2)]
-    study = ma.run_study(lambda x: x.apply_function(np.negative).get_data(0), raws, n_jobs=2)
+    study = ma.run_study(lambda x: x.apply_function(lambda y: -y).get_data(0), raws, n_jobs=2)
     np.testing.assert_array_equal(study.results[1], -raws[1].get_data(0))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..dsp.common.scratch import zeros_beside
 from .recording import Recording
 
 Prefixes = str | Sequence[str] | None
@@ -57,7 +58,7 @@ def annotated_channels(recording: Recording, prefixes: Prefixes) -> dict[int, np
     for channels, epoch, start, stop in _placed(recording, _starts_with(prefixes)):
         for row in (rows[name] for name in channels if name in rows and stop > start):
             if row not in marks:
-                marks[row] = np.zeros(recording.data.shape[::2], bool)
+                marks[row] = zeros_beside(recording.data, recording.data.shape[::2], bool)
             marks[row][epoch, start:stop] = True
     return marks
 

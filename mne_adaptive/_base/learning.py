@@ -60,7 +60,7 @@ def gather_signals(
     if trouble.marks:
         _log(recording, trouble)
     for row, found in trouble.marks.items():
-        marks[row] = found | marks.get(row, False)
+        marks[row] = np.logical_or(found, marks.get(row, False), out=found)  # which may be on disk
     return hide(signals, marks, trouble.steps, bridge) if marks else signals
 
 
@@ -85,11 +85,13 @@ def _annotated(
     everywhere = annotated_samples(recording, prefixes)
     named = annotated_channels(recording, prefixes)
     if all(row in named for row in rows):
-        shared = np.all([named[row] for row in rows], axis=0)
+        shared = reduce(np.logical_and, (named[row] for row in rows)).copy()
         everywhere = _either(everywhere, shared if shared.any() else None)
     marks = {row: named[row] for row in rows.tolist() if row in named}
     if everywhere is not None:
-        marks = {row: own for row, marked in marks.items() if (own := marked & ~everywhere).any()}
+        for marked in marks.values():
+            marked &= ~everywhere
+        marks = {row: marked for row, marked in marks.items() if marked.any()}
     return everywhere, marks
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-import mne_adaptive  # noqa: F401 (adds raw.adaptive)
+import mne_adaptive as ma
+from mne_adaptive._base.recording import Recording
 from mne_adaptive.dsp.common import scratch
 
 
@@ -44,3 +45,14 @@ def test_trouble_and_drift_cost_no_copy_in_memory(rng, tmp_path, flaw):
     tracemalloc.stop()
     assert peak < data.nbytes / 2
     assert_array_equal(raw.get_data(), expected)
+
+
+def test_the_marks_of_trouble_and_annotations_stay_on_disk(rng, tmp_path, monkeypatch):
+    monkeypatch.setattr(scratch, "_SMALL", 0)
+    data = 1e-5 * rng.standard_normal((4, 20_000))
+    data[1:, 5000:5200] = 0.0
+    raw = mne.io.RawArray(mapped(data, tmp_path / "data"), mne.create_info(4, 1000.0, "eeg"))
+    raw.set_annotations(mne.Annotations([1, 9], 1, "BAD", ch_names=[["0", "1"], []]))
+    signals = ma.MainsCanceller()._signals(Recording.of(raw), np.arange(4), np.arange(0), None)
+    assert [signals.hidden[row].sum() for row in range(4)] == [1000, 1200, 200, 200]
+    assert all(map(scratch._is_mapped, signals.hidden.values()))
