@@ -81,4 +81,4 @@ def rows(recording, cases, ours):
             if hits.any()
         )
         print(f"| {label} | `{name}` | {cell(own)} | {rival} | {outcome} |", flush=True)
-        label, rival = "", "The same"
+        label, rival = "", "As above"

@@ -2,11 +2,12 @@
 
 import re
 import shutil
-import textwrap
+from itertools import count
 from pathlib import Path
 
 import mne
 from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx import addnodes
 from sphinx_gallery.sorting import ExplicitOrder
 
@@ -14,6 +15,7 @@ import mne_adaptive as ma
 
 DOCS = Path(__file__).parent
 GENERATED = DOCS / "generated"
+SCRIPTS = sorted(path.name for path in (DOCS.parent / "examples").rglob("*.py"))
 
 project, release = "mne_adaptive", ma.__version__
 extensions = [
@@ -30,7 +32,9 @@ html_title = project
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
 html_sidebars = {"**": ["contents"]}  # the whole manual, on every page
 templates_path = ["templates"]
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = False
+html_math_renderer = "mathml"  # which browsers draw themselves, so the manual works offline
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,Mapping,tuple"}
@@ -43,7 +47,8 @@ sphinx_gallery_conf = {
     "gallery_dirs": "generated/gallery",
     "filename_pattern": ".",
     "abort_on_example_error": True,
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder(list(dict.fromkeys(["erp.py", "sep.py", *SCRIPTS]))),
+    "capture_repr": (),
     "subsection_order": ExplicitOrder(
         [f"generated/scripts/{name}" for name in ("tutorials", "how_to", "papers")]
     ),
@@ -59,7 +64,8 @@ mne.set_log_level("warning")
 
 # The examples save their figures beside themselves, so copies of them are run.
 shutil.copytree(DOCS.parent / "examples", GENERATED / "scripts", dirs_exist_ok=True)
-(GENERATED / "cards").mkdir(exist_ok=True)
+for folder in ("cards", "figures"):
+    (GENERATED / folder).mkdir(exist_ok=True)
 for card in (DOCS.parent / "datasets").glob("*.md"):
     text = card.read_text(encoding="utf-8")
     (GENERATED / "cards" / card.name).write_text(f"---\norphan: true\n---\n{text}", "utf-8")
@@ -73,11 +79,15 @@ def relink(app, name, source):
 
 def draw_figures(app, name, source):
     """Run the blocks marked ``python plot``, which share names, and show their figures."""
+    numbers = count()
 
     def directive(block):
-        code = textwrap.indent(block[1], "   ")
-        context = "close-figs" if "python plot" in source[0][: block.start()] else "reset"
-        return f"```{{eval-rst}}\n.. plot::\n   :context: {context}\n\n{code}```"
+        # Figures are named after their files. Inline blocks of one page would share a name.
+        number = next(numbers)
+        script = f"generated/figures/{name}-{number}.py"
+        (DOCS / script).write_text(block[1], "utf-8")
+        context = "close-figs" if number else "reset"
+        return f"```{{eval-rst}}\n.. plot:: {script}\n   :context: {context}\n```"
 
     source[0] = re.sub(r"```python plot\n(.*?)```", directive, source[0], flags=re.DOTALL)
 
@@ -92,6 +102,18 @@ def link_names(app, tree):
             code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
 
 
+def spell_out(app, what, name, obj, options, lines):
+    """Spell out abbreviations, at whose periods the API's tables would cut a summary."""
+    words = {"app": "appendix", "ch": "chapter", "eq": "equation", "eqs": "equations"}
+    lines[:] = [re.sub(r"\b(app|ch|eqs?)\.", lambda found: words[found[1]], x) for x in lines]
+
+
+def write_math(writer, node):
+    """Write a formula as MathML."""
+    writer.body.append(tex2mathml(node.astext(), isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
 def skip_inherited(app, what, name, obj, skip, options):
     """Leave out the methods that scikit-learn documents."""
     home = getattr(getattr(obj, "fget", obj), "__module__", None) or ""
@@ -103,4 +125,6 @@ def setup(app):
     app.connect("source-read", relink)
     app.connect("source-read", draw_figures)
     app.connect("doctree-read", link_names)
+    app.connect("autodoc-process-docstring", spell_out)
     app.connect("autodoc-skip-member", skip_inherited)
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))

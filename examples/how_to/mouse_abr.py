@@ -25,7 +25,7 @@ print(f"Residual noise: {1e6 * details.residual_noise[0]:.2f} µV")
 print(f"p-value: {detection.p_value:.3f}")
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
-rest = ma.weighted_average(others)
+rest = ma.weighted_average(ma.ATS().fit_transform(others))  # enough to learn the heartbeat from
 for axis, title, evoked in zip(axes, ("Plain", "Weighted"), (plain, weighted), strict=True):
     axis.plot(1e3 * evoked.times, 1e6 * evoked.data[0], label=f"{len(few)} records")
     axis.plot(1e3 * rest.times, 1e6 * rest.data[0], "k--", lw=1, label=f"The other {len(others)}")

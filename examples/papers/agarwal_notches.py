@@ -8,7 +8,6 @@ Two tones lie at 0.0625 and 0.1875 cycles a sample. As in the thesis, an estimat
 off is an outlier and is left out of the variance; the counts are scaled to its 40 trials.
 """
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -67,6 +66,5 @@ for (amplitudes, snr_db), rows in THESIS.items():
 supply = ma.datasets.mains().crop(0, 120)
 canf = ma.CANF(1, freqs=50, memory=2.0, picks="mains").fit(supply)
 figure = canf.plot(show=False)
-plt.ylim(49.95, 50.05)
 figure.savefig("agarwal_notches.png", dpi=120)
 print("\nSaved agarwal_notches.png: the track of a real supply's frequency")

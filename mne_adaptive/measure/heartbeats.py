@@ -75,7 +75,7 @@ class Heartbeats(Result):
     def __repr__(self) -> str:
         return (
             f"<Heartbeats | {len(self)} in {self.ch_name!r}, {self.rate:.0f} a minute, "
-            f"{len(self.waveforms)} shapes>"
+            f"{len(self.waveforms)} shape{'s' * (len(self.waveforms) != 1)}>"
         )
 
     def plot(self, *, show: bool = True) -> "Figure":
