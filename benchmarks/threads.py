@@ -12,7 +12,7 @@ from timing import interfered_raw
 
 import mne_adaptive as ma
 
-N_CHANNELS, SFREQ, SECONDS = 32, 1000.0, 120
+N_CHANNELS, SFREQ, SECONDS = 32, 1000.0, 600
 N_PAIRS = 3  # of runs with one thread and with two, in turn, since a shared processor's pace drifts
 
 
@@ -44,7 +44,7 @@ def cases():
     yield from ((kind(), raw) for kind in (ma.MainsCanceller, ma.ATS, ma.ECGGate, ma.EOGCanceller))
     yield ma.ANC("eog"), raw
     yield ma.VolterraCanceller(adapt_window=(0, 0.02), events=events), raw
-    for kind in (ma.CRANC, ma.MCRANC, ma.ECRANC, ma.ConstrainedCRANC, ma.GSC, ma.MVDR, ma.DDAP):
+    for kind in (ma.CRANC, ma.MCRANC, ma.ECRANC, ma.ConstrainedCRANC, ma.GSC, ma.MVDR):
         yield kind("ref"), sweeps
     yield ma.GCC(max_lag=0.002), sweeps
     yield from (

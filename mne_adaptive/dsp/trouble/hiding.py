@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.scratch import working_copy
 from ..common.signals import Signals, Step
+from ..common.threads import each
 from .blocks import runs
 
 _MOSTLY = 0.75  # of the time: a reference that is dead so long must not stop all learning
@@ -57,12 +58,17 @@ def clean_around(
     clean: Callable[[np.ndarray], np.ndarray], signals: Signals, given: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
     """Have ``clean`` write to ``out``, where the hidden samples stay as they were ``given``."""
-    if not signals.hidden:
+    if not (hidden := signals.hidden):
         return clean(out)
     changed = clean(signals.data)  # a copy, so that a failure leaves the given data unchanged
     _add_steps(signals.data, signals.steps, 1)
-    for row in signals.rows[changed]:
-        out[:, row] = np.where(signals.hidden.get(row, False), given[:, row], signals.data[:, row])
+
+    def write(row: int) -> None:
+        marks = hidden.get(row, False)
+        np.copyto(signals.data[:, row], given[:, row], where=marks)
+        out[:, row] = signals.data[:, row]
+
+    each(write, signals.rows[changed], signals.n_jobs)
     return changed
 
 

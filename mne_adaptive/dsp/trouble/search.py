@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.scratch import zeros_beside
 from ..common.signals import Signals, Step
+from ..common.threads import each
 from .blocks import Grid, Ranges, runs
 from .explained import TrialFit
 from .flats import find_flats
@@ -42,11 +43,13 @@ def find_trouble(
     if onsets.size:  # what comes with half of the stimuli is their artifact or response
         most = min(most, (onsets.size - 1) // 2)
     flats, transients, raised = {}, {}, {}
-    for row in np.append(signals.rows, signals.ref_rows).tolist():
+    rows = np.append(signals.rows, signals.ref_rows)
+
+    def search(row: int) -> None:
         x = signals.data[:, row].ravel()
         ranges = Ranges.of(x, grid)
         if not ranges.usual:
-            continue
+            return
         found = find_flats(x, ranges, grid, onsets, most)
         for first, last in grid.holding(found) if found.size else ():
             for values in (ranges.lows, ranges.highs, ranges.sizes):
@@ -55,10 +58,12 @@ def find_trouble(
         sudden = find_transients(x, ranges, grid, most, causal)
         transients[row] = [one for one in sudden if pops or one.steps or one.start == 0]
         raised[row] = ranges.sizes > RAISED * ranges.scale
+
+    each(search, rows, signals.n_jobs)
     if signals.ref_rows.size and any(transients.values()):
         _spare_explained(signals, grid, flats, transients, raised)
     trouble = Trouble({}, [])
-    for row in flats:
+    for row in filter(flats.__contains__, rows.tolist()):  # in order, whichever thread was first
         stretches = sorted(flats[row] + transients[row])
         for start, stop, _ in stretches:
             if row not in trouble.marks:
