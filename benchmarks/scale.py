@@ -45,7 +45,6 @@ def hour(n_channels=N_CHANNELS, sfreq=5000.0, seconds=3600):
     def steps(events):
         yield "remove_stim_artifact", {"adapt_window": (0, 0.02), "events": events}
         yield from (("remove_mains", {}), ("remove_ecg", {}), ("remove_eog", {}))
-        yield "cancel_noise", {"ref": "eog"}
 
     short = interfered_raw(4, sfreq, 30)
     for name, params in steps(short[1]):  # compiles

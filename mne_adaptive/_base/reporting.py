@@ -61,7 +61,8 @@ class _Silence(logging.Filter):
     """
 
     def filter(self, record: logging.LogRecord) -> bool:
-        return record.levelno >= logging.ERROR or not _is_silent.get()
+        compiling = record.module == "jit"  # the user waits for that, whatever the data
+        return compiling or record.levelno >= logging.ERROR or not _is_silent.get()
 
     def match(self, message: str) -> bool:
         """Stand in for the regular expression of a warnings filter."""
@@ -89,6 +90,11 @@ def silenced() -> Iterator[None]:
         _is_silent.reset(token)
         with suppress(ValueError):  # the filters may have been reset meanwhile
             filters.remove(entry)
+
+
+def counted(count: int, noun: str) -> str:
+    """Give a number of things, as in "1 shape" and "2 shapes"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: Sequence[Any], most: int = 5) -> str:

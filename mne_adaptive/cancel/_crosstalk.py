@@ -12,7 +12,7 @@ from .._base.adaptive import AdaptiveCleaner
 from .._base.annotations import Prefixes
 from .._base.picks import Picks, find_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, warn
+from .._base.reporting import Verbose, counted, listed, warn
 from .._base.sweeps import find_sweeps
 from .._base.validate import Window, check_positive
 from ..dsp.canceller.scoring import averaging_score
@@ -248,8 +248,9 @@ class BlockingCleaner(CrosstalkCleaner):
         n_lags = self.crosstalk_.shape[2]
         self.lags_ = (np.arange(n_lags) - n_lags // 2) / recording.sfreq
         logger.info(
-            f"{type(self).__name__}: up to {self.n_taps_} taps on each of {signals.ref_rows.size} "
-            f"references, for {len(cancellers)} of {len(shares)} channels"
+            f"{type(self).__name__}: {counted(signals.ref_rows.size, 'reference')} with up to "
+            f"{counted(self.n_taps_, 'tap')}, for {len(cancellers)} of "
+            f"{counted(len(shares), 'channel')}"
         )
 
 

@@ -10,6 +10,7 @@ from .. import viz
 from .._base.annotations import annotated_samples, spans_between_joins
 from .._base.picks import match_rows
 from .._base.recording import Recording
+from .._base.reporting import counted
 from .._base.safeguards.harm import adds_noise
 from .._base.sweeps import find_sweeps
 from .._base.timing import samples_outside
@@ -111,8 +112,9 @@ class TwoStageCleaner(CrosstalkCleaner):
         self.memory_ = canceller.rule.memory / recording.sfreq
         self.lags_ = tap_lags(self.n_taps_, False)[::-1] / recording.sfreq
         logger.info(
-            f"{type(self).__name__}: {self.n_taps_} taps on each of {signals.ref_rows.size} "
-            f"references, and up to {self.restore_filters_.shape[2]} in the second stage"
+            f"{type(self).__name__}: {counted(signals.ref_rows.size, 'reference')} with "
+            f"{counted(self.n_taps_, 'tap')}, and up to {self.restore_filters_.shape[2]} in the "
+            "second stage"
         )
 
     def _explain_harm(self, signals: Signals, row: int) -> str:

@@ -12,7 +12,7 @@ from .._base.adaptive import AdaptiveCleaner
 from .._base.annotations import Prefixes
 from .._base.picks import Picks, find_rows, rows_of_type
 from .._base.recording import Recording
-from .._base.reporting import Verbose, listed, warn
+from .._base.reporting import Verbose, counted, listed, warn
 from .._base.stream import Stream
 from .._base.sweeps import after_stimuli, without_locked_average
 from .._base.timing import delay_samples, samples_outside
@@ -280,8 +280,9 @@ class ANC(AdaptiveCleaner):
         for row, taps in enumerate(filters):
             self.filters_[row, :, : taps.shape[1]] = taps
         logger.info(
-            f"ANC: {self.n_taps_} taps on each of {n_refs} references, memory "
-            f"{self.memory_:.3g} s; noise found in {n_found} of {signals.rows.size} channels"
+            f"ANC: {counted(n_refs, 'reference')} with {counted(self.n_taps_, 'tap')}, memory "
+            f"{self.memory_:.3g} s; noise found in {n_found} of "
+            f"{counted(signals.rows.size, 'channel')}"
         )
         if (drift := model.cancellers[0].drift) is not None and drift.cutoff:
             logger.info(f"ANC: drift found; learning above {drift.cutoff * recording.sfreq:.2g} Hz")

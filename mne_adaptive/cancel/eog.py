@@ -14,7 +14,7 @@ from .._base.cleaner import Cleaner
 from .._base.heart import response_windows
 from .._base.picks import Picks, find_rows, rows_of_type
 from .._base.recording import Recording
-from .._base.reporting import Verbose, log_level, progress_bar, warn
+from .._base.reporting import Verbose, counted, log_level, progress_bar, warn
 from .._base.stream import Stream
 from .._base.validate import check_flag, check_positive
 from ..dsp.common.signals import Signals
@@ -236,8 +236,8 @@ class EOGCanceller(Cleaner):
         self.patterns_ = own / np.where(largest == 0, 1.0, largest)
         self.sources_ = ["blink"] * n_blink + ["saccade"] * (own.shape[1] - n_blink)
         logger.info(
-            f"EOGCanceller: {self.n_blinks_} blinks, and maps for "
-            f"{', '.join(self.sources_) or 'nothing'}"
+            f"EOGCanceller: {counted(self.n_blinks_, 'blink')}, with {counted(n_blink, 'map')}; "
+            f"saccades in {counted(own.shape[1] - n_blink, 'other direction')}"
         )
 
     def _find_activity(self, signals: EyeSignals) -> Activity | None:

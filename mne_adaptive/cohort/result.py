@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import viz
-from .._base.reporting import listed
+from .._base.reporting import counted, listed
 from .._base.result import Result
 from .._base.validate import check_option
 from ..measure.waves import WaveTracks
@@ -58,7 +58,7 @@ class Cohort(Result):
 
     def __repr__(self) -> str:
         files = len({labels["file"] for labels in self.labels.values()})
-        parts = [f"{len(self.tracks)} series from {files} file{'s' * (files != 1)}"]
+        parts = [f"{len(self.tracks)} series from {counted(files, 'file')}"]
         for word, notes in (("flagged", self.flags), ("corrected", self.corrected)):
             if count := sum(any(by_level.values()) for by_level in notes.values()):
                 parts.append(f"{count} {word}")

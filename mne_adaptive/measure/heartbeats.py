@@ -19,7 +19,7 @@ from .._base.heart import (
 )
 from .._base.picks import Picks, pick_rows
 from .._base.recording import Recording
-from .._base.reporting import Verbose, log_level, warn
+from .._base.reporting import Verbose, counted, log_level, warn
 from .._base.result import Result
 from .._base.validate import Window
 from ..dsp.common.signals import Signals
@@ -75,7 +75,7 @@ class Heartbeats(Result):
     def __repr__(self) -> str:
         return (
             f"<Heartbeats | {len(self)} in {self.ch_name!r}, {self.rate:.0f} a minute, "
-            f"{len(self.waveforms)} shape{'s' * (len(self.waveforms) != 1)}>"
+            f"{counted(len(self.waveforms), 'shape')}>"
         )
 
     def plot(self, *, show: bool = True) -> "Figure":

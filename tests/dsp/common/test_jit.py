@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
+from mne_adaptive._base.reporting import silenced
 from mne_adaptive.dsp.common import jit
 
 # A small package. Its kernel `run` takes something from another file in every way there is.
@@ -268,3 +269,12 @@ except RuntimeError as error:
     size, message = python(script, NUMBA_DISABLE_JIT="1").splitlines()
     assert size == "16"
     assert "NUMBA_DISABLE_JIT" in message
+
+
+def test_compiling_is_announced_once_and_in_silenced_trials_too(package):
+    jit._announce_compiling.cache_clear()
+    with mne.utils.catch_logging(verbose="info") as log, silenced():
+        main = package.load()
+        main.double(main.constants.Given(first=1.0, second=2.0))
+        main.double(main.constants.Given(first=1, second=2))
+    assert log.getvalue().count("only once") == 1
