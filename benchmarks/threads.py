@@ -40,7 +40,7 @@ def crosstalk_epochs():
 def cases():
     raw, events = interfered_raw(N_CHANNELS, SFREQ, SECONDS)
     sweeps = crosstalk_epochs()
-    short = raw.copy().crop(0, 10).pick(range(8))
+    short = raw.copy().crop(0, 60).pick(range(8))
     yield from ((kind(), raw) for kind in (ma.MainsCanceller, ma.ATS, ma.ECGGate, ma.EOGCanceller))
     yield ma.ANC("eog"), raw
     yield ma.VolterraCanceller(adapt_window=(0, 0.02), events=events), raw
@@ -61,7 +61,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         noise = np.random.default_rng(0).standard_normal((4096, 4096))
-        print(f"SciPy's FFT: {gain(lambda n_jobs: fft.rfft(noise, workers=n_jobs)):.2f}")
         for estimator, inst in cases():
             ratio = gain(partial(fit_transform, estimator, inst))
-            print(f"{type(estimator).__name__}: {ratio:.2f}", flush=True)
+            most = gain(lambda n_jobs: fft.rfft(noise, workers=n_jobs))
+            print(f"{type(estimator).__name__}: {ratio:.2f}; SciPy's FFT: {most:.2f}", flush=True)

@@ -117,7 +117,8 @@ def fine_blocks(signals: Signals, framing: Framing) -> tuple[list[Batch], Blocks
     """Frame the signals, and cut them into the shortest blocks that can be held out."""
     batches = _learnable(signals, framing)
     shortest = max(shortest_block(batches), _MEMORY_PER_WEIGHT * framing.n_weights, _MIN_BLOCK)
-    blocks = split(batches, count_blocks(batches, shortest, _FINE_BLOCKS), signals.missing)
+    n_blocks = count_blocks(batches, shortest, _FINE_BLOCKS)
+    blocks = split(batches, n_blocks, signals.missing, signals.n_jobs)
     return batches, blocks._replace(shortest=shortest)
 
 
@@ -142,7 +143,7 @@ def _with_best_taps(signals: Signals, framing: Framing, memory: float, limit: fl
         batches = _learnable(signals, replace(framing, n_taps=tried))
         length = max(shortest_block(batches), memory / 2 if tracking else 0)
         n_blocks = count_blocks(batches, length, _FINE_BLOCKS // 2 if tracking else _COARSE_BLOCKS)
-        blocks = split(batches, n_blocks, signals.missing)
+        blocks = split(batches, n_blocks, signals.missing, signals.n_jobs)
         lags = tap_lags(tried, framing.past_only)
         best = choose_taps(blocks, lags, memory, framing.causal, framing.own_past)
         if best < _NEARLY_ALL * tried or tried == most:

@@ -56,7 +56,7 @@ def count_blocks(batches: list[Batch], length: float, most: int) -> int:
     return max(MIN_BLOCKS, min(int(n_learnt(batches) / length), most, affordable))
 
 
-def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
+def split(batches: list[Batch], n_blocks: int, missing: np.ndarray, n_jobs: int = 1) -> Blocks:
     """Sum the moments over about ``n_blocks`` blocks that hold equally many learnt samples.
 
     ``missing`` is the share that each primary lacks. Small gaps are skipped in all channels.
@@ -70,7 +70,7 @@ def split(batches: list[Batch], n_blocks: int, missing: np.ndarray) -> Blocks:
     patchy = np.flatnonzero(whole & (missing > 0) & (missing < 1))
     if patchy.size:
         batches = [without_gaps(batch, patchy) for batch in batches]
-    moments = block_moments(batches, pieces, segments.size)
+    moments = block_moments(batches, pieces, segments.size, n_jobs)
     if whole.all():
         return Blocks(moments, segments, length)
     cross, power = moments.cross.compress(whole, 2), moments.power.compress(whole, 1)

@@ -123,7 +123,7 @@ def _outlying_samples(signals: Signals) -> np.ndarray | None:
         blocks = n_blocks + np.arange(epochs.size)
         tables.append(np.column_stack([epochs, edges[parts], edges[parts + 1], blocks]))
         n_blocks += epochs.size
-    moments = block_moments(batches, tables, n_blocks)
+    moments = block_moments(batches, tables, n_blocks, signals.n_jobs)
     if (used := np.flatnonzero(moments.mass)).size < 2 * MIN_BLOCKS:
         return None
     reach = int(_EVENT * used.size) if signals.continuous else 0

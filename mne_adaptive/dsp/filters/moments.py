@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.jit import kernel
+from ..common.threads import share_out
 from .regressors import Batch, fill_regressors
 
 # Relative to the references' power: it makes flat and duplicated references harmless.
@@ -69,7 +70,9 @@ def regularised(gram: np.ndarray) -> np.ndarray:
     return gram + (RIDGE * np.maximum(power, _FLAT_POWER))[..., None, None] * np.eye(size)
 
 
-def block_moments(batches: list[Batch], pieces: list[np.ndarray], n_blocks: int) -> Moments:
+def block_moments(
+    batches: list[Batch], pieces: list[np.ndarray], n_blocks: int, n_jobs: int = 1
+) -> Moments:
     """Sum over pieces, which are rows of (epoch, start, stop, block), one table a batch."""
     size, n_channels = batches[0].n_weights, batches[0].rows.size
     moments = Moments(
@@ -80,10 +83,15 @@ def block_moments(batches: list[Batch], pieces: list[np.ndarray], n_blocks: int)
     )
     n_rows = n_channels + batches[0].refs.shape[2]
     shapes = (_TILE, size), (n_rows, _TILE), (n_rows, size)
-    for batch, table in zip(batches, pieces, strict=True):
-        _add_products(batch, table, moments, *(np.zeros(shape) for shape in shapes))
-        _add_steps(batch.refs, batch.weights, table, moments.gram)
-    _complete_grams(moments.gram, batches[0].refs.shape[2])
+
+    def sum_blocks(part: slice) -> None:
+        for batch, table in zip(batches, pieces, strict=True):
+            own = table[(table[:, 3] >= part.start) & (table[:, 3] < part.stop)]
+            _add_products(batch, own, moments, *(np.zeros(shape) for shape in shapes))
+            _add_steps(batch.refs, batch.weights, own, moments.gram)
+        _complete_grams(moments.gram[part], batches[0].refs.shape[2])
+
+    share_out(sum_blocks, n_blocks, n_jobs)
     return moments
 
 

@@ -274,7 +274,6 @@ except RuntimeError as error:
 def test_compiling_is_announced_once_and_in_silenced_trials_too(package):
     jit._announce_compiling.cache_clear()
     with mne.utils.catch_logging(verbose="info") as log, silenced():
-        main = package.load()
-        main.double(main.constants.Given(first=1.0, second=2.0))
-        main.double(main.constants.Given(first=1, second=2))
+        double = package.load().double
+        assert double(1.0) == double(1)  # two types, each compiled
     assert log.getvalue().count("only once") == 1

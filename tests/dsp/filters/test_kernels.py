@@ -17,7 +17,7 @@ def test_moments_equal_products_of_the_lag_matrix(rng, n_refs, n_taps):
     refs, offsets = rng.standard_normal((2, 399 + n_taps, n_refs)), rng.standard_normal((2, 2))
     batch = regressors.Batch(data, np.array([2, 0]), 0, offsets, refs, weights)
     pieces = np.array([[0, 3, 390, 0], [1, 0, 131, 1], [1, 131, 400, 2]])
-    found = moments.block_moments([batch], [pieces], 3)
+    found = moments.block_moments([batch], [pieces], 3, n_jobs=2)
     for epoch, start, stop, block in pieces:
         u, w = lag_matrix(refs[epoch], n_taps)[start:stop], weights[epoch, start:stop]
         d = (data[epoch, [2, 0], start:stop] - offsets[epoch, :, None]).T
