@@ -69,7 +69,7 @@ def _past_the_ringing(background: np.ndarray) -> int:
     """Give the delay from which a prediction of the background is nowhere stronger than it.
 
     Filtered noise can be predicted well past its correlation time, and that prediction spills
-    into the stop bands. It is the tail of the spectrum's minimum-phase factor (Wold 1938).
+    into the stop bands. It is the tail of the spectrum's minimum-phase impulse response.
     """
     if not background.max() > 0:
         return 1
