@@ -50,7 +50,8 @@ def single_sweep():
 
 
 def enhanced_noise(rng):
-    eeg = noises()["EEG"]
+    # After a steep low-pass ALE mostly declines to act, which would prove nothing.
+    eeg = ma.datasets.eeg_eog_ecg().filter(1, None).get_data("eeg")[::3]
     timing, rates, left = {"sfreq": 250.0}, [], []
     ale = ma.ALE(n_taps=32, **timing)
     for _ in range(N_NULLS):

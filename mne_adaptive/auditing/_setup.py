@@ -171,7 +171,9 @@ class Setup:
             on_arrays = replace(self, takes_arrays=True)
             try:
                 return on_arrays, *on_arrays.run()
-            except Exception:
+            except Exception as other:
+                if isinstance(error, TypeError) and isinstance(other, ValueError):
+                    raise  # it does take arrays, and says what is wrong with these
                 raise error from None
 
     def quiet_run(self) -> Recording:
