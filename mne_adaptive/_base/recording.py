@@ -157,7 +157,7 @@ class Recording:
         """Reapply the baseline to changed rows, and make sure that the object holds them."""
         baseline = self._baseline()
         if baseline is not None:
-            kinds = np.array(self.inst.get_channel_types(rows))
+            kinds = np.array(self.ch_types(rows))
             for row in rows[kinds != "misc"]:  # which MNE does not correct either
                 part = np.ma.masked_invalid(self.data[:, row, baseline])
                 self.data[:, row] -= part.mean(axis=1, keepdims=True).filled(0.0)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 from scipy import fft, special
 
@@ -87,8 +86,7 @@ def make_probe(
     added = np.zeros((len(waves), len(ch_names), setup.times.size))
     added[:, list(map(ch_names.index, hearing))] = waves
     added[:, list(map(ch_names.index, refs))] = leaks[:, None] * (weights @ picked)[:, None]
-    info = setup.recording.info
-    kinds = ["" if info is None else mne.channel_type(info, ch_names.index(n)) for n in names]
+    kinds = setup.recording.ch_types([ch_names.index(name) for name in names])
     return Probe(names, kinds, dict(zip(refs, leaks.tolist(), strict=True)), added)
 
 

@@ -132,11 +132,11 @@ def fit(
         matched = _estimate_filter(correlator, aligned, template, shares, hum, grown)
         used = slice(count_used(matched.weights))  # most of the work is on these bins alone
         band, others = aligned.first(used.stop), matched.template[used]
-        shares = _shares(_distances(band, others, matched.weights[used]))
+        shares = _shares(_power(band - others) @ matched.weights[used])
         if leave_one_out:
             matched.template[used], others = shares @ band, _of_others(band, shares)
             grown = _grown_share(correlator, matched)
-        cross = _cross_spectra(spectra, others, matched.weights[used])
+        cross = spectra[:, used] * (matched.weights[used] * others.conj())
         peaks = correlation.find_peaks(
             cross, correlator.n_fft, correlator.max_lag, correlator.polarity
         )
@@ -168,7 +168,7 @@ def fit(
 def measure(correlator: Correlator, matched: MatchedFilter, spectra: np.ndarray) -> SweepDelays:
     """Measure each sweep by itself."""
     used = slice(count_used(matched.weights))
-    cross = _cross_spectra(spectra, matched.template[used], matched.weights[used])
+    cross = spectra[:, used] * (matched.weights * matched.template.conj())[used]
     peaks = correlation.find_peaks(cross, correlator.n_fft, correlator.max_lag, correlator.polarity)
     found = _with_errors(correlator, matched, spectra[:, used], matched.template[used], peaks)
     if matched.taper is None:
@@ -188,23 +188,11 @@ def _power(spectra: np.ndarray) -> np.ndarray:
     return np.asarray(spectra.real**2 + spectra.imag**2)
 
 
-def _distances(rows: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Give the weighted energy of each row's difference from the mean."""
-    parts = (rows - mean).view(float)
-    return np.asarray(np.square(parts, out=parts) @ np.repeat(weights, 2))
-
-
-def _cross_spectra(spectra: np.ndarray, templates: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Give the weighted cross-spectra in the lowest bins, with one template or with one each."""
-    matched = np.ascontiguousarray(templates).view(float) * np.outer(weights, [1, -1]).ravel()
-    return np.asarray(spectra[:, : weights.size] * matched.view(complex))
-
-
 def _of_others(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Give for each row the average of all the others."""
     mean = shares @ rows
     others = mean - rows
-    others.view(float)[:] *= (shares / (1 - shares))[:, None]  # half the work of complex numbers
+    others *= (shares / (1 - shares))[:, None]
     others += mean
     return np.asarray(others)
 
